@@ -1,0 +1,1 @@
+"""The public classes and functions: thin method tables over the folders below."""

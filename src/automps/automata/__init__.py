@@ -1,0 +1,1 @@
+"""Weighted automata and signalling agents, their algebra, and the pattern language."""

@@ -1,0 +1,1 @@
+"""Block-sparse tensors, contraction plans, factorisations and eigensolvers."""

@@ -1,0 +1,1 @@
+"""Matrix product states and operators, their environments, and the solvers on them."""

@@ -1,0 +1,1 @@
+"""Automata unrolled over sites, and their reduction to the least size."""

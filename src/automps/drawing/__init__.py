@@ -1,0 +1,1 @@
+"""Pictures of automata, diagrams, agents, networks and results."""

@@ -1,0 +1,1 @@
+"""Reading and writing model, term, integral and result files."""

@@ -1,0 +1,1 @@
+"""Projected entangled pair states and operators."""

@@ -1,0 +1,1 @@
+"""Tensor networks of any shape."""

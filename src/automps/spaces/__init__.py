@@ -1,0 +1,1 @@
+"""Sites, their charges, and the chains and grids that they form."""
