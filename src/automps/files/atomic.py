@@ -1,0 +1,79 @@
+"""Writing a file so that it is either whole or as it was before."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO
+
+from automps.errors import AutompsError
+
+
+def require_writable(path: str | PathLike[str]) -> None:
+    """Refuse a path that cannot be written, before any time is spent on what would go there."""
+    target = Path(path)
+    if target.is_dir():
+        raise AutompsError(f"{path}: this is a folder. Name a file in it.")
+    if not target.parent.is_dir():
+        raise AutompsError(f"{path}: there is no folder {target.parent}. Create it first.")
+    if not os.access(target if _is_stream(target) else target.parent, os.W_OK):
+        raise AutompsError(f"{path}: no permission to write here. Choose another folder.")
+
+
+@contextmanager
+def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
+    """A file to write to, which takes the place of `path` once it is complete and on disk."""
+    require_writable(path)
+    try:
+        if _is_stream(Path(path)):
+            with open(path, "wb") as stream:
+                yield stream
+        else:
+            with _beside(Path(path).resolve()) as file:
+                yield file
+    except OSError as error:
+        raise AutompsError(
+            f"{path}: cannot write this file: {error.strerror or error}. "
+            "Any earlier file of that name is unchanged."
+        ) from None
+
+
+def write_bytes(path: str | PathLike[str], data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextmanager
+def _beside(target: Path) -> Iterator[BinaryIO]:
+    _remove_abandoned(target)
+    partial = target.with_name(f"{_prefix(target)}{os.getpid()}.partial")
+    try:
+        with partial.open("w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _prefix(target: Path) -> str:
+    return f".{target.name}."
+
+
+def _remove_abandoned(target: Path) -> None:
+    """Remove what a killed writer left. A writer that is still at work then fails, harmlessly."""
+    prefix = _prefix(target)
+    with suppress(OSError):
+        for name in os.listdir(target.parent):
+            writer = name.removeprefix(prefix).removesuffix(".partial")
+            if writer.isdecimal() and name == f"{prefix}{writer}.partial":
+                (target.parent / name).unlink()
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device is written to, never replaced."""
+    return target.exists() and not target.is_file()
