@@ -48,7 +48,7 @@ def draw_automaton(
         if stop not in (0, 1):
             statements += _loose_arrow(f"out{state}", f"s{state} -> out{state}", stop)
     for (source, target), terms in arrows.items():
-        statements.append(statement(f"s{source} -> s{target}", label=f" {summed(terms)} "))
+        statements.append(statement(f"s{source} -> s{target}", label=summed(terms)))
     caption = TRACE_CAPTION if initial is None else ""
     return graph(statements, rankdir="LR", nodesep=0.35, ranksep=0.4, label=caption)
 

@@ -90,7 +90,7 @@ class _Drawing:
         return clipped(names[cut][node]) if names else str(node)
 
     def _node_colours(self, cut: int) -> list[str]:
-        live = (self.ahead[cut] & self.behind[cut]).any(axis=0)
+        live = (self.ahead[cut] & self.behind[cut]).sum(axis=0)
         colours = [INK if alive else FADED for alive in live]
         if self.walk is not None:
             site = max(cut - 1, 0)

@@ -6,7 +6,7 @@ from unicodedata import east_asian_width
 from automps.drawing.dot import FONT_SIZE
 
 MAX_CHARACTERS = 48
-MAX_TERMS = 4
+MAX_TERMS = 3
 
 
 def number(value: complex) -> str:
@@ -25,11 +25,12 @@ def weighted(letter: str, weight: complex) -> str:
 
 
 def summed(terms: Sequence[str]) -> str:
-    """The label of parallel edges: their weighted letters, added."""
-    text = terms[0]
-    for term in terms[1:MAX_TERMS]:
-        text += f" − {term[1:]}" if term.startswith("−") else f" + {term}"
-    return text + f" + {len(terms) - MAX_TERMS} more" * (len(terms) > MAX_TERMS)
+    """The label of parallel edges: their weighted letters, added, one on each line."""
+    lines = [terms[0]]
+    lines += [f"− {term[1:]}" if term[0] == "−" else f"+ {term}" for term in terms[1:MAX_TERMS]]
+    if len(terms) > MAX_TERMS:
+        lines[-1] = f"+ {len(terms) - MAX_TERMS + 1} more"
+    return "\n".join(lines)
 
 
 def clipped(name: str) -> str:

@@ -1,0 +1,43 @@
+# Each target sets up .venv by itself. It needs Python 3.11 or later and a C compiler.
+
+NEW_ENOUGH := 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
+MODEL ?= examples/heisenberg.toml
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+BUILD_INPUTS := pyproject.toml setup.py \
+	$(shell find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
+
+.PHONY: run test lint clean
+
+run: .venv/package
+	$(BIN)/automps solve $(MODEL)
+
+test: .venv/tools
+	$(BIN)/python -m pytest
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build src/*.egg-info
+	find src \( -name '*.so' -o -name '*.c' \) -delete
+
+.venv/package: $(BUILD_INPUTS) | $(BIN)/pip
+	@echo "Installing automps into .venv and compiling its kernels. This takes a minute or two."
+	$(INSTALL) .
+	@touch $@
+
+.venv/tools: $(BUILD_INPUTS) | $(BIN)/pip
+	@echo "Installing automps and its development tools into .venv. This takes a few minutes."
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/package
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "No Python 3.11 or later found. Name one: make PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv .venv
