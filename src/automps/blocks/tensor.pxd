@@ -3,6 +3,10 @@ cimport numpy as cnp
 from automps.blocks.dense cimport Index, Kind
 
 
+cdef inline Index wrapped(Index charge, Index modulus) noexcept:
+    return (charge % modulus + modulus) % modulus if modulus else charge
+
+
 cdef class Bond:
     cdef readonly cnp.ndarray charges, dims
     cdef readonly Index count, dimension

@@ -86,9 +86,7 @@ cdef class Bond:
         while low < high:
             middle, excess = (low + high) // 2, 0
             for part in range(self.length):
-                wanted = charge[part] + sign * step[part]
-                if moduli[part]:
-                    wanted = (wanted % moduli[part] + moduli[part]) % moduli[part]
+                wanted = wrapped(charge[part] + sign * step[part], moduli[part])
                 excess = self.charge[middle * self.length + part] - wanted
                 if excess:
                     break

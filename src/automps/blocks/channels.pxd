@@ -1,0 +1,43 @@
+cimport numpy as cnp
+
+from automps.blocks.dense cimport Index, Kind
+from automps.blocks.tensor cimport Bond
+
+
+cdef class Channels:
+    cdef readonly Bond groups
+    cdef readonly Index count, identity, finished
+    cdef readonly cnp.ndarray position
+    cdef cnp.ndarray start_table
+    cdef Index* start  # [group]: its first channel, with one more entry for the end
+
+
+cdef class Edges:
+    cdef readonly Channels near, far
+    cdef readonly Index dimension
+    cdef readonly bint is_complex
+    cdef object tables
+    cdef Index* first_bundle  # [bra state]
+    cdef Index* target        # [bundle]: its far channel
+    cdef Index* first_edge    # [bundle]
+    cdef Index* source        # [edge]: its near channel
+    cdef Index* ket           # [edge]
+    cdef double complex* value
+
+
+cdef class Environment:
+    cdef readonly Bond bra, ket
+    cdef readonly Channels channels
+    cdef readonly cnp.ndarray data
+    cdef readonly Index identity
+    cdef readonly double shift, log_scale
+    cdef Kind kind
+    cdef Index size
+    cdef cnp.ndarray tables
+    cdef Index* partner  # [bra sector, channel]: the ket sector, or -1
+    cdef Index* offset   # [bra sector, channel]: where that block starts
+
+    cdef hold(self, cnp.ndarray data)
+
+
+cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index* moduli, Index identity)

@@ -1,0 +1,117 @@
+"""An operator as the kernels see it: channels at a cut, edges across a site, and environments."""
+
+cimport numpy as cnp
+
+import numpy as np
+
+from automps.blocks.dense cimport bytes_of, integers_of, kind_of, new_integers
+
+cnp.import_array()
+
+
+cdef class Channels:
+    """The channels of one cut as seen from one side, renumbered so that equal charges adjoin.
+
+    On the `identity` channel the operator is the identity on all the sites behind the cut, and on
+    the `finished` channel on all those ahead of it. Either is -1 if there is none.
+    """
+
+    def __init__(self, charges, Index identity=-1, Index finished=-1):
+        self.groups, order = Bond.grouping(charges)
+        self.count = len(order)
+        self.position = np.argsort(order)
+        self.identity = self.position[identity] if identity >= 0 else -1
+        self.finished = self.position[finished] if finished >= 0 else -1
+        self.start_table = np.concatenate(([0], np.cumsum(self.groups.dims)))
+        self.start = integers_of(self.start_table)
+
+
+cdef class Edges:
+    """One site of an operator, from `near` channels to `far` ones.
+
+    The edges that share a bra state and a far channel form a bundle, which fills one block.
+    """
+
+    def __init__(self, Channels near not None, Channels far not None, Index dimension, source,
+                 target, bra, ket, value):
+        self.near, self.far, self.dimension = near, far, dimension
+        self.is_complex = np.iscomplexobj(value)
+        source, target = near.position[source], far.position[target]
+        bundle_of_edge = np.asarray(bra, np.int64) * far.count + target
+        order = np.lexsort((ket, source, bundle_of_edge))
+        bundles, first_edge = np.unique(bundle_of_edge[order], return_index=True)
+        self.tables = (
+            np.searchsorted(bundles, np.arange(dimension + 1) * far.count),
+            bundles % far.count,
+            np.append(first_edge, len(order)),
+            source[order],
+            np.asarray(ket, np.int64)[order],
+            np.asarray(value, np.complex128)[order],
+        )
+        self.first_bundle, self.target = integers_of(self.tables[0]), integers_of(self.tables[1])
+        self.first_edge, self.source = integers_of(self.tables[2]), integers_of(self.tables[3])
+        self.ket = integers_of(self.tables[4])
+        self.value = <double complex*> bytes_of(self.tables[5])
+
+
+cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index* moduli, Index identity):
+    """An environment that holds no numbers yet."""
+    cdef Environment env = Environment.__new__(Environment)
+    cdef Index sector, group, channel, partner, count = channels.count, length = bra.length
+    if ket.length != length or channels.groups.length != length:
+        raise ValueError("the states and the operator must conserve the same charges")
+    env.bra, env.channels, env.ket, env.identity = bra, channels, ket, identity
+    env.tables = new_integers(2 * bra.count * count, -1)
+    env.partner = integers_of(env.tables)
+    env.offset = env.partner + bra.count * count
+    for sector in range(bra.count):
+        for group in range(channels.groups.count):
+            partner = ket.find(bra.charge + sector * length,
+                               channels.groups.charge + group * length, -1, moduli)
+            if partner < 0:
+                continue
+            for channel in range(channels.start[group], channels.start[group + 1]):
+                env.partner[sector * count + channel] = partner
+                env.offset[sector * count + channel] = env.size
+                if channel != identity:
+                    env.size += ket.dim[partner] * bra.dim[sector]
+    return env
+
+
+cdef class Environment:
+    """All the sites on one side of a cut, contracted. It is read-only.
+
+        ╭── bra
+       env ─ channel        channel charge = bra charge − ket charge
+        ╰── ket
+
+    Each bra sector is one tall matrix [(channel, ket index), bra index]. The block of the
+    `identity` channel is known to be the unit matrix, and is not stored. The true numbers are
+    exp(`log_scale`) times the stored ones, with `shift` added on the finished channel's diagonal.
+    """
+
+    @staticmethod
+    def boundary(Bond bra, Channels channels, Bond ket, cnp.ndarray moduli, dtype):
+        """The environment of no sites, at an end of an open chain."""
+        cdef Environment env = laid_out(bra, channels, ket, integers_of(moduli),
+                                        channels.identity if bra.equals(ket) else -1)
+        env.hold(np.ones(env.size, dtype))
+        return env
+
+    cdef hold(self, cnp.ndarray data):
+        self.data, self.kind = data, kind_of(data)
+        cnp.PyArray_CLEARFLAGS(data, cnp.NPY_ARRAY_WRITEABLE)
+
+    def holding(self, cnp.ndarray data, double log_scale=0):
+        """The same layout around another buffer, times exp(`log_scale`). None drops the buffer."""
+        cdef Environment env = Environment.__new__(Environment)
+        env.bra, env.channels, env.ket = self.bra, self.channels, self.ket
+        env.identity, env.shift = self.identity, self.shift
+        env.log_scale = self.log_scale + log_scale
+        env.tables, env.size = self.tables, self.size
+        env.partner, env.offset = self.partner, self.offset
+        if data is not None:
+            if data.size != self.size:
+                raise ValueError(f"this environment takes {self.size} numbers, not {data.size}")
+            env.hold(np.ascontiguousarray(data))
+        return env

@@ -1,0 +1,195 @@
+"""Splitting a tensor at its near bond, into a remainder and a tensor with orthonormal rows.
+
+    near ── tensor ── far   ≈   near ── remainder ── kept ── isometry ── far
+"""
+
+cimport numpy as cnp
+from libc.math cimport sqrt
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+from automps.blocks.dense cimport (
+    COMPLEX_DOUBLE, DOUBLE, Index, Kind, add, bytes_of, converted, dot, integers_of, is_complex,
+    item_size, new_integers, new_numbers, product,
+)
+from automps.blocks.lapack cimport cholesky_rows, eigenvectors, gram, householder_rows
+from automps.blocks.sectors cimport SectorJob
+from automps.blocks.tensor cimport Bond, Tensor, blank
+
+cnp.import_array()
+
+cdef enum Phase:
+    DIAGONALISE
+    FACTORISE
+    ABSORB
+
+
+cdef class Split(SectorJob):
+    """The two factors. `discarded` is the share of the squared norm that was cut."""
+
+    cdef readonly Tensor isometry
+    cdef readonly double discarded
+    cdef readonly bint capped
+    cdef Tensor whole, neighbour, result
+    cdef Kind kind
+    cdef Phase phase
+    cdef cnp.ndarray tables, vectors, weights, remainder
+    cdef double scale
+    # For each near sector of the whole tensor:
+    cdef Index* rank       # the most that it could keep
+    cdef Index* kept
+    cdef Index* renumbered
+    cdef Index* first_vector
+    cdef Index* first_weight
+    cdef Index* first_remainder
+
+    cdef prepare(self, Tensor tensor):
+        cdef Index count = tensor.near.count, sector
+        self.kind = COMPLEX_DOUBLE if is_complex(tensor.kind) else DOUBLE
+        self.whole, self.scale = tensor.holding(converted(tensor.data, self.kind)), 1
+        self.tables = new_integers(6 * (count + 1), 0)
+        self.rank = integers_of(self.tables)
+        self.kept, self.renumbered = self.rank + (count + 1), self.rank + 2 * (count + 1)
+        self.first_vector, self.first_weight = self.rank + 3 * (count + 1), self.rank + 4 * (count + 1)
+        self.first_remainder = self.rank + 5 * (count + 1)
+        for sector in range(count):
+            self.rank[sector] = min(tensor.near.dim[sector], tensor.width[sector])
+            self.first_vector[sector + 1] = self.first_vector[sector] + self.rank[sector] ** 2
+            self.first_weight[sector + 1] = self.first_weight[sector] + self.rank[sector]
+
+    cdef begin(self, Phase phase):
+        self.phase = phase
+        self.run(self.whole.near.count, self.rank, self.whole.width)
+
+    cdef choose(self, Index keep, double cutoff):
+        """Keep the largest weights, by merging the sectors' ascending lists from their ends."""
+        cdef double* weights = <double*> bytes_of(self.weights)
+        cdef Index count = self.whole.near.count, sector, best, taken
+        cdef double total = 0, dropped = 0, largest, weight
+        for taken in range(self.first_weight[count]):
+            total += weights[taken]
+        for taken in range(keep + 1):
+            best, largest = -1, 0
+            for sector in range(count):
+                if self.kept[sector] < self.rank[sector]:
+                    weight = weights[self.first_weight[sector + 1] - 1 - self.kept[sector]]
+                    if best < 0 or weight > largest:
+                        best, largest = sector, weight
+            if best < 0 or (taken and cutoff > 0 and largest <= cutoff * total):
+                break
+            if taken == keep:
+                self.capped = True
+            else:
+                self.kept[best] += 1
+        for sector in range(count):
+            for taken in range(self.rank[sector] - self.kept[sector]):
+                dropped += weights[self.first_weight[sector] + taken]
+        self.discarded = max(dropped, 0.0) / total
+        self.scale = 1 / sqrt(total - dropped)
+
+    cdef factorise(self):
+        cdef Bond near = self.whole.near
+        cdef Index sector
+        for sector in range(near.count):
+            self.renumbered[sector + 1] = self.renumbered[sector] + (self.kept[sector] > 0)
+            self.first_remainder[sector + 1] = (self.first_remainder[sector]
+                                                + near.dim[sector] * self.kept[sector])
+        self.remainder = new_numbers(self.kind, self.first_remainder[near.count])
+        self.isometry = blank(near.resized(self.kept), self.whole.basis, self.whole.far, self.kind)
+        self.isometry.near_orthonormal = True
+        self.begin(FACTORISE)
+
+    def absorbed(self, Tensor neighbour not None):
+        """The remainder times the tensor on the other side of the bond, whose `near` it is too."""
+        if not neighbour.near.equals(self.whole.near):
+            raise ValueError("this tensor is not on the bond that was split")
+        self.neighbour = neighbour.holding(converted(neighbour.data, self.kind))
+        self.result = blank(self.isometry.near, neighbour.basis, neighbour.far, self.kind)
+        self.begin(ABSORB)
+        return self.result
+
+    cdef int work(self, Index sector) noexcept nogil:
+        cdef Index item = item_size(self.kind), kept = self.kept[sector], row, width
+        cdef Index rows = self.whole.near.dim[sector], columns = self.whole.width[sector]
+        cdef char* matrix = start(self.whole.data) + self.whole.offset[sector] * item
+        if self.phase == DIAGONALISE:
+            return self.diagonalise(sector, matrix, rows, columns)
+        if kept == 0:
+            return 0
+        cdef char* remainder = start(self.remainder) + self.first_remainder[sector] * item
+        if self.phase == ABSORB:
+            width = self.neighbour.width[sector]
+            if width:
+                product(self.kind, c"T", c"N", kept, width, rows, 1, remainder, kept,
+                        start(self.neighbour.data) + self.neighbour.offset[sector] * item, width,
+                        False, start(self.result.data)
+                        + self.result.offset[self.renumbered[sector]] * item, width)
+            return 0
+        cdef char* basis = start(self.isometry.data)
+        basis += self.isometry.offset[self.renumbered[sector]] * item
+        if self.find_basis(sector, matrix, rows, columns, basis):
+            return 1
+        product(self.kind, c"N", c"C", rows, kept, columns, self.scale, matrix, columns, basis,
+                columns, False, remainder, kept)
+        return 0
+
+    cdef int diagonalise(self, Index sector, char* matrix, Index rows, Index columns) noexcept nogil:
+        cdef char* vectors = start(self.vectors) + self.first_vector[sector] * item_size(self.kind)
+        if columns == 0:
+            return 0
+        gram(self.kind, rows < columns, rows, columns, matrix, vectors)
+        return eigenvectors(self.kind, self.rank[sector], vectors,
+                            <double*> start(self.weights) + self.first_weight[sector])
+
+    cdef int find_basis(self, Index sector, char* matrix, Index rows, Index columns,
+                        char* basis) noexcept nogil:
+        """Orthonormal rows that span what is kept, the heaviest first."""
+        cdef Index item = item_size(self.kind), kept = self.kept[sector], rank = self.rank[sector]
+        cdef Index row
+        if self.vectors is None:
+            memcpy(basis, matrix, kept * columns * item)
+            return householder_rows(self.kind, kept, columns, basis)
+        cdef char* vectors = start(self.vectors) + self.first_vector[sector] * item
+        cdef char* leading = basis if rows >= columns else <char*> malloc(kept * rank * item)
+        if leading == NULL:
+            return 1
+        for row in range(kept):
+            memcpy(leading + row * rank * item, vectors + (rank - 1 - row) * rank * item, rank * item)
+        if rows >= columns:
+            return 0
+        product(self.kind, c"N", c"N", kept, columns, rows, 1, leading, rows, matrix, columns,
+                False, basis, columns)
+        free(leading)
+        # Squaring blurs the directions of the least weights, so their rows need straightening.
+        if cholesky_rows(self.kind, kept, columns, basis) > 0.9:
+            return 0
+        return householder_rows(self.kind, kept, columns, basis)
+
+
+cdef inline char* start(cnp.ndarray array) noexcept nogil:
+    return <char*> cnp.PyArray_DATA(array)
+
+
+def split(Tensor tensor not None, Index keep, double cutoff=0):
+    """Keep at most `keep` Schmidt states, with weights over `cutoff`, and scale to unit norm.
+
+    The weights come from the smaller Gram matrix of each sector, so they are good to 1e-16.
+    `capped` tells whether `keep`, and not the cutoff, ended the choice.
+    """
+    cdef Split parts = Split.__new__(Split)
+    parts.prepare(tensor)
+    parts.vectors = new_numbers(parts.kind, parts.first_vector[tensor.near.count])
+    parts.weights = new_numbers(DOUBLE, parts.first_weight[tensor.near.count])
+    parts.begin(DIAGONALISE)
+    parts.choose(keep, cutoff)
+    parts.factorise()
+    return parts
+
+
+def orthonormalise(Tensor tensor not None):
+    """The exact split, by Householder reflections. The remainder keeps the norm."""
+    cdef Split parts = Split.__new__(Split)
+    parts.prepare(tensor)
+    memcpy(parts.kept, parts.rank, tensor.near.count * sizeof(Index))
+    parts.factorise()
+    return parts

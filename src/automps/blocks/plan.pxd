@@ -1,0 +1,52 @@
+from automps.blocks.dense cimport Index, Kind
+
+cdef enum Buffer:
+    KET
+    NEAR
+    FAR
+    OUTPUT
+    SCRATCH  # each thread has its own
+    BUFFERS
+
+cdef struct Block:
+    Index offset
+    int stride
+    int buffer
+
+cdef enum Action:
+    ZERO      # c = 0
+    ADD       # c (+)= scalar × a
+    MULTIPLY  # c (+)= scalar × transpose(a) × b
+    CLOSE     # c (+)= scalar × a × b
+
+cdef struct Step:
+    Block a, b, c
+    double complex scalar
+    int m, n, k
+    short action, accumulate
+
+cdef struct Task:
+    Index first, last
+    double cost
+
+cdef inline Block block(Buffer buffer, Index offset, Index stride) noexcept nogil:
+    return Block(offset, <int> stride, <int> buffer)
+
+
+cdef class Plan:
+    cdef Kind kind
+    cdef Step* steps
+    cdef Task* tasks
+    cdef Index step_count, step_room, task_count, task_room, scratch_size, scratch_used
+    cdef readonly double flops
+    cdef double cost
+    cdef int threads
+    cdef char* scratch
+
+    cdef int begin_task(self) except -1
+    cdef Block reserve(self, Index rows, Index columns) noexcept
+    cdef int append(self, Action action, Index m, Index n, Index k, double complex scalar,
+                    Block a, Block b, bint accumulate, Block c) except -1
+    cdef int finish(self) except -1
+    cdef void run(self, char* ket, char* near, char* far, char* output) noexcept nogil
+    cdef void run_task(self, Task* task, char** shared, char* scratch) noexcept nogil

@@ -1,0 +1,6 @@
+from automps.blocks.dense cimport Index
+
+
+cdef class SectorJob:
+    cdef int work(self, Index sector) noexcept nogil
+    cdef int run(self, Index count, Index* rows, Index* columns) except -1

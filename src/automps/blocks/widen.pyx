@@ -1,0 +1,186 @@
+"""Widening a bond: random probes to sketch with, and new orthonormal rows for the tensor ahead."""
+
+cimport numpy as cnp
+from libc.math cimport sqrt
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+from automps.blocks.dense cimport (
+    Index, Kind, add, add_noise, bytes_of, converted, dot, integers_of, item_size, new_integers,
+    product,
+)
+from automps.blocks.lapack cimport cholesky_rows
+from automps.blocks.sectors cimport SectorJob
+from automps.blocks.tensor cimport Basis, Bond, Tensor, blank, wrapped
+
+cnp.import_array()
+
+cdef enum:
+    MOST_ROUNDS = 8
+
+
+cdef class Tally(Bond):
+    """A bond under construction, to which dimensions are added in any order."""
+
+    def __init__(self, Index most, Index length):
+        self.charges, self.dims = new_integers((most + 1) * length, 0), new_integers(most, 0)
+        self.charge, self.dim = integers_of(self.charges), integers_of(self.dims)
+        self.length = length
+
+    cdef void gain(self, Bond bond, Index* step, Index sign, Index* moduli) noexcept:
+        """Add every sector of `bond`, with sign × step added to its charge."""
+        cdef Index length = self.length, sector, part, at
+        cdef Index* charge = self.charge + self.dims.shape[0] * length
+        for sector in range(bond.count):
+            for part in range(length):
+                charge[part] = wrapped(bond.charge[sector * length + part] + sign * step[part],
+                                       moduli[part])
+            at = self.find(charge, charge, 0, moduli)
+            if at < 0:
+                at = self.count
+                while at and precedes(charge, self.charge + (at - 1) * length, length):
+                    memcpy(self.charge + at * length, self.charge + (at - 1) * length,
+                           length * sizeof(Index))
+                    self.dim[at], at = self.dim[at - 1], at - 1
+                memcpy(self.charge + at * length, charge, length * sizeof(Index))
+                self.dim[at] = 0
+                self.count += 1
+            self.dim[at] += bond.dim[sector]
+
+
+cdef bint precedes(Index* one, Index* other, Index length) noexcept:
+    cdef Index part
+    for part in range(length):
+        if one[part] != other[part]:
+            return one[part] < other[part]
+    return False
+
+
+cdef Bond reached(Bond near, Basis basis):
+    """The sectors of near ⊗ basis, with their full dimensions."""
+    cdef Tally tally = Tally(near.count * basis.dimension, near.length)
+    cdef Index state
+    for state in range(basis.dimension):
+        tally.gain(near, basis.charge + state * near.length, basis.direction, basis.modulus)
+    return tally
+
+
+cdef Bond joined(Bond one, Bond other, Basis basis):
+    cdef Tally tally = Tally(one.count + other.count, one.length)
+    tally.gain(one, basis.charge, 0, basis.modulus)
+    tally.gain(other, basis.charge, 0, basis.modulus)
+    return tally.resized(tally.dim)
+
+
+cdef inline Index same_sector(Bond bond, Bond other, Index sector, Basis basis) noexcept:
+    """Where `bond` has the charge of a sector of `other`, or -1."""
+    return bond.find(other.charge + sector * other.length, other.charge, 0, basis.modulus)
+
+
+cdef inline Index same_dimension(Bond bond, Bond other, Index sector, Basis basis) noexcept:
+    cdef Index found = same_sector(bond, other, sector, basis)
+    return bond.dim[found] if found >= 0 else 0
+
+
+def probes(Tensor centre not None, Tensor ahead not None, Index count, cnp.uint64_t seed):
+    """A random tensor shaped like `centre`, whose far bond is what to add to the bond ahead.
+
+    About `count` indices are shared out by the sectors' sizes. Every sector that both neighbours
+    can reach and that is not full gets one at least, so that new sectors can appear.
+    """
+    cdef Basis basis = centre.basis
+    cdef Bond bond = centre.far, behind = reached(centre.near, basis)
+    cdef Bond beyond = reached(ahead.far, ahead.basis.mirrored())
+    cdef cnp.ndarray table = new_integers(behind.count, 0)
+    cdef Index* extra = integers_of(table)
+    cdef Index sector, present, room
+    for sector in range(behind.count):
+        present = same_dimension(bond, behind, sector, basis)
+        room = min(behind.dim[sector], same_dimension(beyond, behind, sector, basis)) - present
+        extra[sector] = min(room, 1 + count * present // bond.dimension)
+    cdef Tensor random = blank(centre.near, basis, behind.resized(extra), centre.kind)
+    memset(bytes_of(random.data), 0, random.size * item_size(random.kind))
+    add_noise(random.kind, random.size, 1, seed, bytes_of(random.data))
+    return random
+
+
+cdef class Completion(SectorJob):
+    """Makes the last `added` rows of each sector orthonormal, to the others and among themselves."""
+
+    cdef Tensor wide
+    cdef char* data
+    cdef Index* added
+    cdef cnp.uint64_t seed
+
+    cdef int work(self, Index sector) noexcept nogil:
+        cdef Kind kind = self.wide.kind
+        cdef Index new = self.added[sector], old = self.wide.near.dim[sector] - new, attempt
+        cdef Index width = self.wide.width[sector], item = item_size(kind)
+        cdef char* basis = self.data + self.wide.offset[sector] * item
+        cdef char* rows = basis + old * width * item
+        cdef double quality = 0, size
+        if new == 0:
+            return 0
+        cdef char* overlaps = <char*> malloc(new * old * item + 1)
+        if overlaps == NULL:
+            return 1
+        for attempt in range(MOST_ROUNDS):
+            if old:
+                product(kind, c"N", c"C", new, old, width, 1, rows, width, basis, width, False,
+                        overlaps, old)
+                product(kind, c"N", c"N", new, width, old, -1, overlaps, old, basis, width, True,
+                        rows, width)
+            if quality == 0:
+                # A sketch often lacks rank. Random directions then make up the number.
+                size = sqrt(dot(kind, new * width, rows, rows).real / (new * width))
+                add_noise(kind, new * width, size * 10.0 ** (attempt - 6) if size > 1e-100 else 1,
+                          self.seed + ((sector * MOST_ROUNDS + attempt) << 32), rows)
+                quality = min(cholesky_rows(kind, new, width, rows), 0.5)
+                continue
+            size = dot(kind, new * width, rows, rows).real
+            quality = cholesky_rows(kind, new, width, rows)
+            if quality > 0.7 and size > new - 0.9:
+                free(overlaps)
+                return 0
+        free(overlaps)
+        return 1
+
+
+def widened(Tensor centre not None, Tensor ahead not None, Tensor sketch not None,
+            cnp.uint64_t seed):
+    """The same two-site state on a wider bond between them.
+
+    `ahead` has orthonormal rows and gains those of `sketch`, orthonormalised against its own.
+    `centre` gains columns of zeros.
+    """
+    cdef Basis basis = centre.basis
+    cdef Bond bond = joined(ahead.near, sketch.near, basis)
+    cdef Tensor wide = blank(bond, ahead.basis, ahead.far, ahead.kind)
+    cdef Tensor padded = blank(centre.near, basis, bond, centre.kind)
+    cdef Index item = item_size(wide.kind), d = basis.dimension, sector, found, size, state, at
+    cdef cnp.ndarray added = new_integers(bond.count, 0)
+    sketch = sketch.holding(converted(sketch.data, ahead.kind))
+    for sector in range(bond.count):
+        size, found = 0, same_sector(ahead.near, bond, sector, basis)
+        if found >= 0:
+            size = ahead.near.dim[found] * wide.width[sector] * item
+            memcpy(wide.rows(sector), ahead.rows(found), size)
+        found = same_sector(sketch.near, bond, sector, basis)
+        if found >= 0:
+            integers_of(added)[sector] = sketch.near.dim[found]
+            memcpy(wide.rows(sector) + size, sketch.rows(found),
+                   sketch.near.dim[found] * wide.width[sector] * item)
+    cdef Completion job = Completion.__new__(Completion)
+    job.wide, job.data, job.added, job.seed = wide, bytes_of(wide.data), integers_of(added), seed
+    job.run(bond.count, job.added, wide.width)
+    wide.near_orthonormal = ahead.near_orthonormal
+
+    item = item_size(centre.kind)
+    memset(bytes_of(padded.data), 0, padded.size * item)
+    for sector in range(centre.near.count):
+        for at in range(sector * d, (sector + 1) * d):
+            if centre.link[at] >= 0:
+                add(centre.kind, centre.near.dim[sector], centre.far.dim[centre.link[at]], 1,
+                    centre.rows(sector) + centre.column[at] * item, centre.width[sector], False,
+                    padded.rows(sector) + padded.column[at] * item, padded.width[sector])
+    return padded, wide

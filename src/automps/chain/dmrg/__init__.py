@@ -1,0 +1,1 @@
+"""The lowest states of an MPO, by sweeps over the cached environments."""

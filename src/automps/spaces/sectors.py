@@ -1,0 +1,154 @@
+"""Charge sectors: reading the one that a user asks for, and finding the states in it."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+
+from automps.arrays import Indices
+from automps.errors import AutompsError, match_name, suggestion
+from automps.spaces.charges import Charge, wrapped
+from automps.spaces.lattice import Chain
+
+Total = tuple[int, ...]
+
+_COUNT_CEILING = 1 << 40
+
+
+def sector_charge(chain: Chain, sector: Mapping[str, float] | None = None) -> Indices:
+    """The total charge, in integers, of a sector such as {"Sz": 0}. The chain gives defaults."""
+    given = dict(chain.sector)
+    for name, value in (sector or {}).items():
+        found = match_name(name, chain.conserved)
+        if found is None:
+            hint = suggestion(name, chain.conserved) if chain.conserved else "Add it to `conserve`."
+            raise AutompsError(f'the sector names "{name}", which is not conserved. {hint}')
+        given[found] = value
+    if missing := [name for name in chain.conserved if name not in given]:
+        raise AutompsError(
+            f"{' and '.join(missing)} is conserved, but the sector gives it no value. "
+            f'Give one, as in sector={{"{missing[0]}": …}} or conserve = {{ {missing[0]} = … }}.'
+        )
+    totals = [_integer(name, charge, given[name]) for name, charge in chain.conserved.items()]
+    return wrapped(np.array(totals, np.int64), chain.moduli)
+
+
+def shown_sector(chain: Chain, total: Indices) -> dict[str, float]:
+    """A total charge as users write it."""
+    pairs = zip(chain.conserved.items(), total.tolist(), strict=True)
+    return {name: charge.shown(value) for (name, charge), value in pairs}
+
+
+def sector_text(chain: Chain, total: Indices) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in shown_sector(chain, total).items())
+
+
+def _integer(name: str, charge: Charge, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e15:
+        raise AutompsError(f"the sector's {name} must be a finite number, not {value!r}.")
+    number = float(value)
+    if charge.sign:
+        if number not in (1, -1):
+            raise AutompsError(f"the sector {name} = {number:g} is empty: {name} is 1 or -1.")
+        return int(number == -1)
+    steps = number / charge.unit
+    if abs(steps - round(steps)) > 1e-9:
+        raise AutompsError(
+            f"the sector {name} = {number:g} is empty: {name} is a multiple of {charge.unit:g}."
+        )
+    return round(steps)
+
+
+def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list[dict[Total, int]]:
+    """For each cut, some totals of the charge to its left that spread the sector's charge evenly.
+
+    Each total lies on a path from zero to `total`, and maps to the number of basis states left
+    of the cut that reach it by such paths. The search keeps the `width` totals nearest to an
+    even spread, and widens until it holds `least` states or has seen the whole sector.
+    """
+    _require_reachable(chain, total)
+    while True:
+        cuts, exhaustive = _beam(chain, total, width)
+        found = sum(cuts[-1].values())
+        if found >= least:
+            return cuts
+        if exhaustive:
+            break
+        width *= 4
+    if found == 0:
+        raise _empty(chain, total, "no basis state has these charges together")
+    holder = f"the sector {sector_text(chain, total)}" if chain.conserved else "this chain"
+    raise AutompsError(f"{least} states were asked for, but {holder} holds only {found}.")
+
+
+def _empty(chain: Chain, total: Indices, reason: str) -> AutompsError:
+    return AutompsError(
+        f"the sector {sector_text(chain, total)} is empty on these {len(chain)} sites: {reason}."
+    )
+
+
+def _require_reachable(chain: Chain, total: Indices) -> None:
+    """Refuse at once what a search would be slow to rule out, by each charge and each pair's sum
+    and difference: electrons, for one, tie N to Sz."""
+    count = len(total)
+    units = np.eye(count, dtype=np.int64)
+    mixes = [units[a] + sign * units[b] for a in range(count) for b in range(a) for sign in (1, -1)]
+    tables = {id(table): table for table in chain.charges}
+    repeats = dict.fromkeys(tables, 0)
+    for table in chain.charges:
+        repeats[id(table)] += 1
+    for index, mix in enumerate([*units, *mixes]):
+        values = {key: table @ mix for key, table in tables.items()}
+        low = sum(repeats[key] * int(row.min()) for key, row in values.items())
+        high = sum(repeats[key] * int(row.max()) for key, row in values.items())
+        modulus = math.gcd(*chain.moduli[mix != 0].tolist())
+        step = math.gcd(modulus, *(int(gap) for row in values.values() for gap in row - row[0]))
+        wanted = int(total @ mix)
+        if (modulus or low <= wanted <= high) and (step == 0 or (wanted - low) % step == 0):
+            continue
+        if index >= count or modulus:
+            raise _empty(chain, total, "no basis state has these charges together")
+        name, charge = list(chain.conserved.items())[index]
+        span = f"from {charge.shown(low):g} to {charge.shown(high):g}"
+        raise _empty(chain, total, f"{name} runs {span} in steps of {charge.shown(step):g}")
+
+
+def _beam(chain: Chain, total: Indices, width: int) -> tuple[list[dict[Total, int]], bool]:
+    moduli = chain.moduli.tolist()
+    additive = [part for part, modulus in enumerate(moduli) if not modulus]
+    zero = np.zeros((1, len(moduli)), np.int64)
+    lows = np.cumsum([*zero, *(table.min(axis=0) for table in chain.charges)], axis=0)
+    highs = np.cumsum([*zero, *(table.max(axis=0) for table in chain.charges)], axis=0)
+    filling = (total - lows[-1]) / np.maximum(highs[-1] - lows[-1], 1)
+    even = (lows + filling * (highs - lows)).tolist()
+    floors, ceilings = (total - highs[-1] + highs).tolist(), (total - lows[-1] + lows).tolist()
+
+    def successors(left: Total, site: int) -> list[Total]:
+        return [
+            tuple((a + b) % n if n else a + b for a, b, n in zip(left, row, moduli, strict=True))
+            for row in chain.charges[site].tolist()
+        ]
+
+    cuts: list[dict[Total, int]] = [{(0,) * len(moduli): 1}]
+    links: list[dict[Total, list[Total]]] = []
+    exhaustive = True
+    for cut in range(1, len(chain) + 1):
+        links.append({left: successors(left, cut - 1) for left in cuts[-1]})
+        counts: dict[Total, int] = {}
+        for left, rights in links[-1].items():
+            for right in rights:
+                counts[right] = min(counts.get(right, 0) + cuts[-1][left], _COUNT_CEILING)
+        ranked = sorted(
+            (sum((right[part] - even[cut][part]) ** 2 for part in additive), right)
+            for right in counts
+            if all(floors[cut][part] <= right[part] <= ceilings[cut][part] for part in additive)
+        )
+        exhaustive &= len(ranked) <= width
+        cuts.append({right: counts[right] for _, right in ranked[:width]})
+
+    cuts[-1] = {right: n for right, n in cuts[-1].items() if right == tuple(total.tolist())}
+    for cut in reversed(range(len(chain))):
+        onward = cuts[cut + 1].keys()
+        cuts[cut] = {k: n for k, n in cuts[cut].items() if not onward.isdisjoint(links[cut][k])}
+    return cuts, exhaustive
