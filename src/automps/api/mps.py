@@ -1,23 +1,325 @@
 """The public matrix product state."""
 
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self, overload
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.api import arguments
+from automps.api.pictures import shown
+from automps.arrays import Array, Indices
+from automps.chain import conversion, measure, mpo, mps, sampling, state_algebra
+from automps.chain.construction import state_from_tensors
+from automps.chain.dense import dense_vector, state_from_dense
+from automps.chain.dmrg.start import random_state
+from automps.chain.environments import expectation
+from automps.chain.factorization import centered, truncated
+from automps.chain.limits import logarithm, number, require_memory
+from automps.chain.probe import Probe
+from automps.chain.train import Train, spread
+from automps.chain.variance import log_variance
+from automps.diagrams.diagram import Closure
+from automps.diagrams.reading import state_diagram
+from automps.drawing.boxes import draw_chain
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
+from automps.spaces.sectors import sector_charge, shown_sector
+
+if TYPE_CHECKING:
+    from automps.api.automaton import Automaton
+    from automps.api.diagram import Diagram
+    from automps.api.expression import Expression
+    from automps.api.mpo import MPO
 
 
 class MPS:
-    """A matrix product state."""
+    """A matrix product state, open or closed by a trace. It never changes.
 
-    def __init__(self, core: Any) -> None:
+    It need not be normalised. Its scale is kept as a logarithm, and every measurement is of the
+    normalised state. Cut c lies to the left of site c.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
+
+    def __init__(self, core: mps.MPS) -> None:
         self._core = core
+
+    @classmethod
+    def _wrap(cls, core: mps.MPS) -> Self:
+        return cls(core)
+
+    @classmethod
+    def product(cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]) -> Self:
+        """One basis state or vector on each site: `"0110"`, `["up", "down"]`, `[[1, 1j]]`.
+
+        A shorter list repeats until it fills the chain.
+        """
+        vectors = arguments.site_vectors(chain, states)
+        return cls(state_from_tensors(chain, [vector[None, :, None] for vector in vectors]))
+
+    @classmethod
+    def random(
+        cls, chain: Chain, bond: int, *, sector: Mapping[str, float] | None = None, seed: int = 0
+    ) -> "MPS":
+        """A real, normalised state with bonds of at most `bond`."""
+        bond, seed = (
+            arguments.whole_number(bond, "bond", 1),
+            arguments.whole_number(seed, "seed", 0),
+        )
+        generator = np.random.default_rng(seed)
+        return cls(random_state(chain, sector_charge(chain, sector), bond, generator)).normalize()
+
+    @classmethod
+    def from_dense(cls, chain: Chain, vector: ArrayLike) -> Self:
+        """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
+        return cls(state_from_dense(chain, arguments.numbers(vector, "the vector")))
+
+    @classmethod
+    def from_tensors(
+        cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
+    ) -> Self:
+        """From an array [left bond, basis state, right bond] for each site."""
+        if closure not in ("open", "trace"):
+            raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
+        arrays = [arguments.numbers(each, f"site {site}") for site, each in enumerate(tensors)]
+        return cls(state_from_tensors(chain, arrays, closure))
 
     @property
     def chain(self) -> Chain:
         """The sites that it lives on."""
-        chain: Chain = self._core.chain
-        return chain
+        return self._core.chain
 
     @property
     def bonds(self) -> list[int]:
         """The dimensions of the N − 1 inner cuts."""
-        return list(self._core.bonds)
+        return self._core.bonds
+
+    @property
+    def closure(self) -> str:
+        """`"open"` or `"trace"`."""
+        return self._core.closure
+
+    @property
+    def sector(self) -> dict[str, float]:
+        """The value of each conserved charge."""
+        return shown_sector(self.chain, np.array(conversion.total_charge(self._core), np.int64))
+
+    def dense(self) -> Array:
+        """The vector, with site 0 the most significant index. At most 2²⁶ elements."""
+        return dense_vector(self.chain, conversion.state_train(self._core))
+
+    def tensors(self) -> list[Array]:
+        """An array [left bond, basis state, right bond] for each site, with the scale put in."""
+        factors = spread(self._core.log_scale, len(self.chain))
+        return [f * site.dense() for f, site in zip(factors, self._core.sites, strict=True)]
+
+    def diagram(self) -> "Diagram":
+        """A node for each bond index, and an edge for each non-zero element."""
+        from automps.api.diagram import Diagram
+
+        factors = spread(self._core.log_scale, len(self.chain))
+        sites = conversion.state_elements(self._core)
+        return Diagram(state_diagram(sites, factors, self._core.closure))
+
+    def automaton(self) -> "Automaton":
+        """The automaton that gives each word of this length its amplitude."""
+        return self.diagram().automaton()
+
+    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+        """Boxes and lines, also saved to `path` if given."""
+        closing = self._core.sites[0].near.dimension if self.closure == "trace" else None
+        return shown(draw_chain(self.bonds, operator=False, closing_bond=closing), path)
+
+    def log_norm(self) -> float:
+        """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
+        return self._canonical[1]
+
+    def norm(self) -> float:
+        """√⟨ψ|ψ⟩."""
+        return number(1, self.log_norm(), "the norm", "Use `log_norm()`.").real
+
+    def normalize(self) -> "MPS":
+        """The same state with norm 1."""
+        if self.closure == "open":
+            return MPS(self._unit)
+        self._require_not_zero()
+        return MPS(replace(self._core, log_scale=self._core.log_scale - self.log_norm()))
+
+    def overlap(self, ket: "MPS") -> complex:
+        """⟨self|ket⟩, not normalised."""
+        return number(*self._overlap(ket), "the overlap", "Use `log_overlap`.")
+
+    def log_overlap(self, ket: "MPS") -> complex:
+        """ln ⟨self|ket⟩. Its imaginary part is the phase."""
+        return logarithm(*self._overlap(ket))
+
+    def canonical(self, center: int = 0) -> "MPS":
+        """The same state, open, with isometries on both sides of the site `center`."""
+        center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
+        train = replace(self._train, log_scale=self.log_norm())
+        return MPS(conversion.to_state(self.chain, centered(train, center)))
+
+    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple["MPS", float]:
+        """An open state φ with smaller bonds, and its error ‖ψ − φ‖ / ‖ψ‖.
+
+        The error is at most `tolerance`, unless the cap `bond` forces more. With neither, only
+        rounding is dropped. φ is not normalised again.
+        """
+        bond, tolerance = arguments.truncation(bond, tolerance)
+        if self.log_norm() == -math.inf:
+            return MPS(self._canonical[0]), 0.0
+        result = truncated(replace(self._train, log_scale=self.log_norm()), bond, tolerance)
+        return MPS(conversion.to_state(self.chain, centered(result.train, 0))), result.error
+
+    @overload
+    def expect(self, operator: str | Array) -> Array: ...
+    @overload
+    def expect(self, operator: "MPO | Expression") -> complex: ...
+    def expect(self, operator: "str | Array | MPO | Expression") -> Array | complex:
+        """⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩ of an MPO or expression, as a float if it is real.
+
+        Text such as `"Sz"`, or a matrix, is one site's operator, and gives the profile: an
+        array over the sites, with NaN where a site has no such operator.
+        """
+        if isinstance(operator, str | np.ndarray | list | tuple):
+            return measure.profile(
+                Probe(self._unit), arguments.site_operators(self.chain, operator)
+            )
+        return measure.expected(self._unit, self._operator(operator, neutral=True))
+
+    def correlations(
+        self,
+        first: str | ArrayLike,
+        second: str | ArrayLike | None = None,
+        *,
+        sites: Iterable[int] | None = None,
+        connected: bool = False,
+    ) -> Array:
+        """The matrix ⟨first_i second_j⟩ over all sites or the given ones, with fermion signs.
+
+        `second` is `first` unless given. `connected` subtracts ⟨first_i⟩⟨second_j⟩.
+        """
+        a = arguments.site_operators(self.chain, first)
+        b = a if second is None else arguments.site_operators(self.chain, second)
+        chosen = arguments.site_numbers(self.chain, sites)
+        return measure.correlations(Probe(self._unit), a, b, chosen, connected=connected)
+
+    def one_particle_density(self, *, spin: bool = False) -> Array:
+        """⟨c†_p c_q⟩ as [p, q], summed over spin or, with `spin`, as [up or down, p, q].
+
+        A molecule's orbitals are in the order of its integrals, even if the sites are not.
+        """
+        matrices = measure.one_particle_density(Probe(self._unit))
+        return matrices if spin else matrices.sum(axis=0)
+
+    def variance(self, operator: "MPO | Expression") -> float:
+        """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩²."""
+        train = conversion.operator_train(self._operator(operator, neutral=False))
+        value = log_variance(self._train, train, self.chain)
+        return number(1, value, "the variance", "Scale the operator down.").real
+
+    def spectrum(self, cut: int) -> Array:
+        """The squared Schmidt values between the first `cut` sites and the rest, descending."""
+        return self._spectra[arguments.whole_number(cut, "cut", 1, len(self.chain) - 1) - 1].copy()
+
+    def entropy(self, *, order: float = 1) -> Array:
+        """The entanglement entropy at the N − 1 inner cuts, in nats. Other orders are Rényi's."""
+        if not (isinstance(order, Real) and order >= 0):
+            raise AutompsError(f"the order of an entropy is 0 or more, not {order!r}.")
+        return np.array([measure.entropy(weights, order) for weights in self._spectra])
+
+    def amplitude(self, configuration: str | Sequence[str | int]) -> complex:
+        """⟨configuration|ψ⟩, not normalised, for one such as `"0100"` or `["up", "down"]`."""
+        states = arguments.basis_states(self.chain, configuration)
+        value = sampling.amplitude(conversion.state_train(self._core), states)
+        return number(*value, "the amplitude", "Call `normalize()` first.")
+
+    def sample(self, count: int, *, seed: int = 0) -> Indices:
+        """Basis states [sample, site], drawn independently with probability |amplitude|²."""
+        count = arguments.whole_number(count, "the number of samples", 0)
+        require_memory(8 * count * len(self.chain), "that many samples", "Draw fewer at a time.")
+        seed = arguments.whole_number(seed, "seed", 0)
+        return sampling.samples(self._train, conversion.dimensions(self.chain), count, seed)
+
+    def __add__(self, other: "MPS") -> "MPS":
+        if not isinstance(other, MPS):
+            return NotImplemented
+        return MPS(state_algebra.added(self._core, other._core))
+
+    def __sub__(self, other: "MPS") -> "MPS":
+        return self + -other if isinstance(other, MPS) else NotImplemented
+
+    def __neg__(self) -> "MPS":
+        return self * -1
+
+    def __mul__(self, factor: complex) -> "MPS":
+        if not arguments.is_factor(factor):
+            return NotImplemented
+        return MPS(state_algebra.scaled(self._core, complex(factor)))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "MPS":
+        return self * (1 / divisor)
+
+    def __repr__(self) -> str:
+        closure = ", closed by the trace" * (self.closure == "trace")
+        return f"<MPS of {len(self.chain)} sites, bond {max(self.bonds, default=1)}{closure}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._core,)
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return self.draw()._repr_mimebundle_() | {"text/plain": repr(self)}
+
+    @cached_property
+    def _canonical(self) -> tuple[mps.MPS, float]:
+        """The state, open, normalised and canonical about site 0, and the log of its norm."""
+        train = centered(conversion.state_train(self._core), 0)
+        return replace(conversion.to_state(self.chain, train), log_scale=0.0), train.log_scale
+
+    def _require_not_zero(self) -> None:
+        if self.log_norm() == -math.inf:
+            raise AutompsError("this state is zero, so it cannot be normalised or measured.")
+
+    @property
+    def _unit(self) -> mps.MPS:
+        self._require_not_zero()
+        return self._canonical[0]
+
+    @property
+    def _train(self) -> Train:
+        return conversion.stored_train(self._unit)
+
+    @cached_property
+    def _spectra(self) -> list[Array]:
+        return truncated(self._train).weights
+
+    def _overlap(self, ket: "MPS") -> tuple[complex, float]:
+        if not isinstance(ket, MPS):
+            raise AutompsError(f"an overlap needs another MPS, not {type(ket).__name__}.")
+        self.chain.require_same(ket.chain)
+        if (log_norms := self.log_norm() + ket.log_norm()) == -math.inf:
+            return 0.0, 0.0
+        value, log_scale = expectation(self._unit, None, ket._unit)
+        return value.real if ket is self else value, log_scale + log_norms
+
+    def _operator(self, operator: "MPO | Expression", *, neutral: bool) -> mpo.MPO:
+        from automps.api.expression import Expression
+        from automps.api.mpo import MPO
+
+        if isinstance(operator, Expression):
+            operator = operator._neutral_mpo(self.chain) if neutral else operator.mpo(self.chain)
+        if not isinstance(operator, MPO):
+            raise AutompsError(
+                f"expected an MPO or an expression such as local(...), not {operator!r}."
+            )
+        self.chain.require_same(operator.chain)
+        return conversion.open_operator(operator._core)

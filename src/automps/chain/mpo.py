@@ -12,13 +12,14 @@ class MPO:
     """exp(`log_scale`) times the product of the sites' tensors.
 
     When open, the first cut has one channel, of charge zero, and the last cut has one, which
-    carries the charge that the operator adds.
+    carries the charge that the operator adds. `error` is the relative error that compression made.
     """
 
     chain: Chain
     sites: tuple[Transitions, ...]
     log_scale: float = 0.0
     closure: Closure = "open"
+    error: float = 0.0
 
     @property
     def bonds(self) -> list[int]:

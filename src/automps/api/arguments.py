@@ -1,0 +1,132 @@
+"""Checks on what users pass to the methods of states, operators and diagrams."""
+
+import cmath
+import re
+from collections.abc import Iterable
+from numbers import Complex, Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.arrays import Array, real_if_exact
+from automps.errors import AutompsError, located
+from automps.files.text import plain
+from automps.spaces.lattice import Chain
+from automps.spaces.site import Site
+
+
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
+    """`value`, if it is an integer in the range."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    if most is not None and most < least:
+        raise AutompsError(f"there is no {name} {value!r}: a single site has no inner cut.")
+    wanted = f"{least} or more" if most is None else f"from {least} to {most}"
+    raise AutompsError(f"{name} must be a whole number {wanted}, not {value!r}.")
+
+
+def truncation(bond: object, tolerance: object) -> tuple[int | None, float]:
+    """The cap and the tolerance of a compression."""
+    if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < 1):
+        raise AutompsError(f"tolerance must be at least 0 and below 1, not {tolerance!r}.")
+    return None if bond is None else whole_number(bond, "bond", 1), float(tolerance)
+
+
+def is_factor(value: object) -> bool:
+    """Whether `value` is a number to multiply by. One that is not finite is refused."""
+    if not isinstance(value, Complex):
+        return False
+    if not cmath.isfinite(value):
+        raise AutompsError(f"the factor {value} is not finite.")
+    return True
+
+
+def numbers(values: ArrayLike, name: str) -> Array:
+    """A copy in double precision, if `values` is an array of finite numbers."""
+    try:
+        array = np.asarray(values)
+        array = real_if_exact(array.astype(complex) if array.dtype == object else array + 0.0)
+    except (TypeError, ValueError):
+        raise AutompsError(f"{name} must be a rectangular array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise AutompsError(f"{name} holds a number that is not finite.")
+    return array
+
+
+def site_numbers(chain: Chain, sites: Iterable[int] | None) -> list[int]:
+    """The given sites, or all of them."""
+    if sites is None:
+        return list(range(len(chain)))
+    if not isinstance(sites, Iterable) or not (listed := list(sites)):
+        raise AutompsError(f"sites must list at least one site, not {sites!r}.")
+    return [whole_number(site, "a site", 0, len(chain) - 1) for site in listed]
+
+
+def site_operators(chain: Chain, operator: str | ArrayLike) -> list[Array | None]:
+    """A one-site pattern or a matrix on each site, or None where it does not fit the site."""
+    matrices: dict[Site, Array] = {}
+    refusals = []
+    for site in dict.fromkeys(chain.sites):
+        try:
+            matrices[site] = _site_operator(site, operator)
+        except AutompsError as refusal:
+            refusals.append(refusal)
+    if not matrices:
+        raise refusals[0]
+    return [matrices.get(site) for site in chain.sites]
+
+
+def basis_states(chain: Chain, configuration: object) -> list[int]:
+    """The index at each site, from text such as `0110` or `up down`, or from a list."""
+    labels = _labels(configuration)
+    if len(labels) != len(chain):
+        raise AutompsError(f"the chain has {len(chain)} sites, but {len(labels)} are given.")
+    return [_basis_state(chain, site, label) for site, label in enumerate(labels)]
+
+
+def site_vectors(chain: Chain, states: object) -> list[Array]:
+    """A vector at each site, from basis states and vectors that repeat to fill the chain."""
+    labels = _labels(states)
+    if not 0 < len(labels) <= len(chain):
+        raise AutompsError(f"the chain has {len(chain)} sites, but {len(labels)} are given.")
+    vectors = []
+    for index, site in enumerate(chain.sites):
+        label = labels[index % len(labels)]
+        if isinstance(label, list | tuple | np.ndarray):
+            vectors.append(numbers(label, f"the vector on site {index}"))
+        else:
+            vectors.append(1.0 * (np.arange(site.dimension) == _basis_state(chain, index, label)))
+        if vectors[-1].shape != (site.dimension,):
+            raise AutompsError(f"site {index} needs a vector of {site.dimension} numbers.")
+    return vectors
+
+
+def _site_operator(site: Site, operator: str | ArrayLike) -> Array:
+    if isinstance(operator, str):
+        from automps.automata.onsite import site_matrix
+
+        matrix = site_matrix(plain(operator), site)
+    else:
+        matrix = numbers(operator, "a one-site operator")
+    if matrix.shape != (site.dimension,) * 2:
+        raise AutompsError(
+            f"an operator on a {site.name} site is a {site.dimension} × {site.dimension} matrix, "
+            f"but this has shape {matrix.shape}."
+        )
+    return matrix
+
+
+def _labels(states: object) -> list[object]:
+    if isinstance(states, str):
+        words = re.findall(r"[^\s,|>⟩]+", states)
+        return list(words[0] if len(words) == 1 and words[0].isdecimal() else words)
+    if not isinstance(states, Iterable):
+        raise AutompsError(f'give the sites\' states as text such as "0110" or a list: {states!r}.')
+    return list(states)
+
+
+def _basis_state(chain: Chain, index: int, label: object) -> int:
+    with located(f"site {index}"):
+        return chain.sites[index].basis_state(str(label))

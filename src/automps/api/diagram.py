@@ -1,0 +1,180 @@
+"""The public diagram: an automaton unrolled over a fixed number of sites."""
+
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Self
+
+from numpy.typing import ArrayLike
+
+from automps.api.arguments import numbers, whole_number
+from automps.api.expression import Expression
+from automps.api.pictures import shown
+from automps.automata.letter import Letter
+from automps.diagrams import diagram, editing, gauge, printing, redundancy
+from automps.diagrams.trim import trimmed
+from automps.diagrams.walks import Walk, find_walk, terms, walks
+from automps.drawing.diagram import draw_diagram
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError
+from automps.files.text import plain
+from automps.spaces.lattice import Chain
+
+if TYPE_CHECKING:
+    from automps.api.automaton import Automaton
+
+
+class Diagram(Expression):
+    """Nodes at each cut and lettered edges across each site. Each walk across it gives a term.
+
+    Cut c lies to the left of site c. A node is given by its name or by its number in the cut.
+    Get a diagram from an automaton's, a state's or an operator's `.diagram`. It never changes:
+    every method returns a new one.
+    """
+
+    def __init__(self, core: diagram.Diagram) -> None:
+        self._core = core
+        self._untrimmed = core
+
+    @classmethod
+    def _wrap(cls, core: diagram.Diagram) -> Self:
+        return cls(core)
+
+    def __len__(self) -> int:
+        return len(self._core.layers)
+
+    @property
+    def bonds(self) -> list[int]:
+        """The numbers of nodes at the N − 1 inner cuts."""
+        return list(self._core.widths[1:-1])
+
+    @property
+    def closure(self) -> str:
+        """`"open"`, or `"trace"` if a walk must end at the node where it began."""
+        return self._core.closure
+
+    def nodes(self, cut: int) -> tuple[str, ...]:
+        """The names of the nodes at a cut, from 0 to N."""
+        return editing.node_names(self._core, whole_number(cut, "cut", 0, len(self)))
+
+    def edges(self, site: int) -> list[tuple[str, str, str, complex]]:
+        """(source, letter, target, weight) of each edge across a site."""
+        layer = self._core.layers[self._site(site)]
+        before, after = self.nodes(site), self.nodes(site + 1)
+        return [
+            (before[source], str(self._core.alphabet[letter]), after[target], weight)
+            for source, letter, target, weight in zip(
+                layer.source, layer.letter, layer.target, layer.weight.tolist(), strict=True
+            )
+        ]
+
+    def trim(self) -> "Diagram":
+        """Without the nodes and edges that no walk uses. Pictures still show them, faded."""
+        result = Diagram(trimmed(self._core))
+        result._untrimmed = self._untrimmed
+        return result
+
+    def walks(self) -> Iterator[Walk]:
+        """Every walk, with its `nodes`, `letters`, `word` and `weight`, one at a time."""
+        return walks(self._core)
+
+    def terms(self) -> dict[str, complex]:
+        """Each word with the summed weight of its walks, for up to a million walks."""
+        return terms(self._core)
+
+    def matrices(self) -> list[list[list[str]]]:
+        """Each site's matrix as rows of text. `print` sets them side by side."""
+        return printing.matrices(self._core)
+
+    def latex(self) -> str:
+        """The product of the matrices, for math mode with amsmath."""
+        return printing.as_latex(self._core)
+
+    def edit(self, site: int, source: str | int, target: str | int, label: str | None) -> "Diagram":
+        """Put `label`, such as `"Z"` or `"0.5 X + Z"`, on the edge between two nodes at one site.
+
+        It replaces what was there. `None` removes the edge.
+        """
+        near = editing.find_node(self._core, self._site(site), source)
+        far = editing.find_node(self._core, site + 1, target)
+        if not isinstance(label, str | None):
+            raise AutompsError(f'a label is text such as "0.5 Z", or None; not {label!r}.')
+        from automps.automata.parser import parse_letters
+
+        letters: dict[Letter, complex] = {}
+        for weight, letter in [] if label is None else parse_letters(plain(label)):
+            letters[letter] = letters.get(letter, 0) + weight
+        return Diagram(editing.edited(self._core, site, near, far, letters))
+
+    def gauge(self, cut: int, matrix: ArrayLike, *, inverse: ArrayLike | None = None) -> "Diagram":
+        """Insert X·X⁻¹ at a cut. X is `matrix`, [old node, new node], and need not be square.
+
+        X⁻¹ is its pseudo-inverse unless given. A gauge that would change any term is refused.
+        """
+        given = None if inverse is None else numbers(inverse, "the inverse")
+        return Diagram(gauge.gauged(self._core, self._cut(cut), numbers(matrix, "X"), given))
+
+    def reorder(self, cut: int, nodes: Sequence[str | int]) -> "Diagram":
+        """The nodes of a cut in the given order."""
+        order = [editing.find_node(self._core, self._cut(cut), node) for node in nodes]
+        return Diagram(gauge.reordered(self._core, self._cut(cut), order))
+
+    def insert_node(self, cut: int, position: int, *, name: str | None = None) -> "Diagram":
+        """One more node at a cut, without edges, before the node now at `position`."""
+        position = whole_number(position, "position", 0, self._core.widths[self._cut(cut)])
+        return Diagram(gauge.with_empty_node(self._core, cut, position, name))
+
+    def remove_redundant(self, cut: int | None = None) -> "Diagram":
+        """Drop, by SVD of two neighbouring sites, the nodes not needed at a cut or at any.
+
+        Letters count as independent symbols. `mps` and `mpo` also use their matrices.
+        """
+        if cut is None:
+            return Diagram(redundancy.without_any_redundant(self._core))
+        return Diagram(redundancy.without_redundant(self._core, self._cut(cut)))
+
+    def automaton(self) -> "Automaton":
+        """An automaton with a state `cut:node` for each node, and no words of other lengths."""
+        from automps.api.automaton import Automaton
+        from automps.diagrams.as_automaton import as_automaton
+
+        return Automaton._wrap(as_automaton(self._core))
+
+    def draw(
+        self, path: str | PathLike[str] | None = None, *, walk: Walk | str | int | None = None
+    ) -> Picture:
+        """A picture, also saved to `path` if given. It highlights a `walk`, which is one from
+        `walks()`, its number among them, or its word.
+        """
+        edges = None if walk is None else find_walk(self._untrimmed, walk)
+        return shown(draw_diagram(self._untrimmed, edges), path)
+
+    def __str__(self) -> str:
+        return printing.as_text(self._core)
+
+    def __repr__(self) -> str:
+        closure = ", closed by the trace" * (self.closure == "trace")
+        return f"<Diagram of {len(self)} sites, up to {max(self._core.widths)} nodes wide{closure}>"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        try:
+            return self.draw()._repr_mimebundle_()
+        except AutompsError:
+            return {"text/plain": repr(self)}
+
+    def _diagram(self, chain: Chain) -> diagram.Diagram:
+        if len(chain) != len(self):
+            raise AutompsError(
+                f"this diagram has {len(self)} sites and the chain has {len(chain)}. "
+                "Unroll the automaton to the chain's length."
+            )
+        return self._core
+
+    def _site(self, site: int) -> int:
+        return whole_number(site, "site", 0, len(self) - 1)
+
+    def _cut(self, cut: int) -> int:
+        """A cut with a site on each side. Under the trace, that includes the seam."""
+        if len(self) == 1:
+            raise AutompsError("a diagram of one site has no cut between two sites.")
+        seam = self.closure == "trace"
+        return whole_number(cut, "cut", 1 - seam, len(self) - 1 + seam)

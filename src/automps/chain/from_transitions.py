@@ -1,0 +1,27 @@
+"""A state from the numbers of a reduced diagram."""
+
+import math
+from collections.abc import Sequence
+
+from automps.chain.conversion import state_train, to_state
+from automps.chain.elements import pruned, to_train
+from automps.chain.factorization import centered
+from automps.chain.mps import MPS
+from automps.diagrams.diagram import Closure
+from automps.diagrams.transitions import Transitions
+from automps.errors import AutompsError
+from automps.spaces.lattice import Chain
+
+
+def state_from_transitions(
+    chain: Chain, sites: Sequence[Transitions], log_scale: float = 0.0, closure: Closure = "open"
+) -> MPS:
+    """The state with these elements, unless it is zero."""
+    live = sites if closure == "trace" else pruned(sites, chain)
+    state = to_state(chain, to_train(live, [1] * len(chain), log_scale), closure)
+    if centered(state_train(state), 0).log_scale == -math.inf:
+        raise AutompsError(
+            f"this state is zero on {len(chain)} sites: it has no word of that length, or its "
+            "words cancel. Check the pattern, or change the length."
+        )
+    return state

@@ -1,0 +1,113 @@
+"""Expectation values, profiles, correlation matrices, density matrices and entropies."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from automps.arrays import Array
+from automps.chain.conversion import dimensions, operator_train
+from automps.chain.environments import expectation
+from automps.chain.factorization import centered
+from automps.chain.limits import number
+from automps.chain.mpo import MPO
+from automps.chain.mps import MPS
+from automps.chain.probe import Probe
+from automps.errors import AutompsError
+
+Operators = Sequence[Array | None]
+"""A matrix for each site of the chain, or None where the site has no such operator."""
+
+_ROUNDING = 1e-12
+
+
+def real_if_rounding(values: Array, size: float) -> Array:
+    """Real, unless an imaginary part is more than rounding in numbers of that `size`."""
+    return values if (abs(values.imag) > _ROUNDING * size).any() else values.real.copy()
+
+
+def expected(state: MPS, operator: MPO) -> complex:
+    """⟨operator⟩ in a normalised open state, as a float unless it is complex beyond rounding."""
+    value, log_scale = expectation(state, operator, state)
+    if abs(value.imag) <= _ROUNDING * abs(value.real):
+        value = value.real
+    elif value:
+        # Beside a real part that is itself rounding, compare with a typical eigenvalue.
+        log_states = math.fsum(map(math.log, dimensions(state.chain)))
+        log_typical = centered(operator_train(operator), 0).log_scale - log_states / 2
+        if math.log(abs(value.imag) / _ROUNDING) + log_scale < log_typical:
+            value = value.real
+    return number(value, log_scale, "the expectation value", "Scale the operator down.")
+
+
+def profile(probe: Probe, operators: Operators) -> Array:
+    """⟨A_i⟩ for each site, in O(N), and NaN where there is no operator."""
+    values = [
+        np.nan if matrix is None else probe.product([(site, matrix)])
+        for site, matrix in enumerate(operators)
+    ]
+    return real_if_rounding(np.array(values, complex), _size(operators))
+
+
+def correlations(
+    probe: Probe, first: Operators, second: Operators, sites: Sequence[int], *, connected: bool
+) -> Array:
+    """⟨A_i B_j⟩ for i and j among `sites`, in O(N²), and NaN where there is no operator."""
+    distinct, place = np.unique(sites, return_inverse=True)
+    ordered = distinct.tolist()
+
+    def chosen(operators: Operators) -> list[Array]:
+        listed = ((operators[site], probe.chain.sites[site].dimension) for site in ordered)
+        return [np.zeros((size, size)) if matrix is None else matrix for matrix, size in listed]
+
+    a, b = chosen(first), chosen(second)
+    above, exchanged = probe.later_pairs(ordered, a, b)
+    if all(np.array_equal(x, y.conj().T) for x, y in zip(a, b, strict=True)):
+        below = above.conj()
+    elif all(map(np.array_equal, a, b)):
+        below = exchanged
+    else:
+        _, below = probe.later_pairs(ordered, b, a)
+    on_site = [probe.product([(site, x @ y)]) for site, x, y in zip(ordered, a, b, strict=True)]
+    values = above + below.T + np.diag(on_site)
+    if connected:
+        values -= np.outer(*(profile(probe, each)[ordered] for each in (first, second)))
+    values = real_if_rounding(values, _size(first) * _size(second))
+    values[[first[site] is None for site in ordered], :] = np.nan
+    values[:, [second[site] is None for site in ordered]] = np.nan
+    return values[np.ix_(place, place)]
+
+
+def one_particle_density(probe: Probe) -> Array:
+    """⟨c†_p c_q⟩ as [spin, p, q], by orbital if the sites hold a molecule's in another order."""
+    chain = probe.chain
+    for names in ("Cup", "Cdn"), ("C",):
+        sites = [i for i, site in enumerate(chain.sites) if site.operators.keys() >= set(names)]
+        if sites:
+            break
+    else:
+        raise AutompsError("a one-particle density matrix needs `electron` or `fermion` sites.")
+    if chain.orbitals is not None:
+        sites.sort(key=chain.orbitals.__getitem__)
+    matrices = []
+    for name in names:
+        lowering = [site.operators.get(name) for site in chain.sites]
+        raising = [None if matrix is None else matrix.conj().T for matrix in lowering]
+        matrices.append(correlations(probe, raising, lowering, sites, connected=False))
+    return np.array(matrices)
+
+
+def entropy(weights: Array, order: float) -> float:
+    """The Rényi entropy of Schmidt weights, in nats. Order 1 is von Neumann's."""
+    logs = np.log(weights)
+    if order == 1:
+        value = -weights @ logs
+    elif order == np.inf:
+        value = -logs.max()
+    else:
+        value = np.logaddexp.reduce(order * logs) / (1 - order)
+    return max(0.0, float(value))
+
+
+def _size(operators: Operators) -> float:
+    return max((float(abs(matrix).max()) for matrix in operators if matrix is not None), default=0)

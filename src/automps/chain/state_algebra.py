@@ -1,0 +1,63 @@
+"""Sums and multiples of states, and an operator applied to one."""
+
+import math
+from dataclasses import replace
+
+from automps.chain.application import Product
+from automps.chain.conversion import (
+    dimensions,
+    operator_train,
+    state_train,
+    stored_train,
+    to_state,
+    total_charge,
+)
+from automps.chain.elements import mixed_sectors
+from automps.chain.factorization import centered
+from automps.chain.limits import require_memory
+from automps.chain.mpo import MPO
+from automps.chain.mps import MPS
+from automps.chain.train import Train, summed
+
+
+def scaled(state: MPS, factor: complex) -> MPS:
+    """The size of the factor goes into the logarithm, and its phase into the tensors."""
+    if factor == 0:
+        return to_state(state.chain, Train((), -math.inf))
+    phase = factor / abs(factor)
+    first, *rest = state.sites
+    first = first.with_data(first.data * (phase if phase.imag else phase.real))
+    if phase.imag:
+        rest = [site.with_data(site.data.astype(complex)) for site in rest]
+    return replace(state, sites=(first, *rest), log_scale=state.log_scale + math.log(abs(factor)))
+
+
+def added(first: MPS, second: MPS) -> MPS:
+    """The direct sum, whose bonds are the sums of theirs."""
+    chain = first.chain
+    chain.require_same(second.chain)
+    if (total := total_charge(first)) != total_charge(second):
+        for one, other in (first, second), (second, first):
+            if centered(state_train(other), 0).log_scale == -math.inf:
+                return one
+        raise mixed_sectors(chain, total, total_charge(second))
+    if first.closure == second.closure == "trace":
+        ring = summed(stored_train(first), stored_train(second), is_open=False)
+        return to_state(chain, ring, "trace")
+    trains = state_train(first), state_train(second)
+    if not all(trains[0].sites) or not all(trains[1].sites):
+        return first if all(trains[0].sites) else second
+    return to_state(chain, summed(*trains, is_open=True))
+
+
+def applied(operator: MPO, state: MPS) -> MPS:
+    """The exact product, in canonical form. Its bonds are at most the products of theirs."""
+    chain = state.chain
+    operator.chain.require_same(chain)
+    product = Product(operator_train(operator), state_train(state), dimensions(chain), chain.moduli)
+    elements = sum(
+        dimension * sum(size**2 for size in cut.values())
+        for dimension, cut in zip(product.dimensions, product.cuts, strict=False)
+    )
+    require_memory(2 * elements * product.dtype.itemsize, "this product")
+    return to_state(chain, centered(centered(product.formed(), len(chain) - 1), 0))

@@ -1,0 +1,143 @@
+"""The variance ‖(H − ⟨H⟩)ψ‖², without forming H² and without subtracting ⟨H⟩².
+
+Each half of Hψ is split into its part in the state's own basis and what falls outside. The
+variance is then a sum of squares, all of them small.
+"""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.arrays import Array
+from automps.chain.application import Product
+from automps.chain.factorization import centered
+from automps.chain.limits import require_memory
+from automps.chain.train import Blocks, Sector, Train
+from automps.spaces.lattice import Chain
+
+# Gram matrices are w times cheaper than QR but square the rounding error. A result that they
+# leave with fewer digits than this is computed again by QR, if that takes at most so many flops.
+_WANTED_PRECISION = 1e-5
+_MAX_QR_FLOPS = 2e12
+
+
+class _Half(NamedTuple):
+    """Vectors over the product's bond. Those outside the state's basis count only through their
+    Gram matrix, so a sector holds them as `outside` rows while they are few, and then as `gram`.
+    """
+
+    inside: dict[Sector, Array]
+    outside: dict[Sector, Array]
+    gram: dict[Sector, Array]
+    log_scale: float
+
+
+def log_variance(state: Train, operator: Train, chain: Chain) -> float:
+    """Of a state that is not zero, in O(N d w² χ³), and far less while d^(N/2) < w χ."""
+    middle, dimensions = len(chain) // 2, [site.dimension for site in chain.sites]
+    dimensions.insert(middle, 1)
+    state, operator = centered(_with_spacer(state, middle), middle), _with_spacer(operator, middle)
+    schmidt = {near: block for (near, _, _), block in state.sites[middle].items()}
+    sides = [
+        (Product(operator, state, dimensions, chain.moduli), middle),
+        (
+            Product(operator.mirrored(), state.mirrored(), dimensions[::-1], chain.moduli),
+            len(chain) - middle,
+        ),
+    ]
+    left, right = (_half(product, length, by_qr=False) for product, length in sides)
+    value, rounding = _joined(left, right, schmidt)
+    flops = sum(
+        8.0 * max(dimensions) * size**3 for cut in sides[0][0].cuts for size in cut.values()
+    )
+    if len(chain) * rounding > _WANTED_PRECISION * value and flops < _MAX_QR_FLOPS:
+        left, right = (_half(product, length, by_qr=True) for product, length in sides)
+        value, _ = _joined(left, right, schmidt)
+    if value <= 0:
+        return -math.inf
+    return math.log(value) + 2 * (operator.log_scale + left.log_scale + right.log_scale)
+
+
+def _with_spacer(train: Train, cut: int) -> Train:
+    """With a site of one state at the cut, where a canonical form keeps its Schmidt matrix."""
+    spacer = {(sector, 0, sector): np.eye(size) for sector, size in train.cuts[cut].items()}
+    return Train((*train.sites[:cut], spacer, *train.sites[cut:]), train.log_scale)
+
+
+def _half(product: Product, length: int, *, by_qr: bool) -> _Half:
+    half = _Half({sector: np.ones((1, 1)) for sector in product.cuts[0]}, {}, {}, 0.0)
+    for index in range(length):
+        half = _advanced(half, product, index, by_qr=by_qr)
+    return half
+
+
+def _advanced(half: _Half, product: Product, index: int, *, by_qr: bool) -> _Half:
+    sizes, basis = product.cuts[index + 1], product.state.sites[index]
+    held = sum(map(len, (*half.inside.values(), *half.outside.values(), *half.gram.values())))
+    elements = sum(size * min(held, size) for size in sizes.values()) * product.dimensions[index]
+    require_memory(3 * elements * product.dtype.itemsize, "the variance")
+
+    def moved(rows: dict[Sector, Array]) -> Blocks:
+        return product.advanced(index, {(sector, None): part for sector, part in rows.items()})
+
+    inside: dict[Sector, Array] = {}
+    residual = moved(half.inside)
+    for key in sorted(residual.keys() & basis.keys()):
+        inside[key[2]] = inside.get(key[2], 0) + basis[key].conj().T @ residual[key]
+    for key, block in basis.items():
+        if key[2] in inside:
+            residual[key] = residual.get(key, 0) - block @ inside[key[2]]
+    parts = defaultdict(list)
+    for (_, _, far), rows in (*residual.items(), *moved(half.outside).items()):
+        parts[far].append(rows)
+
+    gram: dict[Sector, Array] = {}
+    for sector, matrix in half.gram.items():
+        once = moved({sector: matrix}).items()
+        twice = product.advanced(index, {(near, bra): m.conj().T for (near, bra, _), m in once})
+        for (_, _, far), part in twice.items():
+            gram[far] = gram.get(far, 0) + part
+    outside = {}
+    for far, listed in parts.items():
+        rows = np.concatenate(listed)
+        if far not in gram and len(rows) <= sizes[far]:
+            outside[far] = rows
+        elif by_qr:
+            outside[far] = np.asarray(np.linalg.qr(rows, "r"))
+        else:
+            gram[far] = gram.get(far, 0) + rows.conj().T @ rows
+
+    largest = [abs(rows).max() for rows in (*inside.values(), *outside.values())]
+    largest += [math.sqrt(abs(matrix.diagonal()).max()) for matrix in gram.values()]
+    scale = max(largest, default=0.0) or 1.0
+    for matrices, divisor in (inside, scale), (outside, scale), (gram, scale**2):
+        for matrix in matrices.values():
+            matrix /= divisor
+    return _Half(inside, outside, gram, half.log_scale + math.log(scale))
+
+
+def _joined(left: _Half, right: _Half, schmidt: dict[Sector, Array]) -> tuple[float, float]:
+    """The variance from the two halves, and the rounding error that Gram matrices put in it."""
+    within = {q: left.inside[q] @ right.inside[q].T for q in left.inside if q in right.inside}
+    energy = sum(np.vdot(schmidt[q], part) for q, part in within.items() if q in schmidt)
+    total = sum(
+        np.linalg.norm(within.get(q, 0) - energy * schmidt.get(q, 0)) ** 2 for q in within | schmidt
+    )
+    for ours, theirs in (
+        (left.inside, right.outside),
+        (left.outside, right.inside),
+        (left.outside, right.outside),
+    ):
+        total += sum(np.linalg.norm(ours[q] @ theirs[q].T) ** 2 for q in ours if q in theirs)
+    uncancelled = 0.0
+    for half, other in (left, right), (right, left):
+        for q, gram in half.gram.items():
+            for rows in (part[q] for part in (other.inside, other.outside) if q in part):
+                total += np.vdot(rows, rows @ gram.T).real
+                uncancelled += float((abs(rows) ** 2).sum(axis=0) @ abs(gram.diagonal()))
+    for q in sorted(left.gram.keys() & right.gram.keys()):
+        total += (left.gram[q] * right.gram[q]).sum().real
+        uncancelled += float(abs(left.gram[q].diagonal()) @ abs(right.gram[q].diagonal()))
+    return float(total), float(np.finfo(float).eps * uncancelled)

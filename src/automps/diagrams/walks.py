@@ -1,0 +1,131 @@
+"""The walks through a diagram, and the terms that they add up to."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.diagrams.diagram import Diagram
+from automps.diagrams.editing import node_names
+from automps.diagrams.trim import reachable
+from automps.errors import AutompsError
+
+MAX_WALKS = 10**6
+_CANCELLED = 1e-14
+
+
+class Walk(NamedTuple):
+    """One way from the first cut to the last: N + 1 nodes, N letters, and their weight."""
+
+    nodes: tuple[str, ...]
+    letters: tuple[str, ...]
+    weight: complex
+
+    @property
+    def word(self) -> str:
+        """The letters, as a pattern would spell them."""
+        return " ".join(self.letters)
+
+
+def walks(diagram: Diagram) -> Iterator[Walk]:
+    """Depth first and never into a dead end, so each walk costs O(N) steps."""
+    layers, is_open = diagram.layers, diagram.closure == "open"
+    leading_on = reachable(diagram, backward=True)
+    names = [node_names(diagram, cut) for cut in range(len(layers) + 1)]
+    spelled = [str(letter) for letter in diagram.alphabet]
+    for start in range(diagram.widths[0]):
+        origin = 0 if is_open else start
+        first = diagram.initial[start].item() if is_open else 1.0
+        if first == 0 or not leading_on[0][start, origin]:
+            continue
+        leaving: list[dict[int, list[tuple[int, str, complex]]]] = []
+        for site, layer in enumerate(layers):
+            leaving.append({})
+            useful = leading_on[site + 1][layer.target, origin] & (layer.weight != 0)
+            for edge in np.flatnonzero(useful)[::-1].tolist():
+                step = (int(layer.target[edge]), spelled[layer.letter[edge]])
+                steps = leaving[site].setdefault(int(layer.source[edge]), [])
+                steps.append((*step, layer.weight[edge].item()))
+        nodes, letters = [names[0][start]] * len(names), [""] * len(layers)
+        pending = [(0, first, step) for step in leaving[0][start]]
+        while pending:
+            site, before, (node, letters[site], factor) = pending.pop()
+            nodes[site + 1], weight = names[site + 1][node], before * factor
+            if site + 1 < len(layers):
+                pending += [(site + 1, weight, step) for step in leaving[site + 1][node]]
+            else:
+                weight *= diagram.final[node].item() if is_open else 1.0
+                yield Walk(tuple(nodes), tuple(letters), weight)
+
+
+def find_walk(diagram: Diagram, wanted: Walk | str | int) -> list[int]:
+    """The edge at each site of a walk, which may be given by its word or its number."""
+    if isinstance(wanted, Walk):
+        found: Walk | None = wanted
+    elif isinstance(wanted, str):
+        found = next(walks(_spelling(diagram, wanted)), None)
+    else:
+        found = (
+            next(islice(walks(diagram), wanted, None), None) if 0 <= wanted < MAX_WALKS else None
+        )
+    missing = AutompsError(f"this diagram has no walk {wanted!r}. `walks()` lists those it has.")
+    if found is None or len(found.letters) != len(diagram.layers):
+        raise missing
+    spelled = np.array([str(letter) for letter in diagram.alphabet])
+    edges = []
+    for site, layer in enumerate(diagram.layers):
+        fits = spelled[layer.letter] == found.letters[site]
+        for cut, node in (site, layer.source), (site + 1, layer.target):
+            fits &= np.array(node_names(diagram, cut))[node] == found.nodes[cut]
+        if not fits.any():
+            raise missing
+        edges.append(int(fits.argmax()))
+    return edges
+
+
+def _spelling(diagram: Diagram, word: str) -> Diagram:
+    """With weight only on the edges that spell `word`: `X X I`, `XXI`, `|0> |1>` or `01`."""
+    letters = word.split()
+    if len(letters) == 1 < len(diagram.layers):
+        letters = list(word.strip())
+    if len(letters) != len(diagram.layers):
+        raise AutompsError(f'"{word}" has {len(letters)} letters, not {len(diagram.layers)}.')
+    layers = []
+    for layer, wanted in zip(diagram.layers, letters, strict=True):
+        fits = np.array([str(letter) in (wanted, f"|{wanted}>") for letter in diagram.alphabet])
+        layers.append(replace(layer, weight=layer.weight * fits[layer.letter]))
+    return replace(diagram, layers=tuple(layers))
+
+
+def terms(diagram: Diagram) -> dict[str, complex]:
+    """Each word with the sum of its walks' weights. Words whose walks cancel are left out."""
+    if _has_too_many_walks(diagram):
+        raise AutompsError(
+            f"this diagram has more than {MAX_WALKS} walks, too many to list as terms. "
+            "Take as many as you need from `walks()`."
+        )
+    totals: dict[str, complex] = {}
+    sizes: dict[str, float] = {}
+    for walk in walks(diagram):
+        word = walk.word
+        totals[word] = totals.get(word, 0) + walk.weight
+        sizes[word] = sizes.get(word, 0) + abs(walk.weight)
+    if not all(0 < size < np.inf for size in sizes.values()):
+        raise AutompsError(
+            "a term's weight is beyond the range of floating-point numbers. "
+            "`mps` and `mpo` keep their scale as a logarithm."
+        )
+    return {word: total for word, total in totals.items() if abs(total) > _CANCELLED * sizes[word]}
+
+
+def _has_too_many_walks(diagram: Diagram) -> bool:
+    starts, ends = reachable(diagram)[0], reachable(diagram, backward=True)[-1]
+    counts = starts.astype(float)
+    for layer, width in zip(diagram.layers, diagram.widths[1:], strict=True):
+        arriving = counts[layer.source] * (layer.weight != 0)[:, None]
+        counts = np.zeros((width, starts.shape[1]))
+        np.add.at(counts, layer.target, arriving)
+        counts = np.minimum(counts, MAX_WALKS + 1)
+    return bool(counts[ends].sum() > MAX_WALKS)
