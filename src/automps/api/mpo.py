@@ -35,6 +35,7 @@ class MPO:
     """
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
+    _center = 0  # the site to which `tensors` gives the scale
 
     def __init__(self, core: mpo.MPO) -> None:
         self._core = core
@@ -74,7 +75,7 @@ class MPO:
 
     def tensors(self) -> list[Array]:
         """An array [left bond, bra, ket, right bond] for each site, with scale and signs in."""
-        return dense_sites(self._core)
+        return dense_sites(self._core, self._center)
 
     def diagram(self) -> "Diagram":
         """A node for each channel. Letters are named operators where they fit, or `|a><b|`."""
@@ -124,7 +125,9 @@ class MPO:
     def canonical(self, center: int = 0) -> "MPO":
         """The same operator, open, with isometries under tr(A†B)/d on both sides of `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
-        return MPO(operator_algebra.from_isometries(self.chain, self._centered(center)))
+        result = MPO(operator_algebra.from_isometries(self.chain, self._centered(center)))
+        result._center = center
+        return result
 
     def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple["MPO", float]:
         """An open operator B with smaller bonds, by SVD, and its error ‖A − B‖ / ‖A‖.

@@ -47,6 +47,7 @@ class MPS:
     """
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
+    _center = 0  # the site to which `tensors` gives the scale
 
     def __init__(self, core: mps.MPS) -> None:
         self._core = core
@@ -117,7 +118,7 @@ class MPS:
 
     def tensors(self) -> list[Array]:
         """An array [left bond, basis state, right bond] for each site, with the scale put in."""
-        factors = spread(self._core.log_scale, len(self.chain))
+        factors = spread(self._core.log_scale, len(self.chain), self._center)
         return [f * site.dense() for f, site in zip(factors, self._core.sites, strict=True)]
 
     def diagram(self) -> "Diagram":
@@ -148,7 +149,7 @@ class MPS:
     def normalize(self) -> "MPS":
         """The same state with norm 1."""
         if self.closure == "open":
-            return MPS(self._unit)
+            return MPS(self._unit).canonical(self._center) if self._center else MPS(self._unit)
         self._require_not_zero()
         return MPS(replace(self._core, log_scale=self._core.log_scale - self.log_norm()))
 
@@ -164,7 +165,9 @@ class MPS:
         """The same state, open, with isometries on both sides of the site `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         train = replace(self._train, log_scale=self.log_norm())
-        return MPS(conversion.to_state(self.chain, centered(train, center)))
+        result = MPS(conversion.to_state(self.chain, centered(train, center)))
+        result._center = center
+        return result
 
     def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple["MPS", float]:
         """An open state φ with smaller bonds, and its error ‖ψ − φ‖ / ‖ψ‖.

@@ -1,6 +1,7 @@
 """States and operators to and from the train of blocks that their algebra works on."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,24 @@ from automps.chain.mps import MPS, bases
 from automps.chain.train import Sector, Train
 from automps.diagrams.diagram import Closure
 from automps.spaces.lattice import Chain
+from automps.spaces.site import Site
 
 
 def dimensions(chain: Chain) -> list[int]:
     """The number of basis states of each site."""
     return [site.dimension for site in chain.sites]
+
+
+def doubled(chain: Chain) -> Chain:
+    """The chain whose states are this one's operators, with a basis state for each (bra, ket)."""
+    made = {}
+    for site, table in dict(zip(chain.sites, chain.charges, strict=True)).items():
+        charges = {
+            name: replace(charge, values=np.subtract.outer(values, values).ravel().tolist())
+            for (name, charge), values in zip(chain.conserved.items(), table.T, strict=True)
+        }
+        made[site] = Site(site.name, site.dimension**2, charges=charges)
+    return Chain([made[site] for site in chain.sites], len(chain), conserve=list(chain.conserved))
 
 
 def to_state(chain: Chain, train: Train, closure: Closure = "open") -> MPS:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array, Indices, real_if_exact
-from automps.chain.conversion import dimensions, to_state
+from automps.arrays import Array, real_if_exact
+from automps.chain.conversion import dimensions, doubled, to_state
 from automps.chain.elements import mixed_sectors, nothing
 from automps.chain.factorization import centered, truncated
 from automps.chain.limits import number, require_memory
@@ -16,7 +16,6 @@ from automps.chain.operator_algebra import from_isometries
 from automps.chain.train import Blocks, Sector, Train, combined, spread
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError
-from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
 
 MAX_MATRIX_ROWS = 2**14
@@ -45,8 +44,8 @@ def dense_matrix(operator: MPO) -> Array:
     return matrix.reshape(rows, rows)
 
 
-def dense_sites(operator: MPO) -> list[Array]:
-    """Each site as [source, bra, ket, target], with the scale put in."""
+def dense_sites(operator: MPO, center: int) -> list[Array]:
+    """Each site as [source, bra, ket, target], with the scale put in at `center`."""
     sizes = dimensions(operator.chain)
     shapes = [
         (len(site.source_charges), size, size, len(site.target_charges))
@@ -54,7 +53,7 @@ def dense_sites(operator: MPO) -> list[Array]:
     ]
     require_memory(16 * sum(map(math.prod, shapes)), "holding these tensors densely")
     arrays = []
-    factors = spread(operator.log_scale, len(sizes))
+    factors = spread(operator.log_scale, len(sizes), center)
     for site, shape, factor in zip(operator.sites, shapes, factors, strict=True):
         arrays.append(np.zeros(shape, site.value.dtype))
         arrays[-1][site.source, site.bra, site.ket, site.target] = factor * site.value
@@ -88,7 +87,7 @@ def state_from_dense(chain: Chain, vector: Array) -> MPS:
         )
     if not vector.any():
         raise AutompsError("this vector is zero, which is not a state.")
-    return to_state(chain, _factorized(chain, vector, chain.charges))
+    return to_state(chain, _factorized(chain, vector))
 
 
 def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
@@ -102,24 +101,18 @@ def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
     if not matrix.any():
         return MPO(chain, nothing(chain))
     by_site = np.arange(2 * len(sizes)).reshape(2, -1).T.ravel()
-    changes = [
-        wrapped(
-            (table[:, None] - table).reshape(len(table) ** 2, -1 if table.size else 0), chain.moduli
-        )
-        for table in chain.charges
-    ]
     array = matrix.reshape(sizes * 2).transpose(by_site)
-    return from_isometries(chain, _factorized(chain, array, changes))
+    return from_isometries(chain, _factorized(doubled(chain), array))
 
 
-def _factorized(chain: Chain, array: Array, charges: Sequence[Indices]) -> Train:
-    """Split off one site at a time by QR. `charges` is [letter, conserved charge] for each."""
+def _factorized(chain: Chain, array: Array) -> Train:
+    """Split off one site at a time by QR."""
     largest = abs(array).max()
     rest: dict[Sector, Array] = {
         (0,) * len(chain.moduli): real_if_exact(array / largest).reshape(1, -1)
     }
     sites: list[Blocks] = []
-    for table in charges:
+    for table in chain.charges:
         arriving: dict[Sector, list[tuple[Sector, int, Array]]] = {}
         for near, matrix in rest.items():
             for letter, rows in enumerate(np.split(matrix, len(table), axis=1)):

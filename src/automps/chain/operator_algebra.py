@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from automps.arrays import Indices, real_if_exact
-from automps.chain.conversion import open_operator, to_operator
+from automps.chain.conversion import doubled, open_operator, operator_train, to_operator, to_state
 from automps.chain.elements import (
     listed_once,
     mixed_sectors,
@@ -15,7 +15,8 @@ from automps.chain.elements import (
     selected,
     to_train,
 )
-from automps.chain.factorization import contracted
+from automps.chain.environments import expectation
+from automps.chain.factorization import centered, contracted
 from automps.chain.limits import require_memory
 from automps.chain.mpo import MPO
 from automps.chain.train import Train, spread
@@ -113,8 +114,11 @@ def trace(operator: MPO) -> tuple[complex, float]:
 
 
 def overlap(first: MPO, second: MPO) -> tuple[complex, float]:
-    """tr(first† second), as a phase and the logarithm of its size."""
-    return trace(multiplied(adjoint(first), second))
+    """tr(first† second), as a number and the logarithm of a factor on it."""
+    first.chain.require_same(second.chain)
+    chain = doubled(first.chain)
+    bra, ket = (to_state(chain, centered(operator_train(part), 0)) for part in (first, second))
+    return expectation(bra, None, ket)
 
 
 def from_isometries(chain: Chain, train: Train) -> MPO:

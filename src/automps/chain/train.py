@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from automps.arrays import Array, Indices
+from automps.chain.limits import number
 
 Sector: TypeAlias = tuple[int, ...]
 Blocks: TypeAlias = dict[tuple[Sector, int, Sector], Array]
@@ -71,12 +72,11 @@ def combined(first: Sector, second: Sequence[int], moduli: Indices, sign: int = 
     )
 
 
-def spread(log_factor: float, length: int) -> list[float]:
-    """One factor for each site, with product exp(`log_factor`). Most are 1."""
-    if log_factor == -math.inf:
-        return [0.0] + [1.0] * (length - 1)
-    shared = min(length, max(1, math.ceil(abs(log_factor) / _MAX_SITE_LOG)))
-    return [math.exp(log_factor / shared)] * shared + [1.0] * (length - shared)
+def spread(log_factor: float, length: int, home: int = 0) -> list[float]:
+    """One factor for each site, with product exp(`log_factor`): all at `home` if it is moderate."""
+    if -math.inf < log_factor < -_MAX_SITE_LOG or log_factor > _MAX_SITE_LOG:
+        return [number(1, log_factor / length, "each site's scale", "Scale it down.").real] * length
+    return [1.0] * home + [math.exp(log_factor)] + [1.0] * (length - home - 1)
 
 
 def summed(first: Train, second: Train, *, is_open: bool) -> Train:

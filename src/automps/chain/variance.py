@@ -6,6 +6,7 @@ variance is then a sum of squares, all of them small.
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,20 +41,19 @@ def log_variance(state: Train, operator: Train, chain: Chain) -> float:
     dimensions.insert(middle, 1)
     state, operator = centered(_with_spacer(state, middle), middle), _with_spacer(operator, middle)
     schmidt = {near: block for (near, _, _), block in state.sites[middle].items()}
+    # The left half ends by taking in the Schmidt matrix, which leaves its basis as it was.
+    kept = {(q, 0, q): np.eye(len(block)) for q, block in schmidt.items()}
+    forward = Product(operator, state, dimensions, chain.moduli)
+    backward = Product(operator.mirrored(), state.mirrored(), dimensions[::-1], chain.moduli)
     sides = [
-        (Product(operator, state, dimensions, chain.moduli), middle),
-        (
-            Product(operator.mirrored(), state.mirrored(), dimensions[::-1], chain.moduli),
-            len(chain) - middle,
-        ),
+        (forward, (*state.sites[:middle], kept)),
+        (backward, backward.state.sites[: len(chain) - middle]),
     ]
-    left, right = (_half(product, length, by_qr=False) for product, length in sides)
+    left, right = (_half(*side, by_qr=False) for side in sides)
     value, rounding = _joined(left, right, schmidt)
-    flops = sum(
-        8.0 * max(dimensions) * size**3 for cut in sides[0][0].cuts for size in cut.values()
-    )
+    flops = sum(8.0 * max(dimensions) * size**3 for cut in forward.cuts for size in cut.values())
     if len(chain) * rounding > _WANTED_PRECISION * value and flops < _MAX_QR_FLOPS:
-        left, right = (_half(product, length, by_qr=True) for product, length in sides)
+        left, right = (_half(*side, by_qr=True) for side in sides)
         value, _ = _joined(left, right, schmidt)
     if value <= 0:
         return -math.inf
@@ -66,15 +66,15 @@ def _with_spacer(train: Train, cut: int) -> Train:
     return Train((*train.sites[:cut], spacer, *train.sites[cut:]), train.log_scale)
 
 
-def _half(product: Product, length: int, *, by_qr: bool) -> _Half:
+def _half(product: Product, bases: Sequence[Blocks], *, by_qr: bool) -> _Half:
     half = _Half({sector: np.ones((1, 1)) for sector in product.cuts[0]}, {}, {}, 0.0)
-    for index in range(length):
-        half = _advanced(half, product, index, by_qr=by_qr)
+    for index, basis in enumerate(bases):
+        half = _advanced(half, product, index, basis, by_qr=by_qr)
     return half
 
 
-def _advanced(half: _Half, product: Product, index: int, *, by_qr: bool) -> _Half:
-    sizes, basis = product.cuts[index + 1], product.state.sites[index]
+def _advanced(half: _Half, product: Product, index: int, basis: Blocks, *, by_qr: bool) -> _Half:
+    sizes = product.cuts[index + 1]
     held = sum(map(len, (*half.inside.values(), *half.outside.values(), *half.gram.values())))
     elements = sum(size * min(held, size) for size in sizes.values()) * product.dimensions[index]
     require_memory(3 * elements * product.dtype.itemsize, "the variance")
