@@ -18,6 +18,7 @@ cnp.import_array()
 
 cdef enum:
     MOST_VECTORS = 8
+    SAMPLES = 4096
 
 
 cdef class Lowest:
@@ -150,18 +151,31 @@ ctypedef fused Real:
     double
 
 
-cdef void divide(Real* residual, Real* diagonal, Index size, Index parts, Real value,
-                 Real floor) noexcept:
-    cdef Index at
-    cdef Real gap
+cdef void precondition(Real* residual, Real* diagonal, Index size, Index parts, Real value,
+                       double damping) noexcept:
+    """Divide by the diagonal's height above the value, plus a share of the residual's mean height.
+
+    That share guards against a diagonal that says little, and has no scale of its own.
+    """
+    cdef Index at = 0
+    cdef double weight = 0, height = 0
+    cdef Real gap, floor
+    while at < size * parts:
+        gap = diagonal[at - at % parts] - value
+        weight += residual[at] * residual[at]
+        height += residual[at] * residual[at] * (gap if gap > 0 else 0)
+        at += 1 + 2 * (size // SAMPLES)
+    if not height > 0:
+        return
+    floor = damping * height / weight
     if parts == 1:
         for at in range(size):
             gap = diagonal[at] - value
-            residual[at] /= floor + (gap if gap > 0 else 0)
+            residual[at] *= floor / (floor + (gap if gap > 0 else 0))
     else:
         for at in range(2 * size):
             gap = diagonal[at - at % 2] - value
-            residual[at] /= floor + (gap if gap > 0 else 0)
+            residual[at] *= floor / (floor + (gap if gap > 0 else 0))
 
 
 def lowest(Effective operator not None, Index most_products, double enough, double reduction,
@@ -169,7 +183,7 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
     """Improve the operator's ket with at most so many products.
 
     It stops once the squared residual is under `enough`, or is `reduction` times what it was.
-    A positive `damping` turns on the diagonal preconditioner, as the least gap that it may assume.
+    A positive `damping` turns on the diagonal preconditioner.
     Each row v of `avoided` adds |v><v| to the operator.
     """
     cdef Subspace space = Subspace.__new__(Subspace)
@@ -210,9 +224,9 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
             if diagonal is None:
                 diagonal = operator.diagonal()
             if is_single(kind):
-                divide(<float*> residual, <float*> bytes_of(diagonal), size, parts, <float> space.value, <float> damping)
+                precondition(<float*> residual, <float*> bytes_of(diagonal), size, parts, <float> space.value, damping)
             else:
-                divide(<double*> residual, <double*> bytes_of(diagonal), size, parts, space.value, damping)
+                precondition(<double*> residual, <double*> bytes_of(diagonal), size, parts, space.value, damping)
     if found.products == 0:
         raise LinAlgError("the eigensolver's start is zero or not finite")
     cdef cnp.ndarray vector = new_numbers(kind, size)

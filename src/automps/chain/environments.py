@@ -8,6 +8,7 @@ A move to a neighbouring site costs one extension, whatever the length of the ch
 """
 
 import math
+import weakref
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
@@ -20,6 +21,7 @@ from automps.blocks.tensor import Tensor
 from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed, identity_sites
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS
+from automps.chain.spill import Latest
 
 
 class Stack(Protocol):
@@ -36,7 +38,7 @@ class Tensors:
 
     def __init__(self, tensors: Iterable[Tensor]) -> None:
         self._tensors = list(tensors)
-        self._dependants: list[tuple[Stack, Stack]] = []
+        self._caches: list[weakref.ref[Environments]] = []
 
     def __len__(self) -> int:
         return len(self._tensors)
@@ -46,17 +48,17 @@ class Tensors:
 
     def __setitem__(self, site: int, tensor: Tensor) -> None:
         self._tensors[site] = tensor
-        for left, right in self._dependants:
-            del left[site + 1 :]
-            del right[len(self._tensors) - site :]
+        for reference in self._caches:
+            if cache := reference():
+                cache.forget(site)
 
     def facing(self, site: int, direction: int) -> Tensor:
         """The tensor with its far bond in this direction."""
         tensor = self._tensors[site]
         return tensor if tensor.basis.direction == direction else tensor.mirrored()
 
-    def watch(self, left: Stack, right: Stack) -> None:
-        self._dependants.append((left, right))
+    def report_to(self, cache: "Environments") -> None:
+        self._caches.append(weakref.ref(cache))
 
     def copy(self) -> "Tensors":
         """The present state, which later changes to this one leave alone."""
@@ -89,7 +91,12 @@ class Environments:
             boundary = Environment.boundary(bra_end, channels, ket_end, moduli, dtype)
             self._stacks[direction].append(boundary)
         for state in {ket, bra}:
-            state.watch(self._stacks[RIGHTWARD], self._stacks[LEFTWARD])
+            state.report_to(self)
+
+    def forget(self, site: int) -> None:
+        """Drop every environment that holds this site."""
+        del self._stacks[RIGHTWARD][site + 1 :]
+        del self._stacks[LEFTWARD][len(self.ket) - site :]
 
     def left(self, site: int) -> Environment:
         """Of the sites before this one."""
@@ -119,6 +126,20 @@ class Environments:
         edges = self.operator.edges(site, direction)
         return Effective(near, edges, self.ket.facing(site, direction), far)
 
+    def total(self) -> tuple[complex, float]:
+        """The whole network, as a number and the logarithm of a factor on it. Not with shifts."""
+        # Meeting at the centre of a canonical state spares the identity channels on both sides.
+        cut = 0
+        while cut < len(self.ket) and _left_orthonormal(self.ket[cut]):
+            cut += 1
+        left, right = self.left(cut), self.right(cut - 1)
+        return close(left, right), left.log_scale + right.log_scale
+
+
+def _left_orthonormal(tensor: Tensor) -> bool:
+    facing_right = tensor.basis.direction == RIGHTWARD
+    return tensor.far_orthonormal if facing_right else tensor.near_orthonormal
+
 
 def _in_range(environment: Environment) -> Environment:
     """The same environment, with its size moved into `log_scale` if it is far from 1."""
@@ -128,18 +149,20 @@ def _in_range(environment: Environment) -> Environment:
     return environment.holding(environment.data / largest, math.log(largest))
 
 
-def between(bra: MPS, operator: MPO | None, ket: MPS) -> Environments:
+def between(
+    bra: MPS, operator: MPO | None, ket: MPS, new_stack: Callable[[], Stack] = list
+) -> Environments:
     """The environments of open states and an open operator, or the identity for None."""
     directed = Directed(ket.chain, operator.sites if operator else identity_sites(ket.chain))
     is_complex = directed.is_complex or any(np.iscomplexobj(t.data) for t in bra.sites + ket.sites)
     kets = Tensors(ket.sites)
     bras = kets if bra is ket else Tensors(bra.sites)
-    return Environments(directed, kets, bras, np.complex128 if is_complex else np.float64)
+    dtype = np.complex128 if is_complex else np.float64
+    return Environments(directed, kets, bras, dtype, new_stack=new_stack)
 
 
 def expectation(bra: MPS, operator: MPO | None, ket: MPS) -> tuple[complex, float]:
     """<bra|operator|ket> in O(N), as a number and the logarithm of a factor on it."""
-    environments = between(bra, operator, ket)
-    left, right = environments.left(len(ket.sites)), environments.right(len(ket.sites) - 1)
+    value, log_scale = between(bra, operator, ket, Latest).total()
     outside = bra.log_scale + ket.log_scale + (operator.log_scale if operator else 0)
-    return close(left, right), left.log_scale + outside
+    return value, log_scale + outside

@@ -1,14 +1,23 @@
 """Where a run starts."""
 
+import math
+from functools import partial
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from automps.arrays import Indices
+from automps.blocks.factor import split
 from automps.blocks.tensor import Bond, Tensor
-from automps.chain.canonical import canonical
+from automps.chain.canonical import canonical, move_centre
+from automps.chain.directed import LEFTWARD
+from automps.chain.environments import Tensors
 from automps.chain.mps import MPS, bases
+from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths
+
+START_BOND = 8
 
 
 def random_state(
@@ -31,3 +40,17 @@ def random_state(
         parts = np.dtype(dtype).itemsize // 8
         sites.append(zero.with_data(rng.standard_normal(parts * zero.data.size).view(dtype)))
     return MPS(chain, canonical(MPS(chain, tuple(sites))).sites)
+
+
+def prepared(start: MPS, bond: int, dtype: DTypeLike) -> Tensors:
+    """A state as a sweep begins with it: normalised, centred on site 0, and within the bond."""
+    sites = tuple(site.with_data(site.data.astype(dtype)) for site in start.sites)
+    too_wide = max(start.bonds, default=1) > bond
+    unit = canonical(MPS(start.chain, sites), len(sites) - 1 if too_wide else 0)
+    if -math.inf in (unit.log_scale, start.log_scale):
+        raise AutompsError("the state to start from is zero.")
+    state = Tensors(unit.sites)
+    if too_wide:
+        for site in range(len(state) - 1, 0, -1):
+            move_centre(state, site, LEFTWARD, partial(split, keep=bond))
+    return state

@@ -1,0 +1,31 @@
+"""The evidence that a solver leaves of its convergence."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One sweep from end to end, for the state numbered `level` (0 is the lowest).
+
+    `change` is the step in `energy` since the pass before, `discarded` the largest weight cut
+    at any bond, and `seconds` the time since the run began. These show progress: while the
+    solver works in single precision, `energy` is good to about seven digits.
+    """
+
+    level: int
+    energy: float
+    change: float
+    discarded: float
+    bond: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The energy at zero discarded weight, from a line through the points that are listed."""
+
+    energy: float
+    error: float
+    bonds: tuple[int, ...]
+    discarded: tuple[float, ...]
+    energies: tuple[float, ...]
