@@ -1,0 +1,330 @@
+"""`Automaton` and `pattern`: states and operators for every length at once, and their algebra."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Number
+from os import PathLike
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.api.diagram import Diagram
+from automps.api.expression import Expression
+from automps.api.pictures import shown
+from automps.automata import automaton as core
+from automps.automata import explicit, products, rational, reflections
+from automps.automata.complement import complement
+from automps.automata.equivalence import witness
+from automps.automata.expansion import expand
+from automps.automata.explicit import Ends, Word
+from automps.automata.history import COMPARED_BY_NAME, Operation, derive
+from automps.automata.minimize import minimize
+from automps.automata.parser import parse_pattern
+from automps.automata.provisos import on_site, on_sites
+from automps.automata.trim import trim
+from automps.automata.words import weight_of, words_of
+from automps.diagrams import diagram as core_diagram
+from automps.diagrams.unrolling import unroll, unroll_whole
+from automps.drawing.automaton import draw_automaton
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError
+from automps.files.text import plain
+from automps.spaces.catalogue import named_site
+from automps.spaces.lattice import Chain
+from automps.spaces.site import Site
+
+MAX_LENGTH = 1_000_000
+
+
+def pattern(text: str, /, **parameters: object) -> "Automaton":
+    """The automaton of a pattern that spans the whole chain, such as `I* X X I*`."""
+    phrase = parse_pattern(plain_texts(text), plain_texts(parameters))
+    if phrase.has_rows:
+        raise phrase.mark.error(
+            "a pattern for the whole chain has one row.", "Put a picture with ; under `local`."
+        )
+    spanning = () if phrase.kets else (core.Proviso("whole chain", mark=phrase.mark),)
+    return Automaton._wrap(replace(phrase.automaton, provisos=phrase.automaton.provisos + spanning))
+
+
+class Automaton(Expression):
+    """A weighted finite automaton whose letters are kets or one-site operators.
+
+    Each edge is (source, letter, target). The letter is a one-site pattern such as `"0.5 Z"`, and
+    a number after the target multiplies it. `initial` and `final` are a state, a list of states
+    or a mapping from states to weights; `closure="trace"` takes their place. `states` lists the
+    states in order, and may include some that lead nowhere.
+
+        Automaton([("A", "|0>", "A"), ("A", "|1>", "B"), ("B", "|0>", "B")], initial="A", final="B")
+
+    `+` is the union, `&` the intersection, and `@` the operator product or the application to a
+    state. Letters are compared by name; `expand` compares them as matrices.
+    """
+
+    def __init__(
+        self,
+        edges: Iterable[Sequence[Any]],
+        *,
+        initial: Ends | None = None,
+        final: Ends | None = None,
+        closure: str = "open",
+        states: Iterable[Hashable] | None = None,
+        parameters: Mapping[str, object] | None = None,
+    ) -> None:
+        self._core = explicit.from_edges(
+            edges, initial, final, closure, states, plain_texts(parameters), plain
+        )
+
+    @classmethod
+    def from_tuple(
+        cls,
+        states: Iterable[Hashable] | int,
+        alphabet: Word,
+        matrices: ArrayLike | Mapping[Any, ArrayLike],
+        initial: ArrayLike | None = None,
+        final: ArrayLike | None = None,
+    ) -> Self:
+        """From the paper's (Q, Σ, W, α, Ω), with a matrix [source, target] for each letter.
+
+        A letter that is a whole number is that ket. Without α and Ω it closes with the trace.
+        """
+        return cls._wrap(explicit.from_tuple(states, alphabet, matrices, initial, final))
+
+    @classmethod
+    def _wrap(cls, automaton: core.Automaton) -> Self:
+        wrapped = cls.__new__(cls)
+        wrapped._core = automaton
+        return wrapped
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._core.states
+
+    @property
+    def alphabet(self) -> tuple[str, ...]:
+        return tuple(map(str, self._core.alphabet))
+
+    @property
+    def edges(self) -> list[tuple[str, str, str, complex]]:
+        """(source, letter, target, weight). A weight by position is written before the letter."""
+        names = self.states
+        return [
+            (names[e.source], _label(e), names[e.target], e.weight.number) for e in self._core.edges
+        ]
+
+    @property
+    def initial(self) -> dict[str, complex]:
+        """α by state. Under the trace, the factor on the walks that begin and end there."""
+        return self._by_name(self._core.initial)
+
+    @property
+    def final(self) -> dict[str, complex]:
+        """Ω by state. It is empty under the trace."""
+        return self._by_name((state, weight.number) for state, weight in self._core.final)
+
+    @property
+    def closure(self) -> str:
+        return self._core.closure
+
+    def __call__(self, word: Word) -> complex:
+        """The weight of a word: `"0110"`, `"XXII"`, `"Sp I Sm"`, or a list of letters."""
+        letters, _ = explicit.read_word(word, self._core)
+        if any(letter.factors and letter.ket is not None for letter in self._core.alphabet):
+            raise AutompsError(
+                "this state has operators applied to its kets, so its amplitudes depend on the "
+                'sites. Write them out first, as in .expand("qubit").'
+            )
+        return weight_of(self._core, letters)
+
+    def words(self, length: int) -> dict[str, complex]:
+        """The words of one length whose weight is not zero, with their weights."""
+        found = words_of(self._core, _count(length, "a length", 0))
+        return {explicit.spelled(word): weight for word, weight in found.items()}
+
+    def diagram(self, length: int | Chain, *, trim: bool = True) -> Diagram:
+        """The automaton unrolled over a number of sites, or over a chain.
+
+        With `trim=False` it keeps the nodes that no walk uses.
+        """
+        if isinstance(length, Chain):
+            whole = unroll_whole(on_sites(self._core, length), length.shape, length.sites)
+        else:
+            whole = unroll_whole(
+                _signed_by_name(self._core), (1, _count(length, "a length", 1)), None
+            )
+        return Diagram(whole).trim() if trim else Diagram(whole)
+
+    def _diagram(self, chain: Chain) -> core_diagram.Diagram:
+        return unroll(on_sites(self._core, chain), chain.shape, chain.sites)
+
+    @overload
+    def __add__(self, other: "Automaton") -> "Automaton": ...
+    @overload
+    def __add__(self, other: Expression) -> Expression: ...
+    def __add__(self, other: Expression) -> Expression:
+        if isinstance(other, Automaton) and self._place is None and other._place is None:
+            return self._combined(rational.union, other)
+        return super().__add__(other)
+
+    @overload
+    def __sub__(self, other: "Automaton") -> "Automaton": ...
+    @overload
+    def __sub__(self, other: Expression) -> Expression: ...
+    def __sub__(self, other: Expression) -> Expression:
+        return super().__sub__(other)
+
+    def __mul__(self, factor: complex) -> "Automaton":
+        if not isinstance(factor, Number):
+            return NotImplemented
+        scaled = self._derived(rational.scale, explicit.read_weight(factor, None))
+        scaled._place = self._place
+        return scaled
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Automaton":
+        return self * -1
+
+    def __and__(self, other: "Automaton") -> "Automaton":
+        if not isinstance(other, Automaton):
+            return NotImplemented
+        return self._combined(products.intersect, other)
+
+    def __matmul__(self, other: "Automaton") -> "Automaton":
+        if not isinstance(other, Automaton):
+            return NotImplemented
+        return Automaton._wrap(derive(products.multiply, [self._core, other._core]))
+
+    def concatenate(self, *others: "Automaton") -> "Automaton":
+        """A word of this automaton, followed by a word of each of the others."""
+        return self._combined(rational.concatenate, *others)
+
+    def repeat(self, count: int) -> "Automaton":
+        """`count` words in a row."""
+        count = _count(count, "a number of repeats", 0)
+        return self._derived(rational.repeat, count, count)
+
+    def star(self) -> "Automaton":
+        """Any number of words in a row. The empty word must have weight zero."""
+        return self._derived(rational.star)
+
+    def adjoint(self) -> "Automaton":
+        return self._derived(reflections.adjoint)
+
+    def reverse(self) -> "Automaton":
+        """The mirror image: what was on site i is on site N − 1 − i, with fermion signs."""
+        return self._derived(reflections.reverse)
+
+    def complement(self, alphabet: Word | None = None) -> "Automaton":
+        """Weight 1 for each word over `alphabet` (by default its own) that it does not accept."""
+        letters, provisos = list(self._core.alphabet), list(self._core.provisos)
+        if alphabet is not None:
+            letters, more = explicit.read_word(alphabet, self._core)
+            provisos += more
+        result = complement(self._core, letters)
+        core.require_one_kind(result)
+        return Automaton._wrap(replace(result, provisos=(*provisos, COMPARED_BY_NAME)))
+
+    def trim(self) -> "Automaton":
+        """Without the states that no accepted walk passes through."""
+        return self._derived(trim)
+
+    def minimize(self) -> "Automaton":
+        """An equivalent automaton with the least number of states.
+
+        A trace automaton stays as it is unless an open one has fewer states.
+        """
+        return self._derived(minimize)
+
+    def expand(self, site: str | Site) -> "Automaton":
+        """The same state or operator on sites of one kind, in the letters `|a>` or `|a><b|`.
+
+        Those are independent, so `minimize` and `equivalent` then see through names.
+        """
+        kind = site if isinstance(site, Site) else named_site(site)
+        return Automaton._wrap(expand(on_site(self._core, kind), kind))
+
+    def equivalent(self, other: "Automaton") -> bool:
+        """Whether the two give the same weight to every word of every length."""
+        return self.witness(other) is None
+
+    def witness(self, other: "Automaton") -> str | None:
+        """A shortest word on which the two differ (it may be `""`), or None if there is none."""
+        core.require_one_kind(*self._cores(other))
+        word = witness(self._core, other._core)
+        return None if word is None else explicit.spelled(word)
+
+    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+        """A picture of the states and edges, also written to `path` (.svg, .png or .dot)."""
+        edges = [(e.source, _label(e), e.weight.number, e.target) for e in self._core.edges]
+        initial, final = (
+            np.array([end.get(state, 0) for state in self.states])
+            for end in (self.initial, self.final)
+        )
+        if self.closure == "trace" and (initial != 1).any():
+            return Automaton._wrap(rational.opened(self._core)).draw(path)
+        ends = (initial, final) if self.closure == "open" else (None, None)
+        return shown(draw_automaton(self.states, edges, *ends), path)
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.draw().svg()
+        except AutompsError:  # too large, or no Graphviz: the notebook then shows the repr
+            return None
+
+    def __repr__(self) -> str:
+        closure = ", trace closure" * (self.closure == "trace")
+        return f"<Automaton: {len(self.states)} states, {len(self._core.edges)} edges{closure}>"
+
+    def _derived(self, operation: Operation, *arguments: object) -> "Automaton":
+        return Automaton._wrap(derive(operation, [self._core], *arguments))
+
+    def _combined(self, operation: Operation, *others: "Automaton") -> "Automaton":
+        operands = self._cores(*others)
+        core.require_one_kind(*operands)
+        return Automaton._wrap(derive(operation, operands))
+
+    def _cores(self, *others: "Automaton") -> list[core.Automaton]:
+        for other in others:
+            if not isinstance(other, Automaton):
+                raise AutompsError(
+                    f"this takes an Automaton, not {type(other).__name__}. Make one with `pattern`."
+                )
+        return [automaton._core for automaton in (self, *others)]
+
+    def _by_name(self, entries: Iterable[tuple[int, complex]]) -> dict[str, complex]:
+        total: dict[str, complex] = {}
+        for state, value in entries:
+            total[self.states[state]] = total.get(self.states[state], 0) + value
+        return total
+
+
+def plain_texts(value: Any) -> Any:
+    """A text, or the texts among a table's values, with pasted punctuation made plain."""
+    if isinstance(value, Mapping):
+        return {name: plain_texts(entry) for name, entry in value.items()}
+    return plain(value) if isinstance(value, str) else value
+
+
+def _label(edge: core.Edge) -> str:
+    texts = [str(formula) for formula in edge.weight.formulas]
+    return " ".join(
+        [*(f"({t})" if " " in t and t[0] != "(" else t for t in texts), str(edge.letter)]
+    )
+
+
+def _count(value: int, role: str, least: int) -> int:
+    if not isinstance(value, Integral) or not least <= value <= MAX_LENGTH:
+        raise AutompsError(
+            f"{role} is a whole number from {least} to {MAX_LENGTH:,}, not {value!r}."
+        )
+    return int(value)
+
+
+def _signed_by_name(automaton: core.Automaton) -> core.Automaton:
+    """Letters that will refuse a site on which their names gave the wrong fermion signs."""
+    if automaton.history is None:
+        return automaton
+    edges = (e._replace(letter=replace(e.letter, signed_by_name=True)) for e in automaton.edges)
+    return replace(automaton, edges=tuple(edges))

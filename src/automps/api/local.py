@@ -1,0 +1,99 @@
+"""`local`: a pattern summed over every placement."""
+
+from collections.abc import Iterable
+
+from automps.api.automaton import Automaton, plain_texts
+from automps.api.expression import Expression
+from automps.automata import automaton as core
+from automps.automata.finite import Picture
+from automps.automata.history import derive
+from automps.automata.parser import parse_pattern
+from automps.automata.phrases import finished_automaton
+from automps.automata.provisos import on_sites
+from automps.automata.rational import concatenate, empty_weights, opened, union
+from automps.diagrams.diagram import Diagram
+from automps.diagrams.pictures import pictures
+from automps.diagrams.placement import place
+from automps.errors import AutompsError
+from automps.files.text import plain
+from automps.spaces.lattice import Chain, Grid
+
+
+def local(
+    patterns: str | Automaton | Iterable[str | Automaton], /, **parameters: object
+) -> Expression:
+    """The sum of a pattern, or of a list of them, over every placement that fits.
+
+    Placements wrap round periodic directions. A word longer than the system has none, and on
+    mixed sites a word goes wherever its letters exist.
+
+        local("J (Sx Sx + Sy Sy + Sz Sz) + h[i] Sz", J=1.0, h=fields)
+    """
+    several = isinstance(patterns, Iterable) and not isinstance(patterns, str | bytes)
+    listed = patterns if several and isinstance(patterns, Iterable) else [patterns]
+    known = plain_texts(parameters)
+    parts = [_own(part) if isinstance(part, Automaton) else _read(part, known) for part in listed]
+    return Local(derive(union, parts))
+
+
+class Local(Expression):
+    """What `local` returns."""
+
+    def __init__(self, words: core.Automaton) -> None:
+        self._core = words
+
+    @classmethod
+    def _wrap(cls, words: core.Automaton) -> "Local":
+        return cls(words)
+
+    def _diagram(self, chain: Chain) -> Diagram:
+        return place(self._on(chain), chain)
+
+    def _pictures(self, grid: Chain) -> list[Picture]:
+        """The finite pictures of the sum, with their weights at each place."""
+        return pictures(self._on(grid), grid)
+
+    def _automaton(self) -> Automaton:
+        """`I* (…) I*`, which is this sum on an open chain."""
+        if any(edge.weight.below for edge in self._core.edges):
+            raise AutompsError(
+                "a picture with several rows has no automaton for every size of grid. "
+                "Draw its diagram or its agent."
+            )
+        idle = parse_pattern("I*").automaton
+        return Automaton._wrap(finished_automaton(derive(concatenate, [idle, self._core, idle])))
+
+    def _on(self, chain: Chain) -> core.Automaton:
+        for edge in self._core.edges:
+            if edge.weight.below and edge.mark and not isinstance(chain, Grid):
+                raise edge.mark.error(
+                    "this letter is in a second row, but the sites form a chain.",
+                    "Give the sites a `shape` (a Grid). To add terms, write + in place of ;.",
+                )
+        return on_sites(self._core, chain, spanning=False)
+
+
+def _read(text: object, parameters: dict[str, object]) -> core.Automaton:
+    if not isinstance(text, str):
+        raise AutompsError(f'a local pattern is text such as "X X", not {type(text).__name__}.')
+    phrase = parse_pattern(plain(text), parameters)
+    if phrase.kets:
+        raise phrase.mark.error(
+            "a local pattern holds operators, not kets.",
+            'Write a state as a pattern for the whole chain, such as "|0>* |1> |0>*".',
+        )
+    if phrase.can_be_empty:
+        raise phrase.mark.error(
+            "this pattern can be empty, and the empty word has no placement.",
+            "Give each term at least one letter: X X* is one or more X.",
+        )
+    return phrase.automaton
+
+
+def _own(automaton: Automaton) -> core.Automaton:
+    if automaton._core.has_kets or empty_weights(opened(automaton._core)):
+        raise AutompsError(
+            "a local pattern holds operators, and at least one in each word. This automaton "
+            "holds kets or accepts the empty word."
+        )
+    return automaton._core

@@ -1,0 +1,155 @@
+"""The weighted automaton, as data."""
+
+import cmath
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from automps.automata.formula import Formula
+from automps.automata.letter import Letter
+from automps.automata.mark import Mark
+from automps.errors import AutompsError
+
+MAX_STATES = 100_000
+MAX_EDGES = 300_000
+
+
+class Weight(NamedTuple):
+    """What stands in front of a letter: a number, times formulas in that letter's position.
+
+    In a picture, `below` puts the letter at the start of the next row.
+    """
+
+    number: complex = 1.0
+    formulas: tuple[Formula, ...] = ()
+    below: bool = False
+
+    def times(self, other: "Weight") -> "Weight":
+        formulas = self.formulas + other.formulas
+        if len(formulas) > 1:
+            formulas = tuple(sorted(formulas, key=str))
+        return Weight(multiplied(self.number, other.number), formulas, self.below or other.below)
+
+    def scaled(self, number: complex) -> "Weight":
+        return Weight(multiplied(self.number, number), self.formulas, self.below)
+
+
+class Edge(NamedTuple):
+    """A transition. `mark` is where its letter was written, if it was."""
+
+    source: int
+    letter: Letter
+    target: int
+    weight: Weight = Weight()
+    mark: Mark | None = None
+
+    def between(self, source: int, target: int) -> "Edge":
+        return Edge(source, self.letter, target, self.weight, self.mark)
+
+
+class Proviso(NamedTuple):
+    """Something that was taken on trust without sites, for `provisos.py` to check on them."""
+
+    kind: Literal["operator", "ket", "number", "h.c.", "whole chain", "compared by name"]
+    name: str = ""
+    mark: Mark | None = None
+    terms: "tuple[tuple[Automaton, Mark], ...]" = ()
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """How an automaton was made, kept because fermion signs entered: see `history.py`."""
+
+    operation: str
+    operands: "tuple[Automaton | History, ...]"
+    arguments: tuple[object, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """A word's weight is the sum over its walks of initial × edges × final. Repeated entries add.
+
+    Under the trace closure a walk ends where it began: `initial` weighs that state, and `final`
+    is empty.
+    """
+
+    states: tuple[str, ...]
+    edges: tuple[Edge, ...]
+    initial: tuple[tuple[int, complex], ...]
+    final: tuple[tuple[int, Weight], ...]
+    closure: Literal["open", "trace"] = "open"
+    provisos: tuple[Proviso, ...] = ()
+    history: History | None = None
+
+    @cached_property
+    def leaving(self) -> list[list[Edge]]:
+        """The edges out of each state."""
+        leaving: list[list[Edge]] = [[] for _ in self.states]
+        for edge in self.edges:
+            leaving[edge.source].append(edge)
+        return leaving
+
+    @cached_property
+    def accepting(self) -> list[list[Weight]]:
+        """The final weights of each state."""
+        accepting: list[list[Weight]] = [[] for _ in self.states]
+        for state, weight in self.final:
+            accepting[state].append(weight)
+        return accepting
+
+    @cached_property
+    def alphabet(self) -> tuple[Letter, ...]:
+        return tuple(dict.fromkeys(edge.letter for edge in self.edges))
+
+    @property
+    def has_kets(self) -> bool:
+        return any(letter.ket is not None for letter in self.alphabet)
+
+    @property
+    def has_operators(self) -> bool:
+        return any(letter.ket is None for letter in self.alphabet)
+
+
+def multiplied(first: complex, second: complex) -> complex:
+    product = first * second
+    if not cmath.isfinite(product) or (product == 0 and first != 0 and second != 0):
+        raise AutompsError(
+            f"the weight {first:g} × {second:g} is beyond the range of floating-point numbers. "
+            "Rescale the weights."
+        )
+    return product
+
+
+def require_within_limits(states: int, edges: int) -> None:
+    if states > MAX_STATES or edges > MAX_EDGES:
+        raise AutompsError(
+            f"this automaton would pass the limit of {MAX_STATES:,} states and {MAX_EDGES:,} "
+            "edges. Write A* for any number of repeats, or minimize its parts first."
+        )
+
+
+def require_one_kind(*automata: Automaton) -> None:
+    """Refuse a mixture of kets and operators."""
+    letters = [letter for automaton in automata for letter in automaton.alphabet]
+    kinds = {letter.ket is None: letter for letter in reversed(letters)}
+    if len(kinds) > 1:
+        raise AutompsError(
+            f'the ket "{kinds[False]}" is mixed with the operator "{kinds[True]}". '
+            "A state has only kets, and an operator has none: a projector is |0><0|."
+        )
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """The names, with a number added to each repeat. Empty names stay empty."""
+    listed = list(names)
+    taken, copies = set(listed), dict[str, int]()
+    for index, name in enumerate(listed):
+        if name in copies:
+            while listed[index] in taken:
+                copies[name] += 1
+                listed[index] = f"{name}.{copies[name]}"
+            taken.add(listed[index])
+        elif name:
+            copies[name] = 1
+    return tuple(listed)

@@ -1,0 +1,81 @@
+"""Listing the words of a pattern without loops."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from automps.arrays import Array
+from automps.automata.automaton import Automaton, Edge
+from automps.automata.letter import Letter
+from automps.automata.parameters import Parameters
+from automps.automata.parser import parse_pattern
+from automps.automata.provisos import on_sites
+from automps.automata.rational import opened, with_one_start
+from automps.automata.trim import trim
+from automps.errors import AutompsError
+from automps.spaces.lattice import Chain
+
+MAX_WALKS = 20_000
+
+
+class Picture(NamedTuple):
+    """One term of a local sum on a grid.
+
+    `cells` are (row, column, letter) from the top left, in reading order. `weights` is indexed
+    [row, column] by the site of the top left cell, and is 0 where the picture does not fit.
+    """
+
+    cells: tuple[tuple[int, int, Letter], ...]
+    shape: tuple[int, int]
+    weights: Array
+
+
+def finite_walks(automaton: Automaton, way_out: str) -> Iterator[tuple[list[Edge], complex]]:
+    """The edges of each accepted walk, and its final weight. A loop is refused."""
+    automaton = trim(with_one_start(opened(automaton)))
+    walk: list[Edge] = []
+    pending = [(edge, 0) for edge in reversed(automaton.edges) if edge.source == 0]
+    count = 0
+    while pending:
+        edge, depth = pending.pop()
+        walk[depth:] = [edge]
+        if depth >= len(automaton.states):
+            cause = "this pattern has a loop, so its words have no greatest length."
+            raise (
+                edge.mark.error(cause, way_out) if edge.mark else AutompsError(f"{cause} {way_out}")
+            )
+        for weight in automaton.accepting[edge.target]:
+            if (count := count + 1) > MAX_WALKS:
+                raise AutompsError(f"this pattern has more than {MAX_WALKS:,} words. {way_out}")
+            yield walk.copy(), weight.number
+        pending += [(onward, depth + 1) for onward in reversed(automaton.leaving[edge.target])]
+
+
+def pair_terms(
+    text: str, chain: Chain, parameters: Parameters = None
+) -> list[tuple[complex, Letter, Letter]]:
+    """The words of a two-letter pattern, as (weight, letter on site i, letter on site j > i)."""
+    phrase = parse_pattern(text, parameters, ("i", "j", "r"))
+    wrong = phrase.mark.error(
+        "each term of a pair must have exactly two operators, side by side.",
+        'Write them as in "Sx Sx + Sy Sy": the first stands on site i and the second on site j.',
+    )
+    if phrase.kets or phrase.can_be_empty or phrase.has_rows:
+        raise wrong
+    terms = []
+    for walk, number in finite_walks(on_sites(phrase.automaton, chain), "A pair has two letters."):
+        if len(walk) != 2:
+            raise wrong
+        weight = walk[0].weight.times(walk[1].weight).scaled(number)
+        for formula in weight.formulas:
+            if "site" in formula.variables:
+                raise phrase.mark.error(
+                    "one of these operators is fermionic on some sites and not on others, so the "
+                    "sign of its adjoint differs from pair to pair.",
+                    "Use a different name on each kind of site.",
+                )
+            raise formula.mark.error(
+                "the operators of a pair cannot have a weight by position.",
+                "Move it into the coupling.",
+            )
+        terms.append((weight.number, walk[0].letter, walk[1].letter))
+    return terms
