@@ -8,9 +8,8 @@ import numpy as np
 from automps.arrays import Array
 from automps.errors import AutompsError, suggestion
 from automps.spaces.charges import Charge
-from automps.spaces.site import Site
+from automps.spaces.site import MAX_DIMENSION, Site
 
-MAX_DIMENSION = 1024
 _EXAMPLES = ("spin-1/2", "qubit", "spin-1", "spin-3/2", "fermion", "electron", "boson-3", "qudit-3")
 
 

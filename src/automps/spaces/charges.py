@@ -1,11 +1,16 @@
 """Conserved charges: U(1) and Z_n, held as integers."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
-from automps.arrays import Indices
+from automps.arrays import Indices, is_integer
+from automps.errors import AutompsError
+
+MAX_CHARGE = 10**9
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,32 @@ class Charge:
     unit: float = 1
     sign: bool = False
 
+    def __post_init__(self) -> None:
+        listed: list[object] = list(self.values) if isinstance(self.values, Iterable) else [None]
+        if not all(map(_is_whole, listed)):
+            raise AutompsError(
+                f"a charge's values must be a list of whole numbers up to {MAX_CHARGE:,}, not "
+                f"{self.values!r}. For halves, double them and give unit=0.5."
+            )
+        if not is_integer(self.modulus) or not 0 <= self.modulus <= MAX_CHARGE or self.modulus == 1:
+            raise AutompsError(
+                f"a charge's modulus is 0 for U(1), or n ≥ 2 for Z_n, not {self.modulus!r}."
+            )
+        unit: object = self.unit
+        if not isinstance(unit, Real) or not 0 < float(unit) < math.inf:
+            raise AutompsError(f"a charge's unit must be a positive number, not {self.unit!r}.")
+        if self.sign and self.modulus != 2:
+            raise AutompsError("a charge that is shown as a sign needs modulus=2.")
+        object.__setattr__(self, "values", tuple(int(value) for value in np.array(listed)))
+        object.__setattr__(self, "modulus", int(self.modulus))
+
     def shown(self, value: int) -> float:
         """An integer total as users write it."""
         return (-1) ** (value % 2) if self.sign else value * self.unit
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Real) and abs(float(value)) <= MAX_CHARGE and float(value) % 1 == 0
 
 
 def wrapped(charges: Indices, moduli: Indices) -> Indices:

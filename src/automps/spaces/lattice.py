@@ -1,11 +1,13 @@
 """Chains and grids of sites, with the charges that are conserved on them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from automps.arrays import Indices, frozen
+from automps.arrays import Indices, frozen, is_integer
 from automps.errors import AutompsError, match_name, suggestion
 from automps.spaces.catalogue import named_site
 from automps.spaces.charges import Charge, wrapped
@@ -14,34 +16,56 @@ from automps.spaces.site import Site
 Sites = str | Site | Sequence[str | Site]
 Conserve = str | Iterable[str] | Mapping[str, float] | None
 
+MAX_SITES = 1_000_000
+
 
 class Chain:
     """Sites in a row, counted from 0. A list of `sites` repeats until it fills the length.
 
     `conserve` names the charges to use. As a mapping it also gives the default sector.
+    Chains are equal when states on them can be combined: their operators' names may differ.
     """
+
+    orbitals: tuple[int, ...] | None = None
+    """For a molecule, the orbital on each site."""
 
     def __init__(
         self, sites: Sites, length: int, *, conserve: Conserve = None, periodic: bool = False
     ) -> None:
-        listed = [sites] if isinstance(sites, str | Site) else sites
-        cell = [named_site(site) if isinstance(site, str) else site for site in listed]
-        self.sites = tuple(cell[index % len(cell)] for index in range(length))
-        self.shape: tuple[int, int] = (1, length)
-        self.periodic: tuple[bool, bool] = (False, periodic)
+        if not is_integer(length) or not 1 <= length <= MAX_SITES:
+            raise AutompsError(
+                f"the number of sites must be a whole number from 1 to {MAX_SITES:,}, "
+                f"not {length!r}."
+            )
+        cell = unit_cell(sites)
+        if len(cell) > length:
+            raise AutompsError(f"{len(cell)} sites are listed, but the length is only {length}.")
+        self.sites = (cell * (length // len(cell) + 1))[:length]
+        self.shape: tuple[int, int] = (1, int(length))
+        self.periodic: tuple[bool, bool] = (False, _truth(periodic))
+        self.largest_dimension = max(site.dimension for site in cell)
+        self.has_fermions = any(site.parity.any() for site in cell)
+        self._conserve(conserve)
 
-        offered = {name: charge for site in cell for name, charge in site.charges.items()}
-        asked = [conserve] if isinstance(conserve, str) else list(conserve or ())
+    def _conserve(self, conserve: Conserve) -> None:
+        asked = [conserve] if isinstance(conserve, str) else () if conserve is None else conserve
+        names = list(asked) if isinstance(asked, Iterable) else [asked]
+        if not all(isinstance(name, str) for name in names):
+            raise AutompsError(
+                f'conserve must be a name, a list of names, or a table such as {{"Sz": 0}}, '
+                f"not {conserve!r}."
+            )
         self.conserved: dict[str, Charge] = {}
-        for name in asked:
-            found = match_name(name, offered)
-            if found is None:
-                raise AutompsError(
-                    f'these sites have no charge "{name}". {suggestion(name, offered)}'
-                )
-            self.conserved[found] = offered[found]
-        self.sector = dict(conserve) if isinstance(conserve, Mapping) else {}
+        self.sector: dict[str, float] = {}
+        for name in names:
+            found, charge = _shared_charge(list(dict.fromkeys(self.sites)), name)
+            if found in self.conserved:
+                raise AutompsError(f'conserve names "{found}" twice.')
+            self.conserved[found] = charge
+            if isinstance(conserve, Mapping):
+                self.sector[found] = conserve[name]
         self.moduli = frozen(np.array([c.modulus for c in self.conserved.values()], np.int64))
+        vars(self).pop("charges", None)
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -58,6 +82,60 @@ class Chain:
             tables[site] = frozen(wrapped(table, self.moduli))
         return tuple(tables[site] for site in self.sites)
 
+    @cached_property
+    def first_alike(self) -> Indices:
+        """For each site, the first site of the same kind."""
+        first: dict[Site, int] = {}
+        return frozen(np.array([first.setdefault(site, k) for k, site in enumerate(self.sites)]))
+
+    def without_charges(self) -> Self:
+        """The same sites, with nothing conserved."""
+        plain = copy(self)
+        plain._conserve(None)
+        return plain
+
+    def require_same(self, other: "Chain") -> None:
+        """Refuse, naming the difference, a chain whose states do not combine with this one's."""
+        if difference := self._difference(other):
+            raise AutompsError(f"the two chains differ: {difference}. Build both on one chain.")
+
+    def _difference(self, other: "Chain") -> str | None:
+        if other is self:
+            return None
+        if len(self) != len(other):
+            return f"one has {len(self)} sites and the other {len(other)}"
+        if self.shape != other.shape:
+            return f"one has the shape {self.shape} and the other {other.shape}"
+        if list(self.conserved) != list(other.conserved):
+            ours, theirs = (", ".join(chain.conserved) or "nothing" for chain in (self, other))
+            return f"one conserves {ours} and the other {theirs}"
+        in_order = tuple(range(len(self)))
+        if (self.orbitals or in_order) != (other.orbitals or in_order):
+            return "their orbitals are in different orders"
+        pairs = {pair: k for k, pair in enumerate(zip(self.sites, other.sites, strict=True))}
+        for (a, b), k in pairs.items():
+            if not np.array_equal(a.parity, b.parity) or a.name != b.name:
+                return f"site {k} is {a!r} in one and {b!r} in the other"
+            if any(a.charges.get(name) != b.charges.get(name) for name in self.conserved):
+                return f"site {k} carries different charges in the two"
+        return None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Chain) and self._difference(other) is None
+
+    def __hash__(self) -> int:
+        return hash((self.shape, *self.conserved))
+
+    def __repr__(self) -> str:
+        names = list(dict.fromkeys(site.name for site in self.sites))
+        grid = isinstance(self, Grid)
+        parts = [repr(names if names[1:] else names[0]), repr(self.shape if grid else len(self))]
+        if self.conserved:
+            parts.append(f"conserve={self.sector or list(self.conserved)!r}")
+        if any(self.periodic):
+            parts.append(f"periodic={self.periodic if grid else True}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
 
 class Grid(Chain):
     """Sites on `shape` = (rows, columns), numbered row × columns + column."""
@@ -70,7 +148,51 @@ class Grid(Chain):
         conserve: Conserve = None,
         periodic: bool | Sequence[bool] = False,
     ) -> None:
-        rows, columns = shape
-        super().__init__(sites, rows * columns, conserve=conserve)
-        down, across = (periodic, periodic) if isinstance(periodic, bool) else periodic
-        self.shape, self.periodic = (rows, columns), (down, across)
+        sizes = list(shape) if isinstance(shape, Iterable) else []
+        if len(sizes) != 2 or not all(is_integer(size) and size > 0 for size in sizes):
+            raise AutompsError(
+                f"shape must be two whole numbers of 1 or more, rows and columns, not {shape!r}."
+            )
+        rows, columns = map(int, sizes)
+        Chain.__init__(self, sites, rows * columns, conserve=conserve)
+        wraps = list(periodic) if isinstance(periodic, Iterable) else [periodic] * 2
+        if len(wraps) != 2:
+            raise AutompsError(
+                f"periodic must be true, false, or one of those for each of the two directions, "
+                f"not {periodic!r}."
+            )
+        self.shape, self.periodic = (rows, columns), (_truth(wraps[0]), _truth(wraps[1]))
+
+
+def unit_cell(sites: Sites) -> tuple[Site, ...]:
+    """The sites that one name, one site or a list of them stands for."""
+    listed = list(sites) if isinstance(sites, Iterable) and not isinstance(sites, str) else [sites]
+    if not listed or not all(isinstance(site, str | Site) for site in listed):
+        raise AutompsError(
+            f'sites must be a name such as "spin-1/2", a Site, or a list of those, not {sites!r}.'
+        )
+    return tuple(site if isinstance(site, Site) else named_site(str(site)) for site in listed)
+
+
+def _truth(periodic: object) -> bool:
+    if not isinstance(periodic, bool | np.bool_):
+        raise AutompsError(f"periodic must be true or false, not {periodic!r}.")
+    return bool(periodic)
+
+
+def _shared_charge(kinds: Sequence[Site], name: str) -> tuple[str, Charge]:
+    """The charge that `name` means. Sites that lack it carry none of it."""
+    offered = {key: None for site in kinds for key in site.charges}
+    found = match_name(name, offered)
+    if found is None:
+        raise AutompsError(f'these sites have no charge "{name}". {suggestion(name, offered)}')
+    first, *others = (site for site in kinds if found in site.charges)
+    ours = first.charges[found]
+    for other in others:
+        theirs = other.charges[found]
+        if (ours.modulus, ours.unit, ours.sign) != (theirs.modulus, theirs.unit, theirs.sign):
+            raise AutompsError(
+                f'"{found}" has a different modulus or unit on {first.name} and {other.name} '
+                "sites, so it does not add up. Define sites on which it agrees, or has two names."
+            )
+    return found, ours

@@ -1,13 +1,19 @@
 """One site: its basis, operators, charges and fermion parity."""
 
+import re
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, frozen, real_if_exact
+from automps.arrays import Array, Indices, finite_numbers, frozen, is_integer
 from automps.errors import AutompsError, match_name, suggestion
 from automps.spaces.charges import Charge
+
+MAX_DIMENSION = 1024
+_NAME = re.compile(r"[^\W\d]\w*")
+_Value = TypeVar("_Value")
 
 
 class Site:
@@ -27,19 +33,76 @@ class Site:
         parity: Sequence[int] | None = None,
         labels: Mapping[str, int] | None = None,
     ) -> None:
+        if not isinstance(name, str) or not name:
+            raise AutompsError(f"a site's name must be text, not {name!r}.")
+        if not is_integer(dimension) or not 1 <= dimension <= MAX_DIMENSION:
+            raise AutompsError(f"a site has 1 to {MAX_DIMENSION} states, not {dimension!r}.")
         self.name = name
-        self.dimension = dimension
-        self.operators: dict[str, Array] = {
-            key: frozen(real_if_exact(np.asarray(matrix)))
-            for key, matrix in {"I": np.eye(dimension), **(operators or {})}.items()
-        }
-        self.charges = dict(charges or {})
-        self.parity = frozen(np.array(parity or [0] * dimension, dtype=np.int64))
-        self.labels = dict(labels or {})
+        self.dimension = int(dimension)
+        self.parity = self._checked_parity(parity)
+        self.operators: dict[str, Array] = {"I": frozen(np.eye(dimension))}
+        for key, matrix in _named(operators, "operators").items():
+            self.operators[key] = self._checked_operator(key, matrix)
+        self.charges = _named(charges, "charges")
+        for key, charge in self.charges.items():
+            if not isinstance(charge, Charge) or len(charge.values) != dimension:
+                raise AutompsError(
+                    f'the charge "{key}" must be a Charge with {dimension} values, one for each '
+                    f"state of a {name} site, not {charge!r}."
+                )
+        self.labels = _named(labels, "labels")
+        for key, state in self.labels.items():
+            if not is_integer(state) or not 0 <= state < dimension:
+                raise AutompsError(
+                    f'the label "{key}" must stand for a state from 0 to {dimension - 1}, '
+                    f"not {state!r}."
+                )
+
+    def _checked_parity(self, parity: Sequence[int] | None) -> Indices:
+        given = np.zeros(self.dimension) if parity is None else finite_numbers(parity, "parity")
+        if given.shape != (self.dimension,) or not ((given == 0) | (given == 1)).all():
+            raise AutompsError(
+                f"parity must list 0 (even) or 1 (odd) for each of the {self.dimension} states."
+            )
+        return frozen(given.astype(np.int64))
+
+    def _checked_operator(self, name: str, given: ArrayLike) -> Array:
+        matrix = finite_numbers(given, f'the operator "{name}"')
+        if matrix.shape != (self.dimension, self.dimension):
+            raise AutompsError(
+                f'the operator "{name}" has shape {matrix.shape}, but on a {self.name} site it '
+                f"must be {self.dimension} × {self.dimension}."
+            )
+        if name == "I" and not np.array_equal(matrix, self.operators["I"]):
+            raise AutompsError('"I" is the identity. Give this operator another name.')
+        flips = self.parity[:, None] != self.parity
+        if matrix[flips].any() and matrix[~flips].any():
+            raise AutompsError(
+                f'the operator "{name}" mixes even and odd numbers of fermion operators, so it '
+                "has no definite sign. Define its two parts apart."
+            )
+        return frozen(matrix)
+
+    def with_operators(self, operators: Mapping[str, ArrayLike]) -> "Site":
+        """The same site with more named operators. A name that is taken is refused."""
+        added = _named(operators, "operators")
+        for name, matrix in added.items():
+            if name in self.operators and not np.array_equal(matrix, self.operators[name]):
+                raise AutompsError(
+                    f'a {self.name} site already has an operator "{name}". Choose another name.'
+                )
+        return Site(
+            self.name,
+            self.dimension,
+            {**self.operators, **added},
+            charges=self.charges,
+            parity=self.parity.tolist(),
+            labels=self.labels,
+        )
 
     def basis_state(self, label: str) -> int:
         """The index that the `label` of a ket stands for."""
-        if label.isdecimal() and int(label) < self.dimension:
+        if label.isdecimal() and len(label) < 10 and int(label) < self.dimension:
             return int(label)
         if found := match_name(label, self.labels):
             return self.labels[found]
@@ -51,10 +114,9 @@ class Site:
 
     def operator(self, name: str) -> Array:
         """The matrix of a named operator, or of `|a><b|`."""
-        if name.startswith("|") and "><" in name:
-            bra, ket = name.strip("|").split("><")
+        if element := re.fullmatch(r"\|([^|<>]*)><([^|<>]*)\|", name):
             matrix = np.zeros((self.dimension, self.dimension))
-            matrix[self.basis_state(bra), self.basis_state(ket)] = 1
+            matrix[self.basis_state(element[1].strip()), self.basis_state(element[2].strip())] = 1
             return matrix
         if found := match_name(name, self.operators):
             return self.operators[found]
@@ -62,5 +124,24 @@ class Site:
             f'a {self.name} site has no operator "{name}". {suggestion(name, self.operators)}'
         )
 
+    def is_odd(self, matrix: Array) -> bool:
+        """Whether an operator on this site changes the fermion parity."""
+        return bool(matrix[self.parity[:, None] != self.parity].any())
+
     def __repr__(self) -> str:
         return f"Site({self.name!r}, {self.dimension})"
+
+
+def _named(table: Mapping[str, _Value] | None, what: str) -> dict[str, _Value]:
+    """A copy of `table`, if its keys are names that a pattern can hold."""
+    if table is None:
+        return {}
+    if not isinstance(table, Mapping):
+        raise AutompsError(f"a site's {what} must be a table by name, not {table!r}.")
+    for key in table:
+        if not isinstance(key, str) or not (_NAME.fullmatch(key) or (what == "labels" and key)):
+            raise AutompsError(
+                f"{key!r} cannot name one of a site's {what}: a name is a letter, followed by "
+                "letters, digits or _."
+            )
+    return dict(table)

@@ -1,0 +1,14 @@
+from automps.arrays import Array, Indices
+from automps.diagrams.basis import Basis
+from automps.diagrams.graph import Graph
+
+ROUNDING: float
+"""A sum this far below the largest number that went into it counts as zero."""
+
+def independent_rows(matrix: Array) -> tuple[Indices, Array]:
+    """(chosen, shares) such that matrix = shares @ matrix[chosen], with as few rows as can be."""
+
+def sweep(
+    graph: Graph, basis: Basis, finished: Array, regauge: bool
+) -> tuple[Array, Array, Indices, Indices]:
+    """(edges, channels, the channels' charges, the first channel of each cut)."""

@@ -1,0 +1,127 @@
+"""Letters as sums of real, linearly independent one-site operators of definite charge.
+
+The reduction works on these "ops". As they are independent, a rank among their coefficients is a
+rank of the operator itself.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.arrays import Array, Indices, offsets
+from automps.diagrams._sweep import independent_rows
+from automps.spaces.charges import wrapped
+from automps.spaces.lattice import Chain
+
+_LETTER_ROUNDING = 2.0**-50
+
+
+class Elements(NamedTuple):
+    """The non-zero elements of a letter on one site. A ket has ket = 0."""
+
+    bra: Indices
+    ket: Indices
+    value: Array
+
+
+class Share(NamedTuple):
+    """How much of an op a letter holds."""
+
+    letter: int
+    op: int
+    amount: complex
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The ops of every kind of site, numbered together. Each has a largest element of 1.
+
+    Op k has the elements from `first[k]` to `first[k + 1]`. `charges` is [op, charge]; for
+    operators its last column is the fermion parity.
+    """
+
+    first: Indices
+    bra: Indices
+    ket: Indices
+    value: Array
+    charges: Indices
+    moduli: Indices
+    is_identity: Array
+    is_state: bool
+
+    @property
+    def places(self) -> Indices:
+        """A number for each element's position in its matrix."""
+        return self.bra * (int(self.ket.max(initial=0)) + 1) + self.ket
+
+
+def local_basis(
+    chain: Chain, letters: Mapping[int, Sequence[tuple[int, Elements]]], is_state: bool
+) -> tuple[Basis, list[Share]]:
+    """The ops that span `letters`: for one site of each kind, its (letter, elements).
+
+    Earlier letters are the likelier to become ops as they are.
+    """
+    moduli = chain.moduli if is_state else np.append(chain.moduli, 2)
+    ops: list[Elements] = []
+    charges: list[tuple[int, ...]] = []
+    is_identity: list[bool] = []
+    shares: list[Share] = []
+    for position, listed in letters.items():
+        site, table = chain.sites[position], chain.charges[position]
+        if not is_state:
+            table = np.column_stack([table, site.parity])
+        for (offset, *charge), pieces in _pieces(listed, table, moduli, is_state).items():
+            diagonal = not is_state and offset == 0
+            rows = np.array([np.ones(site.dimension)] * diagonal + [row for *_, row in pieces])
+            scales = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+            rows /= scales[:, None]
+            chosen, amounts = independent_rows(rows)
+            amounts = (amounts * scales[:, None])[diagonal:]
+            for piece, op in np.argwhere(amounts).tolist():
+                letter, phase, _ = pieces[piece]
+                shares.append(Share(letter, len(ops) + op, phase * amounts[piece, op]))
+            for row in chosen.tolist():
+                ket = np.flatnonzero(rows[row])
+                ops.append(Elements(ket + offset, ket, rows[row, ket]))
+                charges.append(tuple(charge))
+                is_identity.append(diagonal and row == 0)
+    none = np.zeros(0, np.int64)
+    basis = Basis(
+        offsets(np.array([len(op.ket) for op in ops], np.int64)),
+        np.concatenate([none, *(op.bra for op in ops)]),
+        np.concatenate([none, *(op.ket for op in ops)]),
+        np.concatenate([np.zeros(0), *(op.value for op in ops)]),
+        np.array(charges, np.int64).reshape(len(ops), len(moduli)),
+        moduli,
+        np.array(is_identity, bool),
+        is_state,
+    )
+    return basis, shares
+
+
+def _pieces(
+    letters: Sequence[tuple[int, Elements]], table: Indices, moduli: Indices, is_state: bool
+) -> dict[tuple[int, ...], list[tuple[int, complex, Array]]]:
+    """Letters cut into real pieces, each on one diagonal and of one charge.
+
+    Maps (bra − ket, *charge) to a list of (letter, 1 or i, the piece's elements by ket).
+    """
+    pieces = defaultdict(list)
+    for letter, (bra, ket, value) in letters:
+        change = wrapped(table[bra] - (0 if is_state else table[ket]), moduli)
+        members = defaultdict(list)
+        for index, key in enumerate(np.column_stack([bra - ket, change]).tolist()):
+            members[tuple(key)].append(index)
+        rounding = _LETTER_ROUNDING * np.abs(value).max(initial=0)
+        parts = [(1, value.real), (1j, value.imag)] if np.iscomplexobj(value) else [(1, value)]
+        for key, indices in members.items():
+            for phase, part in parts:
+                row = np.zeros(len(table))
+                row[ket[indices]] = part[indices]
+                if np.abs(row).max() > rounding:
+                    pieces[key].append((letter, phase, row))
+    return pieces

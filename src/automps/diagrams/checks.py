@@ -1,0 +1,43 @@
+"""What a solver demands of an operator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from automps.diagrams.conversion import element_edges, element_graph, element_letters, element_of
+from automps.diagrams.edge_list import side_by_side
+from automps.diagrams.faults import charged_term, not_hermitian, odd_term
+from automps.diagrams.graph import Graph, Total, independent_from_right
+from automps.diagrams.transitions import Transitions
+from automps.diagrams.witness import log2_of_large_element
+from automps.spaces.lattice import Chain
+
+# A fault this far below the largest matrix element is the rounding of earlier factorisations.
+_ROUNDING = 1e-11
+
+
+def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
+    """Refuse, naming a term, an open MPO that is odd, carries a charge, or is not Hermitian.
+
+    The test reduces H − H†, so it finds a fault in a term of any length.
+    """
+    edges = element_edges(sites, chain, "open")
+    parts: dict[Total, Graph] = {}
+
+    def heavy(fault: Graph) -> bool:
+        whole = parts or independent_from_right(element_graph(edges, chain))
+        largest = max(map(log2_of_large_element, whole.values()), default=math.inf)
+        return log2_of_large_element(fault) > largest + math.log2(_ROUNDING)
+
+    if chain.has_fermions or sites[-1].target_charges.any():
+        parts = independent_from_right(element_graph(edges, chain))
+        for total, part in parts.items():
+            if any(total) and heavy(part):
+                raise odd_term(part, chain) if total[-1] else charged_term(part, total, chain)
+
+    bra, ket = element_of(edges.letter, chain)
+    adjoint = replace(edges, letter=element_letters(ket, bra, chain), weight=edges.weight.conj())
+    difference = element_graph(side_by_side([edges, adjoint.times(-1)]), chain)
+    for part in independent_from_right(difference).values():
+        if heavy(part):
+            raise not_hermitian(part, chain)

@@ -1,0 +1,144 @@
+"""Between graphs and what the rest of the library holds: lettered diagrams and site tensors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from automps.arrays import Array, Indices, frozen, offsets, ranges, real_if_exact
+from automps.diagrams._sweep import ROUNDING
+from automps.diagrams.basis import Elements
+from automps.diagrams.diagram import Closure, Diagram
+from automps.diagrams.edge_list import EdgeList
+from automps.diagrams.graph import Graph, Swept, graph_of
+from automps.diagrams.transitions import Transitions
+from automps.errors import AutompsError, located
+from automps.spaces.lattice import Chain
+
+
+def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bool) -> Graph:
+    """The graph of a diagram, still without fermion signs."""
+    if len(diagram.layers) != len(chain):
+        raise AutompsError(
+            f"this diagram has {len(diagram.layers)} sites, but the chain has {len(chain)}."
+        )
+    # Plain letters first, so that they become the ops and their products do not.
+    order = np.argsort([len(letter.factors) for letter in diagram.alphabet], kind="stable")
+
+    def elements(site: int, rank: int) -> Elements:
+        letter = diagram.alphabet[order[rank]]
+        if is_state and letter.ket is None:
+            raise AutompsError(
+                f'"{letter}" is an operator, but a state is made of kets such as |0>. '
+                "For an operator, use .mpo(chain)."
+            )
+        if not is_state and letter.ket is not None:
+            raise AutompsError(
+                f'"{letter}" is a ket, but an operator is needed here. For a state, use '
+                ".mps(chain), or [state] in a model file."
+            )
+        with located(f"site {site}"):
+            matrix = letter.matrix(chain.sites[site])
+        matrix = matrix.reshape(len(matrix), -1)
+        bra, ket = np.nonzero(matrix)
+        return Elements(bra, ket, matrix[bra, ket])
+
+    edges = EdgeList.of(diagram)
+    edges = replace(edges, letter=np.argsort(order)[edges.letter])
+    return graph_of(edges.opened() if opened else edges, chain, elements, is_state)
+
+
+def element_edges(sites: Sequence[Transitions], chain: Chain, closure: Closure) -> EdgeList:
+    """Site tensors as an open diagram whose letters are single matrix elements."""
+    bra = np.concatenate([site.bra for site in sites])
+    ket = np.concatenate([site.ket for site in sites])
+    edges = EdgeList(
+        np.repeat(np.arange(len(sites)), [len(site.source) for site in sites]),
+        np.concatenate([site.source for site in sites]),
+        np.concatenate([site.target for site in sites]),
+        element_letters(bra, ket, chain),
+        np.concatenate([site.value for site in sites]),
+        np.array([len(sites[0].source_charges), *(len(site.target_charges) for site in sites)]),
+        np.ones(1),
+        np.ones(1),
+        closure,
+    )
+    return edges.opened()
+
+
+def element_letters(bra: Indices, ket: Indices, chain: Chain) -> Indices:
+    """|0><0| comes last, so that it is the one to be written as the identity less the others."""
+    return chain.largest_dimension**2 - 1 - (bra * chain.largest_dimension + ket)
+
+
+def element_of(letter: Indices, chain: Chain) -> tuple[Indices, Indices]:
+    """The (bra, ket) of `element_letters`."""
+    return np.divmod(chain.largest_dimension**2 - 1 - letter, chain.largest_dimension)
+
+
+def element_graph(edges: EdgeList, chain: Chain) -> Graph:
+    """The graph of `element_edges`. Its values hold their fermion signs already."""
+
+    def elements(_: int, letter: int) -> Elements:
+        return Elements(*element_of(np.array([letter]), chain), np.ones(1))
+
+    return graph_of(edges, chain, elements, is_state=False)
+
+
+def matrix_elements(graph: Graph) -> tuple[Indices, Indices, Indices, Indices, Array]:
+    """(source, target, bra, ket, value), in that order and each once."""
+    basis = graph.basis
+    order = graph.edge_order()
+    source, target, op = graph.source[order], graph.target[order], graph.op[order]
+    bundle = np.cumsum((np.diff(source, prepend=-1) != 0) | (np.diff(target, prepend=-1) != 0))
+    edge, element = ranges(basis.first[op], np.diff(basis.first)[op])
+    places = basis.places
+    key = bundle[edge] * (int(places.max(initial=0)) + 1) + places[element]
+    by_key = np.argsort(key, kind="stable")
+    edge, element = edge[by_key], element[by_key]
+    terms = real_if_exact(graph.value)[order[edge]] * basis.value[element]
+    starts = np.flatnonzero(np.diff(key[by_key], prepend=-1))
+    value = np.add.reduceat(terms, starts)
+    kept = np.abs(value) > ROUNDING * np.maximum.reduceat(np.abs(terms), starts)
+    edge, element = edge[starts[kept]], element[starts[kept]]
+    return source[edge], target[edge], basis.bra[element], basis.ket[element], value[kept]
+
+
+def site_tensors(swept: Swept, chain: Chain, *, add_signs: bool) -> tuple[Transitions, ...]:
+    """Channels in order of charge, but with the start channel first and the finished one last."""
+    graph, cuts = swept.graph, swept.graph.cuts
+    source, target, bra, ket, value = matrix_elements(graph)
+    cut = graph.cut_of_node
+    site = cut[source]
+    if add_signs:
+        # Jordan–Wigner: a site's parity operator acts first if an odd operator lies to its right.
+        parity = np.concatenate([one.parity for one in chain.sites])
+        first = offsets(np.array([one.dimension for one in chain.sites]))
+        odd_beyond = swept.charges[target, -1] != swept.charges[-1, -1]
+        value = np.where(odd_beyond & (parity[first[site] + ket] == 1), -value, value)
+
+    charges = swept.charges[:, : len(chain.moduli)]
+    order = np.lexsort((*charges.T[::-1], swept.started, graph.finished, cut))
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order)) - cuts[cut]
+    charges = frozen(charges[order])
+    tables = [charges[a:b] for a, b in pairwise(cuts.tolist())]
+    source, target = frozen(place[source]), frozen(place[target])
+    bra, ket, value = frozen(bra), frozen(ket), frozen(value)
+    bounds = np.searchsorted(site, np.arange(len(chain) + 1)).tolist()
+    return tuple(
+        Transitions(source[a:b], target[a:b], bra[a:b], ket[a:b], value[a:b], left, right)
+        for (a, b), (left, right) in zip(pairwise(bounds), pairwise(tables), strict=True)
+    )
+
+
+def zero_tensors(chain: Chain) -> tuple[Transitions, ...]:
+    """One channel at each cut, and no elements."""
+    none, charges = (
+        frozen(np.zeros(0, np.int64)),
+        frozen(np.zeros((1, len(chain.moduli)), np.int64)),
+    )
+    return (Transitions(none, none, none, none, frozen(np.zeros(0)), charges, charges),) * len(
+        chain
+    )

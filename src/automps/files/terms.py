@@ -1,0 +1,143 @@
+"""Reading terms from text, one to a line: `0.5 Sp0 Sm7`, `(0.1+0.2j) P1[3] X[4]`, `3.5`."""
+
+import cmath
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from automps.arrays import real_if_exact
+from automps.diagrams.term_list import TermList
+from automps.errors import AutompsError
+
+_NAME = r"[^\W\d]\w*|\|[^|<>]*><[^|<>]*\|"
+_BRACKETED = re.compile(rf"({_NAME})\[([-+]?[0-9]+)\]")
+_GLUED = re.compile(r"([^\W\d](?:\w*[^\W\d])?|\|[^|<>]*><[^|<>]*\|)([0-9]+)")
+_SPACED_SITE = re.compile(r"(?<=[\w|])\s*\[\s*([-+]?[0-9]+)\s*\]")
+_OPENFERMION = re.compile(r"([-+(0-9.][^\[\]A-Za-z]*(?:[eEjJ][^\[\]A-Za-z]*)*)\s\[([^\[\]]*)\]")
+_MODE = re.compile(r"([0-9]+)(\^?)")
+_FORM = "A term is a weight and then operators with their sites, such as 0.5 Sp0 Sm7 or 2 P1[3]."
+_LONGEST_LINE = 1_000_000
+_LARGEST_SITE = 10**15
+
+
+class TermReader:
+    """Collects terms, each with the number by which messages call it."""
+
+    def __init__(self, noun: str, parameters: Mapping[str, Any] | None = None) -> None:
+        self._noun, self._parameters = noun, dict(parameters or {})
+        self._names: dict[str, int] = {}
+        self._glued: set[str] = set()
+        self._tokens: dict[str, tuple[int, int] | None] = {}
+        self._factors: list[tuple[int, int]] = []
+        self._weights: list[complex] = []
+        self._counts: list[int] = []
+        self._numbers: list[int] = []
+
+    def read(self, text: str) -> None:
+        """Add every line of `text`. Blank lines and what follows a # are skipped."""
+        last = (0, "")
+        for number, full in enumerate(re.split(r"\r\n?|\n", text), 1):
+            if line := full.partition("#")[0].strip():
+                self.add_text(number, line)
+                last = (number, line)
+        if last[1].endswith("+"):
+            raise self.error(last[0], 'the last term ends in "+", so the text seems to be cut off.')
+
+    def add_text(self, number: int, line: str, weight: complex = 1) -> None:
+        try:
+            written, factors = self._split(line)
+            self._add(number, weight * self._weight(written), factors)
+        except AutompsError as error:
+            raise self.error(number, str(error)) from None
+
+    def add_factors(self, number: int, weight: complex, factors: Iterable[tuple[str, int]]) -> None:
+        try:
+            self._add(number, weight, [self._factor(name, site) for name, site in factors])
+        except AutompsError as error:
+            raise self.error(number, str(error)) from None
+
+    def error(self, number: int, message: str) -> AutompsError:
+        return AutompsError(f"{self._noun} {number}: {message}")
+
+    def terms(self) -> TermList:
+        name, site = np.array(self._factors, np.int64).reshape(-1, 2).T
+        weight = real_if_exact(np.array(self._weights, complex))
+        count, number = np.array(self._counts, np.int64), np.array(self._numbers, np.int64)
+        names, glued = tuple(self._names), frozenset(self._glued)
+        return TermList(names, weight, count, name, site, number, self._noun, glued)
+
+    def _add(self, number: int, weight: complex, factors: list[tuple[int, int]]) -> None:
+        if not cmath.isfinite(weight):
+            raise AutompsError("the weight is not finite.")
+        self._weights.append(weight)
+        self._counts.append(len(factors))
+        self._numbers.append(number)
+        self._factors += factors
+
+    def _factor(self, name: str, site: int) -> tuple[int, int]:
+        if abs(site) > _LARGEST_SITE:
+            raise AutompsError(f"the site of {name} is out of range.")
+        return self._names.setdefault(name, len(self._names)), site
+
+    def _token(self, token: str) -> tuple[int, int] | None:
+        """The factor that `token` is, if it is one."""
+        if token not in self._tokens:
+            found = _BRACKETED.fullmatch(token) or _GLUED.fullmatch(token)
+            if not found or token.partition("[")[0] in self._parameters:
+                return None
+            if found.re is _GLUED:
+                self._glued.add(found[1])
+            self._tokens[token] = self._factor(found[1], int(found[2].lstrip("0")[:20] or 0))
+        return self._tokens[token]
+
+    def _split(self, line: str) -> tuple[str, list[tuple[int, int]]]:
+        """The text of the weight, and the factors that follow it."""
+        if len(line) > _LONGEST_LINE:
+            raise AutompsError(f"a term may have at most {_LONGEST_LINE:,} characters.")
+        line = line.removesuffix("+").rstrip()
+        if line.endswith("]") and (found := _OPENFERMION.fullmatch(line)):
+            line = " ".join([found[1], *map(_ladder, found[2].split())])
+        elif "[" in line:
+            line = _SPACED_SITE.sub(r"[\1] ", " ".join(line.split()))
+        sign = line[:1] if line[:1] in "+-" else ""
+        tokens = line[len(sign) :].replace("*", " * ").split()
+        factors: list[tuple[int, int]] = []
+        while tokens and (factor := self._token(tokens[-1])):
+            factors.append(factor)
+            del tokens[-2 if tokens[-2:-1] == ["*"] else -1 :]
+        if any(map(self._token, tokens)):
+            several = "+" in tokens or "-" in tokens
+            advice = "Give each term, and each adjoint, a line of its own." if several else _FORM
+            raise AutompsError(f'cannot read "{_excerpt(line)}". {advice}')
+        return sign + " ".join(tokens).replace("* *", "**"), factors[::-1]
+
+    def _weight(self, text: str) -> complex:
+        if text in ("", "+", "-"):
+            return -1 if text == "-" else 1
+        if "_" not in text:
+            try:
+                return complex(text.replace("D", "e").replace("d", "e"))
+            except ValueError:
+                pass
+        if re.fullmatch(r"[-+ ]*[0-9]+,[0-9]+([eE][-+]?[0-9]+)?", text):
+            raise AutompsError(f'"{text}" has a comma. Write decimals with a point, as in 0.5.')
+        if re.search(r"[0-9.] [0-9.]", text):
+            raise AutompsError(f'cannot read "{_excerpt(text)}" as one weight. {_FORM}')
+        from automps.automata.parser import parse_number
+
+        try:
+            return parse_number(text, self._parameters)
+        except AutompsError as error:
+            raise AutompsError(f"{_FORM} The weight cannot be read: {error}") from None
+
+
+def _ladder(token: str) -> str:
+    """OpenFermion writes a creator on mode 3 as `3^`, and an annihilator as `3`."""
+    mode = _MODE.fullmatch(token)
+    return f"{'Cdag' if mode[2] else 'C'}[{mode[1]}]" if mode else token
+
+
+def _excerpt(text: str) -> str:
+    return text if len(text) <= 80 else text[:80] + "…"
