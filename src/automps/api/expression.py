@@ -137,7 +137,7 @@ class Expression:
             return NotImplemented
         if other != 0:  # 0 is where Python's sum begins
             raise AutompsError(
-                f'a bare number cannot be added to an expression. For a constant, add terms("{other}").'
+                f'a bare number cannot be added. For a constant, add terms("{other}").'
             )
         return self
 

@@ -104,7 +104,7 @@ def _least(graph: Graph, chain: Chain, neutral_part: bool = False) -> Swept | No
 
 
 def _real_and_imaginary(graph: Graph) -> tuple[Graph, Graph]:
-    """Two real graphs, in which node n has become its real part 2n and its imaginary part 2n + 1."""
+    """Two real graphs, in which each node has become a real and an imaginary one."""
     re, im = graph.value.real, graph.value.imag
     value = np.concatenate([re, im, -im, re])
     source = np.concatenate([2 * graph.source + side for side in (0, 0, 1, 1)])
