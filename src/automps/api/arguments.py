@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.arrays import Array, real_if_exact
+from automps.automata.onsite import site_matrix
 from automps.errors import AutompsError, located
 from automps.files.text import plain
 from automps.spaces.lattice import Chain
@@ -105,8 +106,6 @@ def site_vectors(chain: Chain, states: object) -> list[Array]:
 
 def _site_operator(site: Site, operator: str | ArrayLike) -> Array:
     if isinstance(operator, str):
-        from automps.automata.onsite import site_matrix
-
         matrix = site_matrix(plain(operator), site)
     else:
         matrix = numbers(operator, "a one-site operator")

@@ -10,7 +10,9 @@ from automps.api.arguments import numbers, whole_number
 from automps.api.expression import Expression
 from automps.api.pictures import shown
 from automps.automata.letter import Letter
+from automps.automata.parser import parse_letters
 from automps.diagrams import diagram, editing, gauge, printing, redundancy
+from automps.diagrams.as_automaton import as_automaton
 from automps.diagrams.trim import trimmed
 from automps.diagrams.walks import Walk, find_walk, terms, walks
 from automps.drawing.diagram import draw_diagram
@@ -98,8 +100,6 @@ class Diagram(Expression):
         far = editing.find_node(self._core, site + 1, target)
         if not isinstance(label, str | None):
             raise AutompsError(f'a label is text such as "0.5 Z", or None; not {label!r}.')
-        from automps.automata.parser import parse_letters
-
         letters: dict[Letter, complex] = {}
         for weight, letter in [] if label is None else parse_letters(plain(label)):
             letters[letter] = letters.get(letter, 0) + weight
@@ -135,7 +135,6 @@ class Diagram(Expression):
     def automaton(self) -> "Automaton":
         """An automaton with a state `cut:node` for each node, and no words of other lengths."""
         from automps.api.automaton import Automaton
-        from automps.diagrams.as_automaton import as_automaton
 
         return Automaton._wrap(as_automaton(self._core))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -188,13 +188,17 @@ class MPS:
     def expect(self, operator: "str | Array | MPO | Expression") -> Array | complex:
         """⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩ of an MPO or expression, as a float if it is real.
 
-        Text such as `"Sz"`, or a matrix, is one site's operator, and gives the profile: an
-        array over the sites, with NaN where a site has no such operator.
+        Text such as `"Sz"` or `"Sz Sz"`, or one site's matrix, gives a profile: an array with
+        the value at each site where the pattern can start, and NaN elsewhere.
         """
-        if isinstance(operator, str | np.ndarray | list | tuple):
-            return measure.profile(
-                Probe(self._unit), arguments.site_operators(self.chain, operator)
-            )
+        from automps.api.local import Local, local
+
+        if isinstance(operator, str):
+            pictures = cast(Local, local(operator))._pictures(self.chain)
+            return measure.pattern_profile(Probe(self._unit), pictures)
+        if isinstance(operator, np.ndarray | list | tuple):
+            matrices = arguments.site_operators(self.chain, operator)
+            return measure.profile(Probe(self._unit), matrices)
         return measure.expected(self._unit, self._operator(operator, neutral=True))
 
     def correlations(

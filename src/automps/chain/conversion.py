@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from automps.blocks.tensor import Bond, Tensor
-from automps.chain.elements import Sites, from_train, nothing, pruned, to_train
+from automps.chain.elements import Sites, from_train, pruned, to_train
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS, bases
 from automps.chain.train import Sector, Train
+from automps.diagrams.conversion import zero_tensors
 from automps.diagrams.diagram import Closure
+from automps.diagrams.reduction import opened
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 
@@ -74,7 +76,9 @@ def stored_train(state: MPS) -> Train:
 def state_elements(state: MPS) -> Sites:
     """The state as sparse sites."""
     train = stored_train(state)
-    return from_train(train, [1] * len(state.chain)) if all(train.sites) else nothing(state.chain)
+    return (
+        from_train(train, [1] * len(state.chain)) if all(train.sites) else zero_tensors(state.chain)
+    )
 
 
 def state_train(state: MPS) -> Train:
@@ -87,8 +91,6 @@ def open_operator(operator: MPO) -> MPO:
     """The same operator without a trace."""
     if operator.closure == "open":
         return operator
-    from automps.diagrams.reduction import opened
-
     line = opened(operator.sites, operator.chain)
     return MPO(operator.chain, line.sites, operator.log_scale + line.log_scale)
 
@@ -101,5 +103,5 @@ def operator_train(operator: MPO) -> Train:
 def to_operator(chain: Chain, train: Train) -> MPO:
     """The operator that an open train holds. Its `log_scale` may be −∞, for zero."""
     if train.log_scale == -math.inf or not all(train.sites):
-        return MPO(chain, nothing(chain))
+        return MPO(chain, zero_tensors(chain))
     return MPO(chain, pruned(from_train(train, dimensions(chain)), chain), train.log_scale)

@@ -7,13 +7,14 @@ import numpy as np
 
 from automps.arrays import Array, real_if_exact
 from automps.chain.conversion import dimensions, doubled, to_state
-from automps.chain.elements import mixed_sectors, nothing
+from automps.chain.elements import mixed_sectors
 from automps.chain.factorization import centered, truncated
 from automps.chain.limits import number, require_memory
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS
 from automps.chain.operator_algebra import from_isometries
 from automps.chain.train import Blocks, Sector, Train, combined, spread
+from automps.diagrams.conversion import zero_tensors
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
@@ -24,10 +25,15 @@ MAX_VECTOR_LENGTH = 2**26
 _STRAY = 1e-12
 
 
+def require_dense_matrix(chain: Chain) -> int:
+    """The number of rows of a dense matrix on the chain, unless that is past the limit."""
+    return _dense_size(chain, MAX_MATRIX_ROWS, "matrix", "rows")
+
+
 def dense_matrix(operator: MPO) -> Array:
     """The two halves of the chain are multiplied out apart, so only the result is large."""
     sizes = dimensions(operator.chain)
-    rows = _dense_size(operator.chain, MAX_MATRIX_ROWS, "matrix", "rows")
+    rows = require_dense_matrix(operator.chain)
     middle = next(cut for cut in range(1, len(sizes) + 1) if math.prod(sizes[:cut]) ** 2 >= rows)
     dtype = np.result_type(np.float64, *(site.value.dtype for site in operator.sites))
     ends = len(operator.sites[0].source_charges)
@@ -99,7 +105,7 @@ def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
             f"this array has shape {matrix.shape}."
         )
     if not matrix.any():
-        return MPO(chain, nothing(chain))
+        return MPO(chain, zero_tensors(chain))
     by_site = np.arange(2 * len(sizes)).reshape(2, -1).T.ravel()
     array = matrix.reshape(sizes * 2).transpose(by_site)
     return from_isometries(chain, _factorized(doubled(chain), array))

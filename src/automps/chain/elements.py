@@ -8,6 +8,7 @@ import numpy as np
 from automps.arrays import Array, Indices, real_if_exact
 from automps.blocks.tensor import Bond
 from automps.chain.train import Blocks, Sector, Train
+from automps.diagrams.conversion import zero_tensors
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
@@ -44,12 +45,6 @@ def listed_once(site: Transitions) -> Transitions:
     return replace(selected(site, first[kept]), value=real_if_exact(total[kept]))
 
 
-def nothing(chain: Chain) -> Sites:
-    """The sites of zero: one channel at each cut, and no elements."""
-    none, neutral = np.zeros(0, np.int64), np.zeros((1, len(chain.moduli)), np.int64)
-    return (Transitions(none, none, none, none, np.zeros(0), neutral, neutral),) * len(chain)
-
-
 def pruned(sites: Sequence[Transitions], chain: Chain) -> Sites:
     """Without the channels that are not on a way from the first cut to the last."""
     live = [np.ones(len(sites[0].source_charges), bool)]
@@ -57,7 +52,7 @@ def pruned(sites: Sequence[Transitions], chain: Chain) -> Sites:
         live.append(np.zeros(len(site.target_charges), bool))
         live[-1][site.target[live[-2][site.source]]] = True
     if not live[-1].any():
-        return nothing(chain)
+        return zero_tensors(chain)
     for index, site in reversed(list(enumerate(sites))):
         leads_on = np.zeros_like(live[index])
         leads_on[site.source[live[index + 1][site.target]]] = True

@@ -1,11 +1,15 @@
 """Expectation values, profiles, correlation matrices, density matrices and entropies."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from automps.arrays import Array
+from automps.automata.finite import Picture
+from automps.automata.letter import Letter
 from automps.chain.conversion import dimensions, operator_train
 from automps.chain.environments import expectation
 from automps.chain.factorization import centered
@@ -47,6 +51,33 @@ def profile(probe: Probe, operators: Operators) -> Array:
         for site, matrix in enumerate(operators)
     ]
     return real_if_rounding(np.array(values, complex), _size(operators))
+
+
+def pattern_profile(probe: Probe, pictures: Sequence[Picture]) -> Array:
+    """The terms of a local sum, added by the site of their top left cell. NaN where none fits."""
+    chain = probe.chain
+    rows, columns = chain.shape
+    values, placed = np.zeros(len(chain), complex), np.zeros(len(chain), bool)
+    matrix_of, size = cache(Letter.matrix), 0.0
+    for picture in pictures:
+        spare = (total - used for total, used in zip(chain.shape, picture.shape, strict=True))
+        starts = [
+            range(total if wraps and room >= 0 else room + 1)
+            for total, wraps, room in zip(chain.shape, chain.periodic, spare, strict=True)
+        ]
+        for row, column in itertools.product(*starts):
+            cells = [
+                ((row + down) % rows * columns + (column + across) % columns, letter)
+                for down, across, letter in picture.cells
+            ]
+            if all(letter.exists_on(chain.sites[site]) for site, letter in cells):
+                factors = [(site, matrix_of(letter, chain.sites[site])) for site, letter in cells]
+                weight = picture.weights[row, column]
+                values[row * columns + column] += weight * probe.product(factors)
+                placed[row * columns + column] = True
+                size = max(size, abs(weight) * math.prod(abs(m).max() for _, m in factors))
+    values[~placed] = np.nan
+    return real_if_rounding(values, size)
 
 
 def correlations(

@@ -10,7 +10,6 @@ from automps.chain.conversion import doubled, open_operator, operator_train, to_
 from automps.chain.elements import (
     listed_once,
     mixed_sectors,
-    nothing,
     pruned,
     selected,
     to_train,
@@ -20,6 +19,7 @@ from automps.chain.factorization import centered, contracted
 from automps.chain.limits import require_memory
 from automps.chain.mpo import MPO
 from automps.chain.train import Train, spread
+from automps.diagrams.conversion import zero_tensors
 from automps.diagrams.transitions import Transitions
 from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
@@ -30,7 +30,7 @@ _BYTES_PER_ELEMENT = 100  # four indices and a value, with the copies made while
 def scaled(operator: MPO, factor: complex) -> MPO:
     """The size of the factor goes into the logarithm, and its phase into the first site."""
     if factor == 0:
-        return MPO(operator.chain, nothing(operator.chain))
+        return MPO(operator.chain, zero_tensors(operator.chain))
     first, *rest = operator.sites
     first = replace(first, value=real_if_exact(first.value * (factor / abs(factor))))
     log_scale = operator.log_scale + math.log(abs(factor))

@@ -1,5 +1,6 @@
 """Expectation values of products of one-site operators, between cached environments."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -58,11 +59,19 @@ class Probe:
         return self._parts[key]
 
     def product(self, factors: Sequence[tuple[int, Array]]) -> complex:
-        """⟨A B …⟩ for (site, matrix) pairs in any order, in time linear in their span."""
-        choices: list[list[tuple[int, Part]]] = [[]]
-        for site, matrix in factors:
-            choices = [[*old, (site, part)] for old in choices for part in self.parts(site, matrix)]
-        return sum(map(self._definite_product, choices), 0.0)
+        """⟨A B …⟩ for (site, matrix) pairs on distinct sites, in any order."""
+        parts = {site: self.parts(site, matrix) for site, matrix in factors}
+        parities = [sorted({part.odd for part in listed}) for listed in parts.values()]
+        total: complex = 0.0
+        for choice in itertools.product(*parities):
+            chosen = {
+                site: [part for part in listed if part.odd == odd]
+                for (site, listed), odd in zip(parts.items(), choice, strict=True)
+            }
+            odd_sites = list(itertools.compress(parts, choice))
+            swaps = sum(a > b for a, b in itertools.combinations(odd_sites, 2))
+            total += (-1) ** swaps * self._in_site_order(chosen, odd_sites)
+        return total
 
     def later_pairs(
         self, sites: Sequence[int], first: Sequence[Array], second: Sequence[Array]
@@ -96,25 +105,25 @@ class Probe:
                         left = self._step(left, site, None, odd, charge, charge)
         return direct, exchanged
 
-    def _definite_product(self, factors: Sequence[tuple[int, Part]]) -> complex:
-        total = self.neutral
-        for _, part in factors:
-            total = combined(total, part.charge, self.chain.moduli)
-        if total != self.neutral:
-            return 0.0
-        odd_sites = [site for site, part in factors if part.odd]
-        swaps = sum(a > b for place, a in enumerate(odd_sites) for b in odd_sites[place:])
-        first, last = min(site for site, _ in factors), max(site for site, _ in factors)
-        left, before = self._string(len(odd_sites) % 2).left(first), self.neutral
-        for index in range(first, last + 1):
-            matrix, after = None, before
-            for part in (part for site, part in factors if site == index):
-                matrix = part.matrix if matrix is None else matrix @ part.matrix
-                after = combined(after, part.charge, self.chain.moduli)
-            odd = sum(site > index for site in odd_sites) % 2
-            left, before = self._step(left, index, matrix, odd, before, after), after
-        phase = (-1) ** swaps * math.prod(part.phase for _, part in factors)
-        return complex(phase * _closed(left, self._string(0).right(last)))
+    def _in_site_order(self, parts: dict[int, list[Part]], odd_sites: list[int]) -> complex:
+        """The sum over one part from each site, with an environment for each charge and phase."""
+        first, last = min(parts), max(parts)
+        lefts = {(self.neutral, 1 + 0j): self._string(len(odd_sites) % 2).left(first)}
+        for site in range(first, last + 1):
+            odd = sum(later > site for later in odd_sites) % 2
+            idle = Part(1, np.eye(self.chain.sites[site].dimension), self.neutral, 0)
+            before, lefts = lefts, {}
+            for ((near, phase), left), part in itertools.product(
+                before.items(), parts.get(site, [idle])
+            ):
+                far = combined(near, part.charge, self.chain.moduli)
+                if site < last or far == self.neutral:
+                    longer = self._step(left, site, part.matrix, odd, near, far)
+                    if other := lefts.get((far, phase * part.phase)):
+                        longer = longer.holding(longer.data + other.data)
+                    lefts[far, phase * part.phase] = longer
+        right = self._string(0).right(last)
+        return sum((phase * _closed(left, right) for (_, phase), left in lefts.items()), 0j)
 
     def _step(
         self,
