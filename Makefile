@@ -7,10 +7,11 @@ MODEL ?= examples/heisenberg.toml
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+DRAW := $(BIN)/automps draw examples/heisenberg.toml
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(shell find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: run test lint clean
+.PHONY: run test lint pictures clean
 
 run: .venv/package
 	$(BIN)/automps solve $(MODEL)
@@ -23,6 +24,14 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The pictures in docs/ are what its snippets and these commands draw.
+pictures: .venv/tools
+	mkdir -p build
+	$(BIN)/python -m pytest tests/test_docs.py -k 'tour or pictures' --basetemp build/pictures
+	find build/pictures -name '*.svg' -exec cp {} docs/pictures ';'
+	$(DRAW) --kind expectation -o docs/pictures/expectation.svg
+	$(DRAW) --kind expectation --site 3 -o docs/pictures/environments.svg
 
 clean:
 	rm -rf .venv build src/*.egg-info

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array
 from automps.diagrams.diagram import Diagram
+from automps.diagrams.trim import reachable
 from automps.drawing.automaton import TRACE_CAPTION
 from automps.drawing.dot import FADED, HIGHLIGHT, INK, MUTED, PLAIN, SHADED
 from automps.drawing.labels import clipped, extent, number, summed, weighted
@@ -41,7 +41,7 @@ def draw_diagram(diagram: Diagram, walk: Sequence[int] | None = None) -> Picture
 class _Drawing:
     def __init__(self, diagram: Diagram, walk: Sequence[int] | None) -> None:
         self.diagram, self.walk = diagram, walk
-        self.ahead, self.behind = _reach(diagram)
+        self.ahead, self.behind = reachable(diagram), reachable(diagram, backward=True)
         self.runs = stretches(len(diagram.layers), self._notable_sites())
         self.cuts = [cut for run in self.runs for cut in range(run.start, run.stop + 1)]
         self.colours = {cut: self._node_colours(cut) for cut in self.cuts}
@@ -90,7 +90,7 @@ class _Drawing:
         return clipped(names[cut][node]) if names else str(node)
 
     def _node_colours(self, cut: int) -> list[str]:
-        live = (self.ahead[cut] & self.behind[cut]).sum(axis=0)
+        live = (self.ahead[cut] & self.behind[cut]).sum(axis=1)
         colours = [INK if alive else FADED for alive in live]
         if self.walk is not None:
             site = max(cut - 1, 0)
@@ -122,7 +122,7 @@ class _Drawing:
         arrows = []
         for (source, target), edges in parallel.items():
             terms = [weighted(str(alphabet[layer.letter[e]]), layer.weight[e]) for e in edges]
-            live = (self.ahead[site][:, source] & self.behind[site + 1][:, target]).any()
+            live = (self.ahead[site][source] & self.behind[site + 1][target]).any()
             colour = INK if live else FADED
             if self.walk is not None and self.walk[site] in edges:
                 colour, taken = HIGHLIGHT, edges.index(self.walk[site])
@@ -203,26 +203,3 @@ def _pitch(zoom: float) -> float:
 
 def _pen(colour: str) -> float:
     return 2.4 if colour == HIGHLIGHT else 1
-
-
-def _reach(diagram: Diagram) -> tuple[list[Array], list[Array]]:
-    """At each cut, [start, node]: whether the node is reached from that start, and leads back.
-
-    An open diagram has one start; under the trace each node of cut 0 is one.
-    """
-    if diagram.closure == "trace":
-        ahead, behind = ([np.eye(diagram.widths[0], dtype=bool)] for _ in range(2))
-    else:
-        ahead, behind = [diagram.initial[None] != 0], [diagram.final[None] != 0]
-
-    def across(reached: Array, near: Array, far: Array, width: int) -> Array:
-        beyond = np.zeros((len(reached), width), bool)
-        starts, edges = np.nonzero(reached[:, near])
-        beyond[starts, far[edges]] = True
-        return beyond
-
-    for layer, width in zip(diagram.layers, diagram.widths[1:], strict=True):
-        ahead.append(across(ahead[-1], layer.source, layer.target, width))
-    for layer, width in zip(diagram.layers[::-1], diagram.widths[-2::-1], strict=True):
-        behind.append(across(behind[-1], layer.target, layer.source, width))
-    return ahead, behind[::-1]

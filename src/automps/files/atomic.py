@@ -13,12 +13,18 @@ from automps.errors import AutompsError
 def require_writable(path: str | PathLike[str]) -> None:
     """Refuse a path that cannot be written, before any time is spent on what would go there."""
     target = Path(path)
-    if target.is_dir():
+    if os.path.isdir(target):
         raise AutompsError(f"{path}: this is a folder. Name a file in it.")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise AutompsError(f"{path}: there is no folder {target.parent}. Create it first.")
     if not os.access(target if _is_stream(target) else target.parent, os.W_OK):
         raise AutompsError(f"{path}: no permission to write here. Choose another folder.")
+
+
+def require_new(path: str | PathLike[str], way_out: str) -> None:
+    """Refuse to write over a file that holds anything."""
+    if os.path.isfile(path) and os.path.getsize(path):
+        raise AutompsError(f"{path}: this file already exists. {way_out} or choose another name.")
 
 
 @contextmanager
@@ -76,4 +82,4 @@ def _remove_abandoned(target: Path) -> None:
 
 def _is_stream(target: Path) -> bool:
     """A pipe or a device is written to, never replaced."""
-    return target.exists() and not target.is_file()
+    return os.path.exists(target) and not os.path.isfile(target)

@@ -1,0 +1,68 @@
+"""`automps expect`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from automps.api.model import Model
+from automps.api.mps import MPS
+from automps.api.peps import PEPS
+from automps.api.storage import save
+from automps.blocks.threads import using_threads
+from automps.cli.opening import open_model, solve_keys
+from automps.cli.outputs import Outputs, check_file
+from automps.errors import AutompsError
+
+
+def expect(
+    *,
+    model: str,
+    settings: Sequence[str],
+    as_json: bool,
+    out: Sequence[str],
+    overwrite: bool,
+    plot: str | None,
+    **flags: str | None,
+) -> None:
+    given, outputs = solve_keys(flags), Outputs(out, plot)
+    outputs.check(overwrite=overwrite)
+    if outputs.stored:
+        check_file(outputs.stored, overwrite=overwrite)
+
+    problem, start = open_model(model, settings)
+    options, asked = problem._file.tables.solve, problem._file.tables.measure
+    settled = options.model_dump(exclude_none=True) | given
+    if plot and not (
+        asked.profiles or asked.correlations or asked.entropy or asked.one_particle_density
+    ):
+        raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
+    with using_threads(settled.get("threads")):
+        state = problem.state()
+        if isinstance(state, PEPS):
+            report = _of_peps(problem, state, settled.get("boundary_bond"))
+        else:
+            report = _of_mps(problem, state)
+        if measured := problem._measure(state, settled):
+            report["measurements"] = [measured]
+    report |= {"max_bond": max(state.bonds, default=1), "seconds": time.perf_counter() - start}
+
+    outputs.deliver(report, problem.chain.shape, as_json=as_json)
+    if outputs.stored:
+        save(outputs.stored, state, overwrite=overwrite)
+
+
+def _of_mps(model: Model, state: MPS) -> dict[str, Any]:
+    energy = state.expect(model.mpo()) if model._parts else None
+    return {"energy": energy, "log_norm": state.log_norm()}
+
+
+def _of_peps(model: Model, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:
+    found = state.expect(model.hamiltonian if model._parts else "I", boundary_bond=boundary_bond)
+    return {
+        "energy": found.value if model._parts else None,
+        "error": found.error if model._parts else None,
+        "log_norm": found.log_norm,
+        "log_norm_error": found.log_norm_error,
+        "boundary_bond": found.boundary_bond,
+        "exact": found.exact,
+    }

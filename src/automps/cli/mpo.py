@@ -1,0 +1,46 @@
+"""`automps mpo`."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from automps.api.storage import save
+from automps.cli.opening import open_model
+from automps.cli.outputs import Outputs, announce, check_file
+from automps.errors import AutompsError
+from automps.files.atomic import replacing
+
+
+def mpo(
+    *,
+    model: str,
+    settings: Sequence[str],
+    as_json: bool,
+    dense: str | None,
+    out: Sequence[str],
+    overwrite: bool,
+) -> None:
+    outputs = Outputs(out)
+    outputs.check(overwrite=overwrite)
+    if outputs.stored:
+        check_file(outputs.stored, overwrite=overwrite)
+    if dense is not None:
+        if not dense.lower().endswith(".npy"):
+            raise AutompsError(f"--dense {dense}: end the name in .npy.")
+        check_file(Path(dense), overwrite=True)
+
+    problem, start = open_model(model, settings)
+    operator = problem.mpo()
+    report = {"mpo_bonds": operator.bonds, "mpo_error": operator.error}
+    report["seconds"] = time.perf_counter() - start
+
+    if dense is not None:
+        matrix, existed = operator.dense(), Path(dense).exists()
+        with replacing(dense) as file:
+            np.save(file, matrix)
+        announce(Path(dense), replaced=existed)
+    if outputs.stored:
+        save(outputs.stored, operator, overwrite=overwrite)
+    outputs.deliver(report, problem.chain.shape, as_json=as_json)

@@ -1,0 +1,43 @@
+"""The model that a command works on, and the flags that change it."""
+
+import gc
+import time
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from automps.api.model import Model
+from automps.errors import AutompsError
+from automps.files.schema import SolveTable
+from automps.files.text import plain
+
+
+def open_model(path: str, settings: Sequence[str]) -> tuple[Model, float]:
+    """The model with its `--set` parameters, and the time at which reading it began."""
+    parameters = dict(map(_setting, settings))
+    gc.freeze()  # the modules' objects are here to stay: spare the collector the visits
+    start = time.perf_counter()
+    return Model(path, **parameters), start
+
+
+def solve_keys(flags: Mapping[str, str | None]) -> dict[str, Any]:
+    """The flags that were given, checked as the `[solve]` keys of the same names are."""
+    keys = {}
+    for key, text in flags.items():
+        if text is not None:
+            try:
+                keys[key] = getattr(SolveTable.checked({key: text}, ""), key)
+            except AutompsError as error:
+                cause = str(error).removeprefix(f"{key}: ")
+                raise AutompsError(f"--{key.replace('_', '-')}: {cause}") from None
+    return keys
+
+
+def _setting(text: str) -> tuple[str, object]:
+    name, _, value = (part.strip() for part in plain(text).partition("="))
+    if not name or not value:
+        raise AutompsError(f"--set {text}: write NAME=VALUE, as in --set J=2 or --set h=[1,0.5].")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return name, value  # a formula, or a misprint that the formula's parser will point at

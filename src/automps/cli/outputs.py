@@ -1,0 +1,65 @@
+"""The files that a command writes, all checked before its work begins."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from automps.cli.summary import summary
+from automps.drawing.plots import plot_report, require_plottable
+from automps.errors import AutompsError
+from automps.files.atomic import require_new, require_writable, write_bytes
+from automps.files.results import Report, csv_text, json_text
+
+
+class Outputs:
+    """`stored` is the HDF5 file among `out`. The others are JSON and CSV."""
+
+    def __init__(self, out: Sequence[str], plot: str | None = None) -> None:
+        paths = [Path(name) for name in out]
+        self._tables = [path for path in paths if path.suffix.lower() in (".json", ".csv")]
+        stored = [path for path in paths if path not in self._tables]
+        for path in stored:
+            if path.suffix.lower() in (".toml", ".npy", ".png", ".svg", ".pdf", ".txt", ".xlsx"):
+                raise AutompsError(f"--out {path}: end the name in .h5, .json or .csv.")
+        if len(stored) > 1:
+            raise AutompsError(f"--out names two HDF5 files, {stored[0]} and {stored[1]}.")
+        self.stored = stored[0] if stored else None
+        self._plot = None if plot is None else Path(plot)
+        if self._plot:
+            require_plottable(self._plot)
+
+    def check(self, *, overwrite: bool, resumed: Path | None = None) -> None:
+        """Refuse the JSON, CSV and plot files that cannot or must not be written.
+
+        Those named like the `resumed` run, as run.json is like run.h5, may be written again.
+        """
+        for path in filter(None, [*self._tables, self._plot]):
+            same_run = resumed is not None and path.with_suffix("") == resumed.with_suffix("")
+            check_file(path, overwrite=overwrite or same_run)
+
+    def deliver(self, report: Report, shape: tuple[int, int], *, as_json: bool) -> None:
+        """Print first, so that a full disk does not take the numbers with it."""
+        click.echo(json_text(report) if as_json else summary(report))
+        for path in self._tables:
+            text = csv_text(report) if path.suffix.lower() == ".csv" else json_text(report) + "\n"
+            write_file(path, text.encode())
+        if self._plot:
+            write_file(self._plot, plot_report(report, shape, self._plot))
+
+
+def check_file(path: Path, *, overwrite: bool) -> None:
+    require_writable(path)
+    if not overwrite:
+        require_new(path, "Replace it with --overwrite,")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    existed = os.path.isfile(path)
+    write_bytes(path, content)
+    announce(path, replaced=existed)
+
+
+def announce(path: Path, *, replaced: bool) -> None:
+    click.echo(f"{'Replaced' if replaced else 'Wrote'} {path}", err=True)

@@ -1,0 +1,67 @@
+"""Progress on standard error: a line for each pass, and on a terminal a live line below them."""
+
+import math
+import sys
+from collections.abc import Sequence
+from types import TracebackType
+from typing import Self
+
+from automps.chain.progress import Pass
+
+_HEADING = f"{'pass':>4} {'state':>5} {'energy':>22} {'change':>9} {'discarded':>9} {'bond':>6}"
+_HEADING += f" {'seconds':>8}"
+
+
+class Progress:
+    def __init__(self, *, quiet: bool) -> None:
+        self._quiet, self._begun, self._live = quiet, False, None
+        if not quiet and sys.stderr.isatty():
+            from rich import console, progress
+
+            self._live = progress.Progress(
+                progress.SpinnerColumn(),
+                progress.TextColumn("{task.description}"),
+                progress.TimeElapsedColumn(),
+                console=console.Console(stderr=True, highlight=False, soft_wrap=True),
+                transient=True,
+                refresh_per_second=5,
+                redirect_stdout=False,
+            )
+            self._task = self._live.add_task("Building the operator", total=None)
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        if self._live:
+            self._live.stop()
+
+    def doing(self, work: str) -> None:
+        if self._live:
+            self._live.update(self._task, description=work)
+
+    def show(self, passes: Sequence[Pass]) -> None:
+        """The last of `passes`."""
+        if not passes:
+            return
+        if not self._begun:
+            self.say(_HEADING, style="bold")
+            self._begun = True
+        last = passes[-1]
+        self.say(
+            f"{len(passes):>4} {last.level:>5} {last.energy:>22.13g} {_small(last.change)} "
+            f"{_small(last.discarded)} {last.bond:>6} {last.seconds:>8.2f}"
+        )
+        self.doing(f"Pass {len(passes) + 1}. Ctrl-C stops, and keeps the best state so far")
+
+    def say(self, line: str, style: str | None = None) -> None:
+        if self._live:
+            self._live.console.print(line, style=style, markup=False, emoji=False)
+        elif not self._quiet:
+            print(line, file=sys.stderr, flush=True)
+
+
+def _small(value: float) -> str:
+    return f"{value:>9.1e}" if math.isfinite(value) else " " * 9

@@ -1,0 +1,40 @@
+"""Ctrl-C and SIGTERM: the first lets a solver finish its step, and a second stops at once."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopped(BaseException):
+    def __init__(self, number: int) -> None:
+        self.status = 128 + number
+
+
+class Signals:
+    """A signal raises `Stopped`, unless a solver has begun to ask whether it should stop."""
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self.deferring = False
+
+    def should_stop(self) -> bool:
+        self.deferring = True
+        return self.received is not None
+
+    def receive(self, number: int, _frame: object) -> None:
+        # A scheduler may send SIGTERM both to a process and to its group, so only Ctrl-C insists.
+        insisted = self.received is not None and number == signal.SIGINT
+        repeated, self.received = self.received is not None, number
+        if insisted or not (self.deferring or repeated):
+            raise Stopped(number)
+
+
+@contextmanager
+def handling_signals() -> Iterator[Signals]:
+    signals = Signals()
+    earlier = {n: signal.signal(n, signals.receive) for n in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield signals
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

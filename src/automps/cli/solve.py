@@ -1,0 +1,124 @@
+"""`automps solve`."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from automps import __version__
+from automps.api.checkpoints import Checkpoints
+from automps.api.dmrg import DEFAULT_BOND, Result
+from automps.api.model import Model
+from automps.chain.dmrg.memory import budget_bytes, estimated_bytes
+from automps.cli.opening import open_model, solve_keys
+from automps.cli.outputs import Outputs
+from automps.cli.progress import Progress
+from automps.cli.signals import Signals, Stopped
+from automps.errors import AutompsError
+
+_WORTH_A_MENTION = 10**8
+
+
+def solve(
+    signals: Signals,
+    *,
+    model: str,
+    settings: Sequence[str],
+    as_json: bool,
+    out: Sequence[str],
+    resume: str | None,
+    overwrite: bool,
+    plot: str | None,
+    quiet: bool,
+    **flags: str | None,
+) -> None:
+    given, outputs = solve_keys(flags), Outputs(out, plot)
+    if resume == "" and outputs.stored is None:
+        raise AutompsError("--resume needs a file: --resume run.h5, or --out run.h5 --resume.")
+    resumed = None if resume is None else Path(resume) if resume else outputs.stored
+    outputs.check(overwrite=overwrite, resumed=resumed)
+
+    with Progress(quiet=quiet) as progress:
+        problem, start = open_model(model, settings)
+        checkpoints = Checkpoints(
+            problem._file, given, out=outputs.stored, resume=resumed, overwrite=overwrite
+        )
+        results = problem._sweeps(checkpoints, signals.should_stop)
+        if checkpoints.earlier is not None:
+            progress.say(f"Resuming {resumed} after {len(checkpoints.earlier.passes)} passes.")
+        elif resumed is not None:
+            progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
+        memory = _estimate_memory(problem, checkpoints.options, progress)
+        progress.doing("Pass 1")
+        for result in results:
+            progress.show(result.passes)
+        progress.doing("Measuring")
+        report = _report(problem, result, checkpoints.options) | {"estimated_memory": memory}
+        failure = _add_measurements(report, problem, result, checkpoints.options, signals)
+        report["seconds"] = time.perf_counter() - start
+
+    try:
+        outputs.deliver(report, problem.chain.shape, as_json=as_json)
+    finally:
+        kept = checkpoints.path
+        if kept is None and (signals.received or failure):
+            kept = checkpoints.rescue(result)
+    if signals.received or failure:
+        click.echo(f"The state is kept in {kept}. Continue with --resume {kept}", err=True)
+        raise failure or click.exceptions.Exit(128 + (signals.received or 0))
+    if kept:
+        click.echo(f"The run is kept in {kept}", err=True)
+
+
+def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) -> int | None:
+    if options["ansatz"] != "mps":
+        return None
+    bond, states = options.get("bond", DEFAULT_BOND), options.get("states", 1)
+    need = int(estimated_bytes(model._checked_mpo._core, bond, states))
+    if need > _WORTH_A_MENTION:
+        budget = budget_bytes(options.get("memory"))
+        spilled = f" What passes {budget / 1e9:.3g} GB goes to disk." if need > budget else ""
+        progress.say(f"At bond {bond} this needs up to {need / 1e9:.2g} GB.{spilled}")
+    return need
+
+
+def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, Any]:
+    operator = model._pepo if options["ansatz"] == "peps" else model._checked_mpo
+    return {
+        "energy": result.energy,
+        "energies": list(result.energies),
+        "converged": result.converged,
+        "bond_limited": result.bond_limited,
+        "interrupted": result.interrupted,
+        "target_reached": result.target_reached,
+        "verdict": result.verdict,
+        "error": result.error,
+        "extrapolation": result.extrapolation and asdict(result.extrapolation),
+        "max_bond": result.max_bond,
+        "mpo_bonds": operator.bonds,
+        "mpo_error": getattr(operator, "error", 0.0),
+        "passes": list(map(asdict, result.passes)),
+        "parameters": model.parameters,
+        "solve": options,
+        "version": __version__,
+    }
+
+
+def _add_measurements(
+    report: dict[str, Any], model: Model, result: Result, options: dict[str, Any], signals: Signals
+) -> Exception | None:
+    """A failure is handed back, to be raised once the energies and the state are safe."""
+    if signals.received or not any(value for _, value in model._file.tables.measure):
+        return None
+    try:
+        signals.deferring = False
+        report["measurements"] = [model._measure(state, options) for state in result.states]
+        signals.deferring = True
+    except Stopped:
+        pass
+    except Exception as failure:
+        return failure
+    return None

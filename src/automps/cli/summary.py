@@ -1,0 +1,74 @@
+"""A result in words, for a person at a terminal."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from automps.files.results import Report
+
+_MAX_LISTED = 12
+_SEE_FILES = "Use --json or --out for the whole of each list."
+
+
+def summary(report: Report) -> str:
+    rows = list(_rows(report))
+    width = max(len(label) for label, _ in rows)
+    lines = [f"{label:<{width}}  {text}" for label, text in rows]
+    if any("…" in text for _, text in rows) and "measurements" in report:
+        lines.append(_SEE_FILES)
+    if "verdict" in report:
+        lines.append(textwrap.fill(report["verdict"], 100))
+    return "\n".join(lines)
+
+
+def _rows(report: Report) -> Iterator[tuple[str, str]]:
+    energies = report.get("energies") or [report.get("energy")]
+    for level, energy in enumerate(energies):
+        if energy is not None:
+            label = f"energy {level}" if len(energies) > 1 else "energy"
+            yield label, _with_error(energy, report.get("error"))
+    if found := report.get("extrapolation"):
+        yield "extrapolated", _with_error(found["energy"], found["error"])
+    if "log_norm" in report:
+        yield "log norm", _with_error(report["log_norm"], report.get("log_norm_error"))
+    for level, measured in enumerate(report.get("measurements", ())):
+        state = f" of state {level}" * (len(energies) > 1)
+        for quantity, found in measured.items():
+            for name, value in found.items() if isinstance(found, Mapping) else [("", found)]:
+                yield f"{quantity.replace('_', ' ')} {name}".strip() + state, _values(value)
+    if "max_bond" in report:
+        yield "largest bond", str(report["max_bond"])
+    if report.get("mpo_bonds"):
+        yield "MPO bonds", _bonds(report["mpo_bonds"])
+    if report.get("mpo_error"):
+        yield "MPO error", f"{report['mpo_error']:.2g}, relative"
+    if "passes" in report:
+        yield "passes", str(len(report["passes"]))
+    yield "seconds", f"{report['seconds']:.3g}"
+
+
+def _with_error(value: complex, error: float | None) -> str:
+    return f"{value:.13g}" + (f" ± {error:.2g}" if error else "")
+
+
+def _values(value: Any) -> str:
+    array = np.asarray(value["values"] if isinstance(value, Mapping) else value)
+    if array.ndim == 0:
+        return f"{array.item():.10g}"
+    if array.ndim == 2:
+        rows, columns = array.shape
+        return f"{rows} × {columns}, first row {_values(array[0])} …".replace("… …", "…")
+    shown = " ".join(f"{number:.6g}" for number in array[:_MAX_LISTED].tolist())
+    return shown + " …" * (len(array) > _MAX_LISTED)
+
+
+def _bonds(bonds: Sequence[int]) -> str:
+    """A run of equal bonds is written once: 4, 5 (97 times), 4."""
+    runs = [(bond, len(list(run))) for bond, run in groupby(bonds)]
+    parts = [f"{b} ({n} times)" if n > 3 else ", ".join([str(b)] * n) for b, n in runs]
+    if len(parts) > 2 * _MAX_LISTED:
+        parts[_MAX_LISTED - 2 : 2 - _MAX_LISTED] = [f"… (at most {max(bonds)}) …"]
+    return ", ".join(parts)

@@ -1,0 +1,94 @@
+"""Reading a model file: its checked tables, and where its keys and paths lead."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from automps.errors import AutompsError, located, match_name, suggestion
+from automps.files.schema import ModelTable
+from automps.files.tables import numbers
+from automps.files.text import read_verbatim
+from automps.files.toml import parse_toml
+
+MAX_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """`name` begins each error message, and paths start from `folder`."""
+
+    tables: ModelTable
+    name: str
+    folder: Path
+    text: str
+
+    def place(self, key: str) -> str:
+        return f"{self.name}, {key}"
+
+    def path(self, written: str) -> Path:
+        if not written.strip() or not written.isprintable():
+            raise AutompsError(
+                f"{written!r} is not a path. Write paths with /, since \\ starts an escape."
+            )
+        path = self.folder / os.path.expanduser(written.strip())
+        from_windows = Path(str(path).replace("\\", "/"))
+        return path if os.path.exists(path) else from_windows
+
+    def problem(self) -> dict[str, str]:
+        """A digest of each key that defines the eigenproblem, to tell later if it has changed."""
+        keys = set(ModelTable.model_fields) - {"state", "solve", "measure"}
+        stated = self.tables.model_dump(include=keys, exclude_defaults=True)
+        hamiltonian = stated.get("hamiltonian", {})
+        if "fcidump" in hamiltonian:
+            hamiltonian["fcidump"] = self._content(hamiltonian["fcidump"])
+        if "terms_file" in hamiltonian:
+            hamiltonian["terms_file"] = list(map(self._content, hamiltonian["terms_file"]))
+        stated |= {f"parameters.{k}": v for k, v in stated.pop("parameters", {}).items()}
+        return {
+            key: _digest(json.dumps(_as_floats(value), sort_keys=True, default=str))
+            for key, value in stated.items()
+        }
+
+    def _content(self, written: str) -> str:
+        return _digest(read_verbatim(self.path(written)))
+
+
+def read_model(
+    source: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, object]
+) -> ModelFile:
+    """From a file or from its tables, with `overrides` in place of some `[parameters]`."""
+    if isinstance(source, Mapping):
+        name, folder, text, given = "model", Path.cwd(), "", source
+    else:
+        name, folder = str(source), Path(source).parent
+        text = read_verbatim(source, limit=MAX_BYTES)
+        given = parse_toml(text, name)
+    tables = ModelTable.checked(given, name)
+    parameters = dict(tables.parameters)
+    for written, value in overrides.items():
+        with located(name):
+            key = match_name(written, parameters)
+            if key is None:
+                advice = suggestion(written, parameters)
+                raise AutompsError(f'there is no "{written}" under [parameters] to set. {advice}')
+        with located(f"{name}, parameters.{key}"):
+            parameters[key] = numbers(value)
+    return ModelFile(tables.model_copy(update={"parameters": parameters}), name, folder, text)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _as_floats(value: object) -> object:
+    """So that `J = 1` and `J = 1.0` are the same model."""
+    if isinstance(value, Mapping):
+        return {key: _as_floats(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_floats(item) for item in value]
+    return float(value) if type(value) is int else value

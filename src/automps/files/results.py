@@ -1,0 +1,80 @@
+"""Results as JSON and as CSV."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+Report = Mapping[str, Any]
+_Row = tuple[object, str, str, object, object, complex]
+
+_FORMULA_START = re.compile(r"""(^|[,;\t\r\n])(?=[\s"]*[=+\-@])""")
+
+
+def json_text(report: Report) -> str:
+    """Strict JSON: a number that is not finite is null, a complex one {"real":…, "imag":…}."""
+    return json.dumps(_as_json(report), allow_nan=False)
+
+
+def csv_text(report: Report) -> str:
+    """One number a row. `i` and `j` are the sites, cut, pass or sample that it belongs to."""
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(["state", "quantity", "name", "i", "j", "real", "imag"])
+    for state, quantity, name, i, j, value in _rows(report):
+        parts = [part if math.isfinite(part) else "" for part in (value.real, value.imag)]
+        table.writerow([state, quantity, as_cell(name), i, j, *parts])
+    return text.getvalue()
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet cannot take for a formula, whichever separator it splits at."""
+    return _FORMULA_START.sub(r"\1'", text)
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | complex):
+        array = np.asarray(value)
+        if np.iscomplexobj(array):
+            return {"real": _as_json(array.real), "imag": _as_json(array.imag)}
+        return array.tolist() if np.isfinite(array).all() else _as_json(array.tolist())
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rows(report: Report) -> Iterator[_Row]:
+    for state, energy in enumerate(report.get("energies") or [report.get("energy")]):
+        if energy is not None:
+            yield state, "energy", "", "", "", energy
+    for key, value in report.items():
+        if key != "energy" and isinstance(value, int | float):
+            yield "", key, "", "", "", value
+    for key in ("energy", "error") if report.get("extrapolation") else ():
+        yield 0, "extrapolation", key, "", "", report["extrapolation"][key]
+    for number, entry in enumerate(report.get("passes", ()), start=1):
+        for key, value in entry.items():
+            if isinstance(value, int | float):
+                yield "", "passes", key, number, "", value
+    for state, measured in enumerate(report.get("measurements", ())):
+        for quantity, found in measured.items():
+            for name, value in found.items() if isinstance(found, Mapping) else [("", found)]:
+                for i, j, number in _elements(quantity, value):
+                    yield state, quantity, str(name), i, j, number
+
+
+def _elements(quantity: str, value: Any) -> Iterator[tuple[object, object, Any]]:
+    array = np.asarray(value["values"] if quantity == "correlations" else value)
+    labels = value["sites"] if quantity == "correlations" else range(max(array.shape, default=0))
+    if quantity == "entropy":
+        labels = range(1, len(array) + 1)  # cut c lies left of site c
+    for index, number in np.ndenumerate(array):
+        i, j, *_ = *(labels[position] for position in index), "", ""
+        yield i, j, number.item()

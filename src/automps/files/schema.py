@@ -1,0 +1,200 @@
+"""The tables and keys of the model file."""
+
+# pydantic copies each default, so lists and tables are safe as defaults.
+# ruff: noqa: RUF012
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from automps.errors import AutompsError
+from automps.files.tables import (
+    AnyCase,
+    Count,
+    Index,
+    Integer,
+    Name,
+    Numbers,
+    OneOrMore,
+    Real,
+    Table,
+    Text,
+)
+
+Closure = AnyCase[Literal["open", "trace"]]
+Tolerance = Annotated[Real, Field(ge=0, lt=1)]
+
+
+def _keyed(default: object) -> BeforeValidator:
+    """Lets a name, or a list of names, stand for a table that gives each the value `default`."""
+
+    def as_table(value: object) -> object:
+        names = [value] if isinstance(value, str | int) else value
+        if isinstance(names, list | tuple) and all(isinstance(name, str | int) for name in names):
+            if len(set(names)) < len(names):
+                raise AutompsError("a name is listed twice.")
+            return dict.fromkeys(names, default)
+        return value
+
+    return BeforeValidator(as_table)
+
+
+def _row(*columns: str) -> BeforeValidator:
+    def checked(value: object) -> object:
+        if not isinstance(value, list | tuple) or len(value) != len(columns):
+            raise AutompsError(f"write this as [{', '.join(columns)}].")
+        return value
+
+    return BeforeValidator(checked)
+
+
+Weights = Annotated[dict[Name, Numbers], _keyed(1)]
+
+
+class AutomatonTable(Table):
+    edges: list[Annotated[tuple[Name, Text, Name], _row("source", "letter", "target")]]
+    initial: Weights | None = None
+    final: Weights | None = None
+    closure: Closure = "open"
+    states: list[Name] | None = None
+
+
+class AgentTable(Table):
+    rules: list[
+        Annotated[
+            tuple[Name, Name, Text, Name, Name], _row("up", "left", "letter", "right", "down")
+        ]
+    ]
+    initial: Weights | None = None
+    final: Weights | None = None
+    corner: Weights | None = None
+    closure: Closure = "open"
+
+
+class PairsTable(Table):
+    operators: Text
+    coupling: Numbers
+
+
+class WordsTable(Table):
+    """What can describe either a state or an operator. The parts add."""
+
+    pattern: OneOrMore[Text] = []
+    automaton: OneOrMore[AutomatonTable] = []
+    agent: OneOrMore[AgentTable] = []
+
+
+class OperatorTable(WordsTable):
+    local: OneOrMore[Text] = []
+    terms: OneOrMore[Text] | None = None
+    terms_file: OneOrMore[str] = []
+    pairs: OneOrMore[PairsTable] = []
+
+
+class HamiltonianTable(OperatorTable):
+    fcidump: str | None = None
+    reorder: bool = False
+    point_group: bool = False
+    tolerance: Tolerance = 0
+
+    @model_validator(mode="after")
+    def _molecule_is_given(self) -> Self:
+        if (self.reorder or self.point_group) and self.fcidump is None:
+            raise AutompsError("`reorder` and `point_group` need `fcidump`.")
+        return self
+
+
+class StateTable(WordsTable):
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is not None) == bool(self.pattern or self.automaton or self.agent):
+            raise AutompsError("give either `file`, or `pattern`, `automaton` or `agent`.")
+        return self
+
+
+class SolveTable(Table):
+    """A key that is left out takes the solver's default."""
+
+    bond: Count | None = Field(None, description="The cap on the bond dimension.")
+    states: Count | None = Field(None, description="How many of the lowest states to find.")
+    ansatz: AnyCase[Literal["mps", "ring", "peps"]] = Field(
+        "mps", description="The form of the state: mps, ring or peps."
+    )
+    boundary_bond: Count | None = Field(None, description="The cap on a PEPS boundary's bond.")
+    tolerance: Tolerance | None = Field(None, description="The relative accuracy to stop at.")
+    seed: Index = Field(0, description="The seed of the random numbers.")
+    threads: Count | None = Field(None, description="How many threads to use.")
+    memory: Any = Field(None, description="The budget for environments, such as 4GB.")
+    stop_below: Real | None = Field(None, description="Stop once the energy is at or under this.")
+    extrapolate: bool | None = Field(None, description="Fit the energy to zero discarded weight.")
+
+
+def _two_operators(value: object) -> object:
+    """`"Sz Sz"` and `["Sz", "Sz"]` stand for a table with only `operators`."""
+    return {"operators": value} if isinstance(value, str | list | tuple) else value
+
+
+class CorrelationTable(Table):
+    operators: Annotated[
+        tuple[Text, Text],
+        _row("first operator", "second operator"),
+        BeforeValidator(lambda value: value.split() if isinstance(value, str) else value),
+    ]
+    connected: bool = False
+    sites: list[Index] | None = None
+
+
+class MeasureTable(Table):
+    profiles: OneOrMore[Text] = []
+    correlations: OneOrMore[Annotated[CorrelationTable, BeforeValidator(_two_operators)]] = []
+    expect: dict[Name, OperatorTable] = {}
+    entropy: bool = False
+    spectrum: OneOrMore[Count] = []
+    variance: bool = False
+    amplitudes: OneOrMore[Text] = []
+    samples: Index = 0
+    one_particle_density: bool = False
+
+
+class ChargeTable(Table):
+    values: list[Integer]
+    modulus: Index = 0
+    unit: Real = 1
+
+
+class SiteTable(Table):
+    dimension: Count
+    operators: dict[Name, Numbers] = {}
+    charges: dict[Name, ChargeTable] = {}
+    parity: list[Index] | None = None
+    labels: dict[Name, Index] = {}
+
+
+class ModelTable(Table):
+    sites: Annotated[OneOrMore[Name], Field(min_length=1)] | None = None
+    length: Count | None = None
+    shape: Annotated[tuple[Count, Count], _row("rows", "columns")] | None = None
+    periodic: Annotated[OneOrMore[bool], Field(min_length=1, max_length=2)] = [False]
+    conserve: Annotated[dict[Name, Real | None], _keyed(None)] | None = None
+    parameters: dict[Name, Numbers] = {}
+    operators: dict[Name, Numbers] = {}
+    site: dict[Name, SiteTable] = {}
+    hamiltonian: HamiltonianTable = HamiltonianTable()
+    state: StateTable | None = None
+    solve: SolveTable = SolveTable()
+    measure: MeasureTable = MeasureTable()
+
+    @model_validator(mode="after")
+    def _lattice_is_given(self) -> Self:
+        if self.length is not None and self.shape is not None:
+            raise AutompsError("give `length` for a chain or `shape` for a grid, not both.")
+        if self.hamiltonian.fcidump is None:
+            if self.sites is None:
+                raise AutompsError('`sites` is missing. Begin the file with sites = "spin-1/2".')
+            if self.length is None and self.shape is None:
+                raise AutompsError("give the `length` of a chain, or the `shape` of a grid.")
+        if len(self.periodic) == 2 and self.shape is None:
+            raise AutompsError("a chain has one direction, so `periodic` is true or false.")
+        return self

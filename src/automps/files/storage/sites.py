@@ -1,0 +1,75 @@
+"""A chain or grid, with its sites in full, so that a file stands on its own."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from automps.arrays import Indices
+from automps.errors import AutompsError
+from automps.files.storage.container import Tree
+from automps.files.storage.records import from_records, to_records
+from automps.spaces.charges import Charge
+from automps.spaces.lattice import Chain, Grid
+from automps.spaces.site import Site
+
+
+def chain_tree(chain: Chain) -> Tree:
+    kinds = {site: number for number, site in enumerate(dict.fromkeys(chain.sites))}
+    layout = {
+        "grid": isinstance(chain, Grid),
+        "shape": chain.shape,
+        "periodic": chain.periodic,
+        "conserve": list(chain.conserved),
+        "sector": chain.sector,
+        "orbitals": chain.orbitals,
+    }
+    return {
+        "layout": to_records(layout),
+        "kind_of_site": np.array([kinds[site] for site in chain.sites]),
+        "kinds": {str(number): _site_tree(site) for site, number in kinds.items()},
+    }
+
+
+def chain_from(tree: Tree) -> Chain:
+    layout = from_records(tree["layout"])
+    kinds = {int(number): _site_from(site) for number, site in tree["kinds"].items()}
+    sites = [kinds[number] for number in tree["kind_of_site"].tolist()]
+    conserve, periodic = layout["conserve"], layout["periodic"]
+    chain: Chain
+    if layout["grid"]:
+        chain = Grid(sites, layout["shape"], conserve=conserve, periodic=periodic)
+    else:
+        chain = Chain(sites, len(sites), conserve=conserve, periodic=periodic[1])
+    chain.sector, chain.orbitals = layout["sector"], layout["orbitals"]
+    return chain
+
+
+def require_within(indices: Indices, size: int, what: str) -> None:
+    """The compiled kernels trust their indices, so a file's are checked first."""
+    if indices.dtype != np.int64 or not ((indices >= 0) & (indices < size)).all():
+        raise AutompsError(f"{what} is out of range")
+
+
+def _site_tree(site: Site) -> Tree:
+    description = {
+        "name": site.name,
+        "operators": list(site.operators),
+        "charges": {name: asdict(charge) for name, charge in site.charges.items()},
+        "parity": site.parity.tolist(),
+        "labels": dict(site.labels),
+    }
+    return {"names": to_records(description), "matrices": np.array([*site.operators.values()])}
+
+
+def _site_from(tree: Tree) -> Site:
+    names, matrices = from_records(tree["names"]), tree["matrices"]
+    operators = dict(zip(names["operators"], matrices, strict=True))
+    operators.pop("I", None)
+    return Site(
+        names["name"],
+        matrices.shape[1],
+        operators,
+        charges={name: Charge(**charge) for name, charge in names["charges"].items()},
+        parity=names["parity"],
+        labels=names["labels"],
+    )
