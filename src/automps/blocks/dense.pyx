@@ -25,20 +25,24 @@ cdef extern from *:
     bint HAS_OPENMP
 
 cdef enum:
-    # Past this many bytes the factors leave the second-level cache, and BLAS's packing pays.
-    SMALL_BYTES = 400000
     # Less work than this for each thread is quicker done than handed out.
     FLOPS_PER_THREAD = 200000
     DOT_CHUNK = 8192
 
 cdef int[4] TYPE_NUMBERS = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
 cdef int thread_limit = 1
-choose_small_kernels(512)
+cdef Index small_bytes  # of a product's two factors; BLAS is quicker from there on
 
 
 def limit_vector_bits(int bits):
     """Use small-block kernels no wider than this (0 for none), and return the width in use."""
-    return choose_small_kernels(bits)
+    global small_bytes
+    bits = choose_small_kernels(bits)
+    small_bytes = {512: 1500000, 256: 150000, 0: 0}[bits]
+    return bits
+
+
+limit_vector_bits(512)
 
 
 def limit_threads(int count):
@@ -87,7 +91,7 @@ cdef void product(Kind kind, char form_a, char form_b, Index m, Index n, Index k
                   bint accumulate, char* c, Index ldc) noexcept nogil:
     """C[m, n] (+)= alpha A B, where a form is N (as stored), T (transposed) or C (adjoint)."""
     cdef Index a_row = lda if form_a == c"N" else 1, a_column = 1 if form_a == c"N" else lda
-    if form_b == c"N" and small_product_double != NULL and (m + n) * k * item_size(kind) < SMALL_BYTES:
+    if form_b == c"N" and (m + n) * k * item_size(kind) < small_bytes:
         if kind == SINGLE:
             small_product_single(m, n, k, alpha.real, <float*> a, a_row, a_column, <float*> b, ldb,
                                  accumulate, <float*> c, ldc)

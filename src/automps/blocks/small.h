@@ -1,5 +1,5 @@
 /* Products and additions of small real blocks, where a BLAS call would cost more than the
-   arithmetic. Row-major, without packing, and chosen at run time for the processor at hand.
+   arithmetic. Row-major, and chosen at run time for the processor at hand.
    A product is null where there is no kernel for it, and BLAS then does the work. */
 #ifndef AUTOMPS_SMALL_H
 #define AUTOMPS_SMALL_H
@@ -20,6 +20,8 @@ PORTABLE(double, double)
 #if defined(__x86_64__) && defined(__GNUC__)
 #define HAS_X86_KERNELS
 #include <immintrin.h>
+#define PACKED_BYTES 16384
+#define PACKING_ROWS 16
 #define UNROLLED _Pragma("GCC unroll 8")
 #define VSET(x) OP(set1)(x)
 #define VLOAD(p) OP(loadu)(p)

@@ -17,7 +17,8 @@ from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths
 
-START_BOND = 8
+import os
+START_BOND = int(os.environ.get('SB',14))
 
 
 def random_state(

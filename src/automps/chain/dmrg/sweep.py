@@ -18,7 +18,8 @@ from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed, identity_sites
 from automps.chain.environments import Environments, Tensors
 from automps.chain.spill import Budget
 
-_DAMPING = 0.3
+import os
+_DAMPING = float(os.environ.get("DAMP", 0.3))
 _CHALLENGE_FLOPS = 1e9
 
 
@@ -31,6 +32,7 @@ class Effort:
     widening: float  # directions offered to each bond beyond those it may keep, as a share
     products: int  # the most for each eigenproblem
     enough: float  # the squared residual that ends one sooner
+    reduction: float = 0  # and so does this share of the first squared residual
     single: bool = False  # contract in single precision
     noise: float = 0  # weight stirred in before each truncation
     challenge: bool = False  # look for a lower state from a random start, at the middle site
@@ -45,6 +47,7 @@ class Tally:
     lost: float = 0  # by the truncations
     discarded: float = 0  # the largest weight
     total_discarded: float = 0
+    products: int = 0
     capped: bool = False
     overturned: bool = False  # a challenge found a lower state
 
@@ -78,8 +81,9 @@ class Sweeper:
         for step in range(last + 1):
             if effort.widening and step < last:
                 self._widen(effort)
-            found = self._solve(effort.products, effort.enough)
+            found = self._solve(effort)
             tally.lost += found.first_value + self._shift() - tally.energy if step else 0
+            tally.products += found.products
             tally.gained += found.first_value - found.value
             if effort.challenge and step == last // 2 and (rival := self._challenge(found)):
                 found, tally.overturned = rival, True
@@ -130,9 +134,9 @@ class Sweeper:
             sketch = Effective(near, edges, ahead, far).applied()
             self.state[site], self.state[site + direction] = widened(centre, ahead, sketch, seed)
 
-    def _solve(self, products: int, enough: float) -> Lowest:
+    def _solve(self, effort: Effort) -> Lowest:
         avoided = np.sqrt(self.penalty) * self.lower_vectors() if self.overlaps else None
-        return lowest(self._effective(), products, enough, 0, _DAMPING, avoided)
+        return lowest(self._effective(), effort.products, effort.enough, effort.reduction, _DAMPING, avoided)
 
     def _challenge(self, holder: Lowest) -> Lowest | None:
         """A lower solution that no Krylov space of this one holds, as in another symmetry sector."""
