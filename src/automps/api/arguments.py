@@ -3,12 +3,12 @@
 import cmath
 import re
 from collections.abc import Iterable
-from numbers import Complex, Integral, Real
+from numbers import Complex, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, real_if_exact
+from automps.arrays import Array, finite_numbers, is_integer
 from automps.automata.onsite import site_matrix
 from automps.errors import AutompsError, located
 from automps.files.text import plain
@@ -18,7 +18,7 @@ from automps.spaces.site import Site
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
     """`value`, if it is an integer in the range."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
+    if is_integer(value):
         number = int(value)
         if least <= number and (most is None or number <= most):
             return number
@@ -42,18 +42,6 @@ def is_factor(value: object) -> bool:
     if not cmath.isfinite(value):
         raise AutompsError(f"the factor {value} is not finite.")
     return True
-
-
-def numbers(values: ArrayLike, name: str) -> Array:
-    """A copy in double precision, if `values` is an array of finite numbers."""
-    try:
-        array = np.asarray(values)
-        array = real_if_exact(array.astype(complex) if array.dtype == object else array + 0.0)
-    except (TypeError, ValueError):
-        raise AutompsError(f"{name} must be a rectangular array of numbers.") from None
-    if not np.isfinite(array).all():
-        raise AutompsError(f"{name} holds a number that is not finite.")
-    return array
 
 
 def site_numbers(chain: Chain, sites: Iterable[int] | None) -> list[int]:
@@ -96,7 +84,7 @@ def site_vectors(chain: Chain, states: object) -> list[Array]:
     for index, site in enumerate(chain.sites):
         label = labels[index % len(labels)]
         if isinstance(label, list | tuple | np.ndarray):
-            vectors.append(numbers(label, f"the vector on site {index}"))
+            vectors.append(finite_numbers(label, f"the vector on site {index}"))
         else:
             vectors.append(1.0 * (np.arange(site.dimension) == _basis_state(chain, index, label)))
         if vectors[-1].shape != (site.dimension,):
@@ -108,7 +96,7 @@ def _site_operator(site: Site, operator: str | ArrayLike) -> Array:
     if isinstance(operator, str):
         matrix = site_matrix(plain(operator), site)
     else:
-        matrix = numbers(operator, "a one-site operator")
+        matrix = finite_numbers(operator, "a one-site operator")
     if matrix.shape != (site.dimension,) * 2:
         raise AutompsError(
             f"an operator on a {site.name} site is a {site.dimension} × {site.dimension} matrix, "

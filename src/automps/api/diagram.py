@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
-from automps.api.arguments import numbers, whole_number
+from automps.api.arguments import whole_number
 from automps.api.expression import Expression
 from automps.api.pictures import shown
+from automps.arrays import finite_numbers
 from automps.automata.letter import Letter
 from automps.automata.parser import parse_letters
 from automps.diagrams import diagram, editing, gauge, printing, redundancy
@@ -110,8 +111,8 @@ class Diagram(Expression):
 
         X⁻¹ is its pseudo-inverse unless given. A gauge that would change any term is refused.
         """
-        given = None if inverse is None else numbers(inverse, "the inverse")
-        return Diagram(gauge.gauged(self._core, self._cut(cut), numbers(matrix, "X"), given))
+        given = None if inverse is None else finite_numbers(inverse, "the inverse")
+        return Diagram(gauge.gauged(self._core, self._cut(cut), finite_numbers(matrix, "X"), given))
 
     def reorder(self, cut: int, nodes: Sequence[str | int]) -> "Diagram":
         """The nodes of a cut in the given order."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from automps.api import arguments
 from automps.api.mps import MPS
 from automps.api.pictures import shown
-from automps.arrays import Array
+from automps.arrays import Array, finite_numbers
 from automps.chain import conversion, mpo, operator_algebra, state_algebra
 from automps.chain.dense import dense_matrix, dense_sites, operator_from_dense
 from automps.chain.factorization import centered, truncated
@@ -47,7 +47,7 @@ class MPO:
     @classmethod
     def from_dense(cls, chain: Chain, matrix: ArrayLike) -> Self:
         """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
-        return cls(operator_from_dense(chain, arguments.numbers(matrix, "the matrix")))
+        return cls(operator_from_dense(chain, finite_numbers(matrix, "the matrix")))
 
     @property
     def chain(self) -> Chain:
@@ -181,7 +181,7 @@ class MPO:
         return self.draw()._repr_mimebundle_() | {"text/plain": repr(self)}
 
     def _centered(self, center: int) -> Train:
-        return centered(conversion.operator_train(self._core), center)
+        return centered(conversion.operator_train(self._core, parity=True), center)
 
     def _overlap(self, other: "MPO") -> tuple[complex, float]:
         if not isinstance(other, MPO):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from automps.api import arguments
 from automps.api.pictures import shown
-from automps.arrays import Array, Indices
+from automps.arrays import Array, Indices, finite_numbers
 from automps.chain import conversion, measure, mpo, mps, sampling, state_algebra
 from automps.chain.construction import state_from_tensors
 from automps.chain.dense import dense_vector, state_from_dense
@@ -80,7 +80,7 @@ class MPS:
     @classmethod
     def from_dense(cls, chain: Chain, vector: ArrayLike) -> Self:
         """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
-        return cls(state_from_dense(chain, arguments.numbers(vector, "the vector")))
+        return cls(state_from_dense(chain, finite_numbers(vector, "the vector")))
 
     @classmethod
     def from_tensors(
@@ -89,7 +89,7 @@ class MPS:
         """From an array [left bond, basis state, right bond] for each site."""
         if closure not in ("open", "trace"):
             raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
-        arrays = [arguments.numbers(each, f"site {site}") for site, each in enumerate(tensors)]
+        arrays = [finite_numbers(each, f"site {site}") for site, each in enumerate(tensors)]
         return cls(state_from_tensors(chain, arrays, closure))
 
     @property

@@ -1,12 +1,11 @@
 """States and operators to and from the train of blocks that their algebra works on."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from automps.blocks.tensor import Bond, Tensor
-from automps.chain.elements import Sites, from_train, pruned, to_train
+from automps.chain.elements import Sites, from_train, pruned, to_train, with_parity
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS, bases
 from automps.chain.train import Sector, Train
@@ -14,24 +13,11 @@ from automps.diagrams.conversion import zero_tensors
 from automps.diagrams.diagram import Closure
 from automps.diagrams.reduction import opened
 from automps.spaces.lattice import Chain
-from automps.spaces.site import Site
 
 
 def dimensions(chain: Chain) -> list[int]:
     """The number of basis states of each site."""
     return [site.dimension for site in chain.sites]
-
-
-def doubled(chain: Chain) -> Chain:
-    """The chain whose states are this one's operators, with a basis state for each (bra, ket)."""
-    made = {}
-    for site, table in dict(zip(chain.sites, chain.charges, strict=True)).items():
-        charges = {
-            name: replace(charge, values=np.subtract.outer(values, values).ravel().tolist())
-            for (name, charge), values in zip(chain.conserved.items(), table.T, strict=True)
-        }
-        made[site] = Site(site.name, site.dimension**2, charges=charges)
-    return Chain([made[site] for site in chain.sites], len(chain), conserve=list(chain.conserved))
 
 
 def to_state(chain: Chain, train: Train, closure: Closure = "open") -> MPS:
@@ -77,7 +63,9 @@ def state_elements(state: MPS) -> Sites:
     """The state as sparse sites."""
     train = stored_train(state)
     return (
-        from_train(train, [1] * len(state.chain)) if all(train.sites) else zero_tensors(state.chain)
+        from_train(train, [1] * len(state.chain), state.chain)
+        if all(train.sites)
+        else zero_tensors(state.chain)
     )
 
 
@@ -95,13 +83,15 @@ def open_operator(operator: MPO) -> MPO:
     return MPO(operator.chain, line.sites, operator.log_scale + line.log_scale)
 
 
-def operator_train(operator: MPO) -> Train:
-    """The operator as an open train."""
-    return to_train(open_operator(operator).sites, dimensions(operator.chain), operator.log_scale)
+def operator_train(operator: MPO, *, parity: bool = False) -> Train:
+    """The operator as an open train, with `parity` as one more charge if it has one."""
+    line, chain = open_operator(operator), operator.chain
+    sites = with_parity(line.sites, chain) if parity and chain.has_fermions else line.sites
+    return to_train(sites, dimensions(chain), line.log_scale)
 
 
 def to_operator(chain: Chain, train: Train) -> MPO:
     """The operator that an open train holds. Its `log_scale` may be −∞, for zero."""
     if train.log_scale == -math.inf or not all(train.sites):
         return MPO(chain, zero_tensors(chain))
-    return MPO(chain, pruned(from_train(train, dimensions(chain)), chain), train.log_scale)
+    return MPO(chain, pruned(from_train(train, dimensions(chain), chain), chain), train.log_scale)

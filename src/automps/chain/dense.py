@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
-from automps.arrays import Array, real_if_exact
-from automps.chain.conversion import dimensions, doubled, to_state
+from automps.arrays import Array, Indices, real_if_exact
+from automps.chain.conversion import dimensions, to_state
 from automps.chain.elements import mixed_sectors
 from automps.chain.factorization import centered, truncated
 from automps.chain.limits import number, require_memory
@@ -93,7 +94,7 @@ def state_from_dense(chain: Chain, vector: Array) -> MPS:
         )
     if not vector.any():
         raise AutompsError("this vector is zero, which is not a state.")
-    return to_state(chain, _factorized(chain, vector))
+    return to_state(chain, _factorized(chain, vector, chain.charges, chain.moduli))
 
 
 def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
@@ -108,22 +109,30 @@ def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
         return MPO(chain, zero_tensors(chain))
     by_site = np.arange(2 * len(sizes)).reshape(2, -1).T.ravel()
     array = matrix.reshape(sizes * 2).transpose(by_site)
-    return from_isometries(chain, _factorized(doubled(chain), array))
+    odd = reduce(np.bitwise_xor.outer, [site.parity for site in chain.sites]).ravel() == 1
+    changing = (matrix != 0) & (odd[:, None] != odd)
+    is_definite = np.count_nonzero(changing) in (0, np.count_nonzero(matrix))
+    tables, moduli = list(chain.charges), chain.moduli
+    if chain.has_fermions and is_definite:  # see `elements.with_parity`
+        tables = [
+            np.column_stack([t, site.parity]) for t, site in zip(tables, chain.sites, strict=True)
+        ]
+        moduli = np.append(moduli, 2)
+    changes = [np.concatenate(table[:, None] - table) for table in tables]
+    return from_isometries(chain, _factorized(chain, array, changes, moduli))
 
 
-def _factorized(chain: Chain, array: Array) -> Train:
-    """Split off one site at a time by QR."""
+def _factorized(chain: Chain, array: Array, charges: Sequence[Indices], moduli: Indices) -> Train:
+    """Split off one site at a time by QR. `charges` is [letter, charge] for each site."""
     largest = abs(array).max()
-    rest: dict[Sector, Array] = {
-        (0,) * len(chain.moduli): real_if_exact(array / largest).reshape(1, -1)
-    }
+    rest: dict[Sector, Array] = {(0,) * len(moduli): real_if_exact(array / largest).reshape(1, -1)}
     sites: list[Blocks] = []
-    for table in chain.charges:
+    for table in charges:
         arriving: dict[Sector, list[tuple[Sector, int, Array]]] = {}
         for near, matrix in rest.items():
             for letter, rows in enumerate(np.split(matrix, len(table), axis=1)):
                 if rows.any():
-                    far = combined(near, table[letter].tolist(), chain.moduli)
+                    far = combined(near, table[letter].tolist(), moduli)
                     arriving.setdefault(far, []).append((near, letter, rows))
         rest = {}
         sites.append({})
@@ -134,7 +143,7 @@ def _factorized(chain: Chain, array: Array) -> Train:
                 sites[-1][near, letter, far] = piece
     main, *others = sorted(rest, key=lambda sector: -abs(rest[sector].item()))
     if others and abs(rest[others[0]].item()) > _STRAY * abs(rest[main].item()):
-        raise mixed_sectors(chain, main, others[0])
+        raise mixed_sectors(chain, *(each[: len(chain.moduli)] for each in (main, others[0])))
     sites[-1] = {key: block @ rest[main] for key, block in sites[-1].items() if key[2] == main}
     return truncated(centered(Train(tuple(sites), math.log(largest)), 0)).train
 

@@ -72,6 +72,25 @@ def pruned(sites: Sequence[Transitions], chain: Chain) -> Sites:
     return tuple(result)
 
 
+def with_parity(sites: Sites, chain: Chain) -> Sites:
+    """With fermion parity as one more charge, if every channel has a definite one.
+
+    Factorisations then cannot leave rounding errors that would count as terms of the other parity.
+    """
+    before, graded = np.zeros(1, np.int64), []
+    for site, space in zip(sites, chain.sites, strict=True):
+        arriving = before[site.source] ^ space.parity[site.bra] ^ space.parity[site.ket]
+        after = np.zeros(len(site.target_charges), np.int64)
+        after[site.target] = arriving
+        if (after[site.target] != arriving).any():
+            return sites
+        near = np.column_stack([site.source_charges, before])
+        far = np.column_stack([site.target_charges, after])
+        graded.append(replace(site, source_charges=near, target_charges=far))
+        before = after
+    return tuple(graded)
+
+
 def to_train(sites: Sequence[Transitions], kets: Sequence[int], log_scale: float) -> Train:
     """As dense blocks. `kets` is each site's number of ket states, which for a state is 1."""
     keys = list(zip(sites, kets, strict=True))
@@ -79,14 +98,14 @@ def to_train(sites: Sequence[Transitions], kets: Sequence[int], log_scale: float
     return Train(tuple(made[key] for key in keys), log_scale)
 
 
-def from_train(train: Train, kets: Sequence[int]) -> Sites:
-    """As sparse elements."""
+def from_train(train: Train, kets: Sequence[int], chain: Chain) -> Sites:
+    """As sparse elements, which keep only the chain's own charges."""
     orders = [sorted(cut) for cut in train.cuts]
     starts, charges = [], []
     for order, cut in zip(orders, train.cuts, strict=True):
         sizes = [cut[sector] for sector in order]
         starts.append(dict(zip(order, np.cumsum([0, *sizes]).tolist(), strict=False)))
-        charges.append(np.repeat(np.array(order, np.int64), sizes, axis=0))
+        charges.append(np.repeat(np.array(order, np.int64)[:, : len(chain.moduli)], sizes, axis=0))
     sites = []
     for index, blocks in enumerate(train.sites):
         parts = []

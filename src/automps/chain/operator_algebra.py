@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from automps.arrays import Indices, real_if_exact
-from automps.chain.conversion import doubled, open_operator, operator_train, to_operator, to_state
+from automps.chain.conversion import open_operator, operator_train, to_operator, to_state
 from automps.chain.elements import (
     listed_once,
     mixed_sectors,
@@ -20,21 +20,26 @@ from automps.chain.limits import require_memory
 from automps.chain.mpo import MPO
 from automps.chain.train import Train, spread
 from automps.diagrams.conversion import zero_tensors
+from automps.diagrams.faults import TermError
+from automps.diagrams.reduction import opened
 from automps.diagrams.transitions import Transitions
 from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
+from automps.spaces.site import MAX_DIMENSION, Site
 
 _BYTES_PER_ELEMENT = 100  # four indices and a value, with the copies made while sorting
 
 
 def scaled(operator: MPO, factor: complex) -> MPO:
-    """The size of the factor goes into the logarithm, and its phase into the first site."""
+    """The size of the factor goes into the logarithm, and its phase into the tensors."""
     if factor == 0:
         return MPO(operator.chain, zero_tensors(operator.chain))
     first, *rest = operator.sites
     first = replace(first, value=real_if_exact(first.value * (factor / abs(factor))))
     log_scale = operator.log_scale + math.log(abs(factor))
-    return replace(operator, sites=(first, *rest), log_scale=log_scale)
+    result = replace(operator, sites=(first, *rest), log_scale=log_scale)
+    # A phase on the first site hides the identity channel that the solver takes for free.
+    return result if factor == abs(factor) or operator.closure == "trace" else _least(result)
 
 
 def adjoint(operator: MPO) -> MPO:
@@ -56,7 +61,7 @@ def adjoint(operator: MPO) -> MPO:
 
 
 def added(first: MPO, second: MPO) -> MPO:
-    """The direct sum, whose bonds are the sums of theirs."""
+    """The direct sum, reduced to the least bonds."""
     chain, length = first.chain, len(first.chain)
     chain.require_same(second.chain)
     first, second = open_operator(first), open_operator(second)
@@ -83,11 +88,11 @@ def added(first: MPO, second: MPO) -> MPO:
             np.vstack([after, b.target_charges]),
         )
         sites.append(listed_once(site) if length == 1 else site)
-    return MPO(chain, tuple(sites), log_scale)
+    return _least(MPO(chain, tuple(sites), log_scale))
 
 
 def multiplied(first: MPO, second: MPO) -> MPO:
-    """`first` × `second`, whose channels are pairs of theirs."""
+    """`first` × `second`, from pairs of their channels, reduced to the least bonds."""
     chain = first.chain
     chain.require_same(second.chain)
     first, second = open_operator(first), open_operator(second)
@@ -98,7 +103,7 @@ def multiplied(first: MPO, second: MPO) -> MPO:
     require_memory(count * _BYTES_PER_ELEMENT, "this product")
     made = {pair: _site_product(*pair, chain.moduli) for pair in set(pairs)}
     sites = pruned([made[pair] for pair in pairs], chain)
-    return MPO(chain, sites, first.log_scale + second.log_scale)
+    return _least(MPO(chain, sites, first.log_scale + second.log_scale))
 
 
 def trace(operator: MPO) -> tuple[complex, float]:
@@ -116,7 +121,9 @@ def trace(operator: MPO) -> tuple[complex, float]:
 def overlap(first: MPO, second: MPO) -> tuple[complex, float]:
     """tr(first† second), as a number and the logarithm of a factor on it."""
     first.chain.require_same(second.chain)
-    chain = doubled(first.chain)
+    if first.chain.largest_dimension**2 > MAX_DIMENSION:
+        return trace(multiplied(adjoint(first), second))
+    chain = _doubled(first.chain)
     bra, ket = (to_state(chain, centered(operator_train(part), 0)) for part in (first, second))
     return expectation(bra, None, ket)
 
@@ -132,6 +139,27 @@ def from_isometries(chain: Chain, train: Train) -> MPO:
         for root, site in zip(roots, train.sites, strict=True)
     )
     return to_operator(chain, Train(sites, train.log_scale - math.fsum(map(math.log, roots))))
+
+
+def _least(operator: MPO) -> MPO:
+    """The same open operator at the least bonds, sparse and with its identity channels."""
+    try:
+        line = opened(operator.sites, operator.chain)
+    except TermError:  # the reduction does not take even and odd fermion terms together
+        return operator
+    return MPO(operator.chain, line.sites, operator.log_scale + line.log_scale)
+
+
+def _doubled(chain: Chain) -> Chain:
+    """The chain whose states are this one's operators, with a basis state for each (bra, ket)."""
+    made = {}
+    for site, table in dict(zip(chain.sites, chain.charges, strict=True)).items():
+        charges = {
+            name: replace(charge, values=np.subtract.outer(values, values).ravel().tolist())
+            for (name, charge), values in zip(chain.conserved.items(), table.T, strict=True)
+        }
+        made[site] = Site(site.name, site.dimension**2, charges=charges)
+    return Chain([made[site] for site in chain.sites], len(chain), conserve=list(chain.conserved))
 
 
 def _site_product(a: Transitions, b: Transitions, moduli: Indices) -> Transitions:

@@ -84,14 +84,17 @@ def with_empty_node(diagram: Diagram, cut: int, position: int, name: str | None)
 
 
 def _inverse(matrix: Array) -> Array:
-    """The pseudo-inverse. A square matrix is balanced first, so that scale alone drops nothing."""
+    """A right inverse if there is one, however the matrix is scaled, or the pseudo-inverse."""
     rows = abs(matrix).max(axis=1, keepdims=True)
     balanced = matrix / np.where(rows > 0, rows, 1)
     columns = abs(balanced).max(axis=0, keepdims=True)
     balanced = balanced / np.where(columns > 0, columns, 1)
     has_right_inverse = np.linalg.matrix_rank(balanced) == len(matrix)
-    inverse = np.linalg.pinv(balanced if has_right_inverse else matrix)
-    inverse[abs(inverse) < 1e-15 * abs(inverse).max()] = 0
+    if has_right_inverse and matrix.shape[0] == matrix.shape[1]:
+        inverse = np.linalg.inv(balanced)
+    else:
+        inverse = np.linalg.pinv(balanced if has_right_inverse else matrix)
+        inverse[abs(inverse) < 1e-15 * abs(inverse).max()] = 0
     if has_right_inverse:
         inverse /= np.where(columns > 0, columns, 1).T * rows.T
     return inverse
