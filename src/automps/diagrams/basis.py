@@ -39,14 +39,16 @@ class Share(NamedTuple):
 class Basis:
     """The ops of every kind of site, numbered together. Each has a largest element of 1.
 
-    Op k has the elements from `first[k]` to `first[k + 1]`. `charges` is [op, charge]; for
-    operators its last column is the fermion parity.
+    Op k has the elements from `first[k]` to `first[k + 1]`, and belongs to the sites that are like
+    `site[k]`. `charges` is [op, charge]; for operators its last column is the fermion parity, and
+    each kind of site has the identity as its first op.
     """
 
     first: Indices
     bra: Indices
     ket: Indices
     value: Array
+    site: Indices
     charges: Indices
     moduli: Indices
     is_identity: Array
@@ -69,6 +71,7 @@ def local_basis(
     ops: list[Elements] = []
     charges: list[tuple[int, ...]] = []
     is_identity: list[bool] = []
+    owners: list[int] = []
     shares: list[Share] = []
     for position, listed in letters.items():
         site, table = chain.sites[position], chain.charges[position]
@@ -87,6 +90,7 @@ def local_basis(
             for row in chosen.tolist():
                 ket = np.flatnonzero(rows[row])
                 ops.append(Elements(ket + offset, ket, rows[row, ket]))
+                owners.append(position)
                 charges.append(tuple(charge))
                 is_identity.append(diagonal and row == 0)
     none = np.zeros(0, np.int64)
@@ -95,6 +99,7 @@ def local_basis(
         np.concatenate([none, *(op.bra for op in ops)]),
         np.concatenate([none, *(op.ket for op in ops)]),
         np.concatenate([np.zeros(0), *(op.value for op in ops)]),
+        np.array(owners, np.int64),
         np.array(charges, np.int64).reshape(len(ops), len(moduli)),
         moduli,
         np.array(is_identity, bool),
@@ -110,7 +115,9 @@ def _pieces(
 
     Maps (bra − ket, *charge) to a list of (letter, 1 or i, the piece's elements by ket).
     """
-    pieces = defaultdict(list)
+    pieces: dict[tuple[int, ...], list[tuple[int, complex, Array]]] = defaultdict(list)
+    if not is_state:
+        pieces[(0,) * (1 + len(moduli))] = []
     for letter, (bra, ket, value) in letters:
         change = wrapped(table[bra] - (0 if is_state else table[ket]), moduli)
         members = defaultdict(list)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary, ref
 
 from automps.diagrams.conversion import element_edges, element_graph, element_letters, element_of
 from automps.diagrams.edge_list import side_by_side
@@ -14,6 +15,8 @@ from automps.spaces.lattice import Chain
 
 # A fault this far below the largest matrix element is the rounding of earlier factorisations.
 _ROUNDING = 1e-11
+# Operators that have passed, by their first site, for as long as they exist.
+_passed: WeakKeyDictionary[Transitions, tuple[Chain, list[ref[Transitions]]]] = WeakKeyDictionary()
 
 
 def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
@@ -21,6 +24,13 @@ def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
 
     The test reduces H − H†, so it finds a fault in a term of any length.
     """
+    identity = (chain, [ref(site) for site in sites])
+    if _passed.get(sites[0]) != identity:
+        _check(sites, chain)
+        _passed[sites[0]] = identity
+
+
+def _check(sites: Sequence[Transitions], chain: Chain) -> None:
     edges = element_edges(sites, chain, "open")
     parts: dict[Total, Graph] = {}
 

@@ -89,6 +89,8 @@ def side_by_side(parts: Sequence[EdgeList]) -> EdgeList:
 
 def diagram_sum(parts: Sequence[tuple[complex, Diagram]]) -> Diagram:
     """The sum of diagrams, each times its factor."""
+    if len(parts) == 1 and parts[0][0] == 1:
+        return parts[0][1]
     alphabet: dict[Letter, int] = {}
     lists = []
     for factor, diagram in parts:

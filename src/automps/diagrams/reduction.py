@@ -58,7 +58,9 @@ def reduce_operator(
     graph = lettered_graph(diagram, chain, is_state=False, opened=True)
     swept, error = _least(graph, chain, neutral_part), 0.0
     if swept and tolerance:
-        swept, error = compressed(swept, chain, tolerance)
+        graph, cost = compressed(swept, chain, tolerance)
+        if cost and (smaller := _least(graph, chain)) and _is_smaller(smaller.graph, swept.graph):
+            swept, error = smaller, cost
     return _finish(swept, chain, add_signs=chain.has_fermions)._replace(error=error)
 
 
@@ -101,6 +103,11 @@ def _least(graph: Graph, chain: Chain, neutral_part: bool = False) -> Swept | No
         if not independent_from_right(imaginary):
             return _least(real, chain)
     return swept
+
+
+def _is_smaller(graph: Graph, other: Graph) -> bool:
+    """Compression makes the tensors dense, which pays only if the bonds shrink."""
+    return bool(graph.cuts[-1] < other.cuts[-1])
 
 
 def _real_and_imaginary(graph: Graph) -> tuple[Graph, Graph]:

@@ -1,0 +1,167 @@
+"""`molecule`: a Hamiltonian from one- and two-electron integrals."""
+
+import math
+import os
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.api.expression import Expression
+from automps.api.lattice import Chain
+from automps.arrays import Array, finite_numbers, is_integer
+from automps.diagrams.diagram import Diagram
+from automps.diagrams.integrals import (
+    MAX_INTEGRALS,
+    MAX_ORBITALS,
+    Integrals,
+    fiedler_order,
+    molecular_terms,
+)
+from automps.diagrams.point_group import with_point_group
+from automps.diagrams.terms import terms_diagram
+from automps.errors import AutompsError
+from automps.files.fcidump import read_fcidump
+from automps.spaces import lattice
+from automps.spaces.catalogue import named_site
+
+
+class Molecule(Expression):
+    """What `molecule` returns. `chain` has its sites and sector."""
+
+    def __init__(self, integrals: Integrals, chain: Chain) -> None:
+        self._integrals, self.chain = integrals, chain
+
+    @property
+    def orbitals(self) -> tuple[int, ...]:
+        """The orbital on each site, counted from 0."""
+        return self.chain.orbitals or ()
+
+    def _diagram(self, chain: lattice.Chain) -> Diagram:
+        count = len(self.orbitals)
+        if len(chain) < count:
+            raise AutompsError(
+                f"the molecule has {count} orbitals, but there are {len(chain)} sites."
+            )
+        for position, site in enumerate(chain.sites[:count]):
+            if not {"Cup", "Cdagup", "Cdn", "Cdagdn"} <= site.operators.keys():
+                raise AutompsError(
+                    f"a molecule needs electron sites, but site {position} is a {site.name} site."
+                )
+        orbitals = chain.orbitals or tuple(range(count))
+        if orbitals != self.orbitals:
+            raise AutompsError(
+                "this chain has the orbitals in another order than the molecule. Use the "
+                "molecule's own `.chain`."
+            )
+        return terms_diagram(molecular_terms(self._integrals, orbitals), chain)
+
+    def __repr__(self) -> str:
+        return f"<molecule of {len(self.orbitals)} orbitals>"
+
+
+def molecule(
+    fcidump: str | os.PathLike[str] | None = None,
+    *,
+    one_body: ArrayLike | None = None,
+    two_body: ArrayLike | None = None,
+    constant: float = 0.0,
+    labels: Sequence[int] | None = None,
+    electrons: int | None = None,
+    sz: float | None = None,
+    reorder: bool = False,
+    point_group: bool = False,
+    irrep: int | None = None,
+) -> Molecule:
+    """The Hamiltonian of an FCIDUMP file, or of integrals over spatial orbitals.
+
+    `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
+    `electrons`, `sz` and `irrep` choose the sector, in place of a file's own. `reorder` puts the
+    orbitals in Fiedler order. `point_group` conserves their `labels` (ORBSYM) as Z2 charges.
+
+        water = molecule("water.fcidump")
+        H = water.mpo(water.chain)
+    """
+    if fcidump is None:
+        integrals = _from_arrays(one_body, two_body, constant, labels)
+    elif one_body is None and two_body is None and labels is None and not constant:
+        integrals = read_fcidump(fcidump)
+    else:
+        raise AutompsError("give either an FCIDUMP file or the integrals, not both.")
+    if irrep is not None and not point_group:
+        raise AutompsError("irrep needs point_group=True.")
+    count = len(integrals.one_body)
+    sector = _sector(integrals, electrons, sz)
+    sites = [named_site("electron")] * count
+    if point_group:
+        integrals, sites, irreps = with_point_group(integrals, irrep, not sector.get("Sz"))
+        sector |= irreps
+    orbitals = fiedler_order(integrals) if reorder else tuple(range(count))
+    conserve = dict.fromkeys(["N", "Sz"], 0.0) | sector
+    chain = Chain([sites[orbital] for orbital in orbitals], count, conserve=conserve)
+    chain.orbitals, chain.sector = orbitals, sector
+    return Molecule(integrals, chain)
+
+
+def _sector(integrals: Integrals, electrons: int | None, sz: float | None) -> dict[str, float]:
+    """The least spin, unless the caller or the file asks for another."""
+    if electrons is not None and not (is_integer(electrons) and electrons >= 0):
+        raise AutompsError(f"electrons must be a whole number, 0 or more, not {electrons!r}.")
+    if electrons in (None, integrals.electrons):
+        electrons, sz = integrals.electrons, integrals.sz if sz is None else sz
+    if electrons is not None and sz is None:
+        sz = electrons % 2 / 2
+    return {name: value for name, value in (("N", electrons), ("Sz", sz)) if value is not None}
+
+
+def _from_arrays(
+    one_body: ArrayLike | None,
+    two_body: ArrayLike | None,
+    constant: object,
+    labels: Sequence[int] | None,
+) -> Integrals:
+    if one_body is None or two_body is None:
+        raise AutompsError("a molecule needs an FCIDUMP file, or both one_body and two_body.")
+    hopping = finite_numbers(one_body, "one_body")
+    count = len(hopping) if hopping.ndim else 0
+    if hopping.shape != (count, count) or not 1 <= count <= MAX_ORBITALS:
+        raise AutompsError(
+            f"one_body must be a square matrix over 1 to {MAX_ORBITALS} spatial orbitals, the same "
+            f"for both spins, but its shape is {hopping.shape}."
+        )
+    repulsion = _unpacked(finite_numbers(two_body, "two_body"), count)
+    if np.count_nonzero(repulsion) > MAX_INTEGRALS:
+        raise AutompsError(f"two_body may have at most {MAX_INTEGRALS:,} non-zero elements.")
+    if not isinstance(constant, Real) or not math.isfinite(constant):
+        raise AutompsError(f"constant must be a finite real number, not {constant!r}.")
+    if labels is not None and (np.shape(labels) != (count,) or not all(map(is_integer, labels))):
+        raise AutompsError(f"labels must be {count} whole numbers, one for each orbital.")
+    return Integrals(
+        float(constant),
+        hopping,
+        np.argwhere(repulsion),
+        repulsion[repulsion != 0],
+        labels=None if labels is None else tuple(map(int, labels)),
+    )
+
+
+def _unpacked(two_body: Array, count: int) -> Array:
+    """From all four indices, from pairs i ≥ j and k ≥ l, or from pairs of those pairs."""
+    pairs = count * (count + 1) // 2
+    if two_body.shape == (pairs * (pairs + 1) // 2,):
+        two_body = two_body[_triangle(pairs)]
+    if two_body.shape == (pairs, pairs):
+        two_body = two_body[_triangle(count)][:, :, _triangle(count)]
+    if two_body.shape not in ((count,) * 4, (count**2,) * 2):
+        raise AutompsError(
+            f"two_body must have the shape {(count,) * 4} to match one_body, not {two_body.shape}."
+        )
+    return two_body.reshape((count,) * 4)
+
+
+def _triangle(size: int) -> Array:
+    """Where element [a, b] of a symmetric matrix lies in its packed lower triangle."""
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    places: Array = high * (high + 1) // 2 + low
+    return places

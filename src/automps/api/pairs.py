@@ -1,0 +1,160 @@
+"""`pairs`: a coupling between all pairs of sites."""
+
+import cmath
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from numbers import Complex
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.api.automaton import plain_texts
+from automps.api.expression import Expression
+from automps.arrays import Array, Indices, real_if_exact
+from automps.automata.finite import pair_terms
+from automps.automata.formula import Formula
+from automps.automata.letter import IDENTITY
+from automps.automata.parser import parse_formula, parse_pattern
+from automps.diagrams.diagram import Diagram
+from automps.diagrams.edge_list import diagram_sum
+from automps.diagrams.pairs import Coupling, distances, pairs_diagram
+from automps.errors import AutompsError
+from automps.spaces.lattice import Chain
+
+_VARIABLES = ("i", "j", "r")
+_BY_COUNT = {1: ("r",), 2: ("i", "j"), 3: _VARIABLES}
+
+# The weights of pairs on a chain.
+_Rule = Callable[[Chain], Coupling]
+
+
+class Pairs(Expression):
+    """What `pairs` returns."""
+
+    def __init__(self, operators: str, rule: _Rule, parameters: Mapping[str, Any]) -> None:
+        self._operators, self._rule, self._parameters = operators, rule, parameters
+
+    def _diagram(self, chain: Chain) -> Diagram:
+        words = pair_terms(self._operators, chain, self._parameters) or [(0, IDENTITY, IDENTITY)]
+        return diagram_sum([(1, part) for part in pairs_diagram(words, self._rule(chain), chain)])
+
+    def __repr__(self) -> str:
+        return f"pairs({self._operators!r}, …)"
+
+
+def pairs(
+    operators: str | None = None,
+    coupling: str | Callable[..., complex] | ArrayLike | None = None,
+    /,
+    **parameters: Any,
+) -> Expression:
+    """A two-letter pattern on every pair of sites i < j, weighted by `coupling`.
+
+    The coupling is a formula in `i`, `j` and the distance `r`; a function of r, of (i, j) or of
+    (i, j, r); a matrix, read above its diagonal; or one number. Both may be given by keyword.
+
+        pairs("Sx Sx + Sy Sy + Sz Sz", "J / r^a", J=1.0, a=3)
+    """
+    operators = parameters.pop("operators", None) if operators is None else operators
+    coupling = parameters.pop("coupling", None) if coupling is None else coupling
+    if not isinstance(operators, str) or coupling is None:
+        raise AutompsError('pairs needs operators and a coupling, as in pairs("Z Z", "1/r^3").')
+    operators, known = plain_texts(operators), plain_texts(parameters)
+    parse_pattern(operators, known, _VARIABLES)  # a syntax error should not wait for a chain
+    if isinstance(coupling, str):
+        rule = _from_formula(parse_formula(plain_texts(coupling), _VARIABLES, known))
+    elif callable(coupling):
+        rule = _from_function(coupling)
+    else:
+        rule = _from_numbers(coupling)
+    return Pairs(operators, rule, known)
+
+
+def _from_formula(formula: Formula) -> _Rule:
+    def on(chain: Chain) -> Coupling:
+        return lambda i, j: formula.evaluate({"i": i, "j": j, "r": distances(chain, i, j)})
+
+    return on
+
+
+def _from_function(function: Callable[..., complex]) -> _Rule:
+    """It is called with plain numbers, since few functions mean the same on arrays."""
+    names = _argument_names(function)
+
+    def value(*arguments: float) -> complex:
+        try:
+            result: object = np.asarray(function(*arguments))[()]
+        except (ZeroDivisionError, OverflowError):
+            result = cmath.inf
+        if not isinstance(result, Complex | np.bool_) or not cmath.isfinite(complex(result)):
+            at = ", ".join(f"{name} = {x:g}" for name, x in zip(names, arguments, strict=True))
+            raise AutompsError(f"the coupling is not a finite number at {at}: it gives {result}.")
+        return complex(result)
+
+    def on(chain: Chain) -> Coupling:
+        remembered = cache(value) if names == ("r",) else value
+
+        def weights(i: Indices, j: Indices) -> Array:
+            r = distances(chain, i, j)
+            given = {"i": i, "j": j, "r": r if chain.shape[0] > 1 else r.astype(np.int64)}
+            values = map(remembered, *(given[name].tolist() for name in names))
+            return real_if_exact(np.fromiter(values, complex, len(i)))
+
+        return weights
+
+    return on
+
+
+def _argument_names(function: Callable[..., complex]) -> tuple[str, ...]:
+    """Its arguments' own names if they are among i, j and r, and otherwise by their number."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except ValueError:  # a built-in function
+        return _BY_COUNT[getattr(function, "nin", 1)]
+    names = tuple(
+        argument.name
+        for argument in arguments
+        if argument.default is argument.empty and argument.kind <= argument.POSITIONAL_OR_KEYWORD
+    )
+    if len(names) not in _BY_COUNT:
+        raise AutompsError("a coupling function must take (r), (i, j) or (i, j, r).")
+    return names if set(names) <= set(_VARIABLES) else _BY_COUNT[len(names)]
+
+
+def _from_numbers(coupling: ArrayLike) -> _Rule:
+    try:
+        matrix = real_if_exact(np.array(coupling, complex))
+    except (TypeError, ValueError):
+        raise AutompsError("the coupling must be a formula, a function or a matrix.") from None
+    if matrix.ndim == 2:
+        np.fill_diagonal(matrix, 0)  # no pair lies there, and 1/r is infinite
+    if not np.isfinite(matrix).all():
+        where = np.argwhere(~np.isfinite(matrix))[0].tolist()
+        at = f" at {where}" if where else ""
+        raise AutompsError(f"the coupling is not finite{at}.")
+    if matrix.ndim == 2 and len(matrix) == len(matrix.T):
+        _require_one_triangle(matrix)
+
+    def on(chain: Chain) -> Coupling:
+        if matrix.shape not in ((), (len(chain), len(chain))):
+            raise AutompsError(
+                f"the coupling has shape {matrix.shape}, but {len(chain)} sites need a "
+                f"{len(chain)} × {len(chain)} matrix."
+            )
+        return lambda i, j: np.broadcast_to(matrix, (len(chain),) * 2)[i, j]
+
+    return on
+
+
+def _require_one_triangle(matrix: Array) -> None:
+    """What lies below the diagonal is not read, so it must hold nothing new."""
+    upper, lower = np.triu(matrix), np.tril(matrix).T
+    slack = 1e-12 * np.abs(matrix).max(initial=0)
+    if lower.any() and min(np.abs(lower - same).max() for same in (upper, upper.conj())) > slack:
+        i, j = np.unravel_index(np.abs(lower - upper).argmax(), matrix.shape)
+        raise AutompsError(
+            f"the coupling has {upper[i, j]:g} at [{i}, {j}] but {lower[i, j]:g} at [{j}, {i}]. "
+            "Each pair i < j counts once: give a symmetric matrix, or only its upper triangle."
+        )

@@ -1,0 +1,148 @@
+"""A coupling between all pairs of sites as a diagram, without a list of the pairs.
+
+From the right, a few sites j are kept whose couplings to the sites on the left span those of all
+the others. They are the nodes at a cut. Only their couplings are held, and never the whole matrix.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from automps.arrays import Array, Indices
+from automps.automata.letter import IDENTITY, Letter
+from automps.diagrams._sweep import independent_rows
+from automps.diagrams.diagram import Diagram
+from automps.diagrams.edge_list import EdgeList
+from automps.errors import AutompsError
+from automps.spaces.lattice import Chain
+
+MAX_SITES = 20_000
+
+Word = tuple[complex, Letter, Letter]
+# The weights of the pairs (i, j), for arrays with i < j.
+Coupling = Callable[[Indices, Indices], Array]
+
+
+def distances(chain: Chain, i: Indices, j: Indices) -> Array:
+    """The shortest way round where the chain is periodic, and Euclidean on a grid."""
+    steps = []
+    for size, wraps, a, b in zip(
+        chain.shape,
+        chain.periodic,
+        divmod(i, chain.shape[1]),
+        divmod(j, chain.shape[1]),
+        strict=True,
+    ):
+        step = np.abs(a - b)
+        steps.append(np.minimum(step, size - step) if wraps else step)
+    return np.hypot(*steps) if chain.shape[0] > 1 else steps[1].astype(float)
+
+
+def pairs_diagram(words: Sequence[Word], coupling: Coupling, chain: Chain) -> list[Diagram]:
+    """Diagrams that add up to Σ coupling(i, j) × weight × first letter on i × second on j > i.
+
+    On mixed sites, a word goes on the pairs that have its letters.
+    """
+    if len(chain) > MAX_SITES:
+        raise AutompsError(
+            f"pairs takes at most {MAX_SITES:,} sites, as it looks at every pair. On longer "
+            'chains write a decay as a loop, as in "Z (0.6 I)* Z".'
+        )
+    by_sites: dict[tuple[bytes, bytes], list[Word]] = {}
+    for word in words:
+        fits = _sites_with(word[1], chain).tobytes(), _sites_with(word[2], chain).tobytes()
+        by_sites.setdefault(fits, []).append(word)
+    diagrams = []
+    for (left, right), alike in by_sites.items():
+        skeleton = _skeleton(coupling, np.frombuffer(left, bool), np.frombuffer(right, bool))
+        diagrams.append(_with_letters(skeleton, alike, chain))
+    return diagrams
+
+
+def _sites_with(letter: Letter, chain: Chain) -> Array:
+    kinds, kind = np.unique(chain.first_alike, return_inverse=True)
+    return np.array([letter.exists_on(chain.sites[site]) for site in kinds])[kind]
+
+
+_PASS, _OPEN, _CLOSE = range(3)
+
+
+def _skeleton(coupling: Coupling, left: Array, right: Array) -> EdgeList:
+    """The edges of one word, with `_PASS`, `_OPEN` and `_CLOSE` for letters.
+
+    The start and finished nodes are not counted, and are both written as node 0.
+    """
+    length = len(left)
+    widths = np.zeros(length + 1, np.int64)
+    held = np.zeros((0, length))  # [node, i]
+    edges = []
+    for j in reversed(range(length)):
+        opened = np.flatnonzero(held[:, j])
+        edges.append((j, _OPEN, np.zeros_like(opened), opened, held[opened, j]))
+        partners = np.flatnonzero(left[:j] & right[j])
+        values = coupling(partners, np.full(len(partners), j))
+        rows = np.zeros((len(held) + 1, j), np.result_type(held, values))
+        rows[:-1], rows[-1, partners] = held[:, :j], values
+        chosen, shares = independent_rows(rows)
+        in_order = np.argsort(chosen)
+        held, shares, widths[j] = rows[chosen[in_order]], shares[:, in_order], len(chosen)
+        target, source = np.nonzero(shares[:-1])
+        edges.append((j, _PASS, source, target, shares[target, source]))
+        closing = np.flatnonzero(shares[-1])
+        edges.append((j, _CLOSE, closing, np.zeros_like(closing), shares[-1, closing]))
+    site, role, sources, targets, weights = zip(*edges, strict=True)
+    counts = [len(weight) for weight in weights]
+    return EdgeList(
+        np.repeat(site, counts),
+        np.concatenate(sources),
+        np.concatenate(targets),
+        np.repeat(role, counts),
+        np.concatenate(weights),
+        widths,
+        np.zeros(0),
+        np.zeros(0),
+    )
+
+
+def _channels(words: Sequence[Word], chain: Chain) -> tuple[Array, Array]:
+    """Mix the words into channels with sparse second operators, as Sp and Sm are beside Sx and Sy.
+
+    Returns how much of each word's first letter, and of its second, a channel has: [channel, word].
+    """
+    kinds = [site for site in dict.fromkeys(chain.sites) if words[0][2].exists_on(site)]
+    matrices = [[second.matrix(site).ravel() for site in kinds] for *_, second in words]
+    elements = np.column_stack([np.concatenate([[0], *each]) for each in matrices])
+    scales = np.abs(elements).max(axis=0)
+    scales[scales == 0] = 1
+    chosen, _ = independent_rows(elements / scales)
+    telling = elements[chosen] / scales
+    spanning, _ = independent_rows(telling.T)
+    second = np.zeros(telling.shape, telling.dtype)
+    second[:, spanning] = np.linalg.inv(telling[:, spanning]).T / scales[spanning]
+    return elements[chosen] * [weight for weight, *_ in words], second
+
+
+def _with_letters(skeleton: EdgeList, words: Sequence[Word], chain: Chain) -> Diagram:
+    """Node 0 has not started and node 1 is finished. Each channel has a copy of the others."""
+    first, second = _channels(words, chain)
+    every = np.arange(len(chain))
+    ones = np.ones_like(every)
+    columns = [(every, node * ones, node * ones, 0 * ones, 1.0 * ones) for node in (0, 1)]
+    for channel in range(len(first)):
+        letters = [(_PASS, 0, 1)]
+        letters += [(_OPEN, 1 + 2 * k, first[channel, k]) for k in np.flatnonzero(first[channel])]
+        letters += [
+            (_CLOSE, 2 + 2 * k, second[channel, k]) for k in np.flatnonzero(second[channel])
+        ]
+        above = 2 + channel * skeleton.widths
+        for role, letter, amount in letters:
+            edges = skeleton.letter == role
+            site = skeleton.site[edges]
+            source = np.where(role == _OPEN, 0, above[site] + skeleton.source[edges])
+            target = np.where(role == _CLOSE, 1, above[site + 1] + skeleton.target[edges])
+            weight = amount * skeleton.weight[edges]
+            columns.append((site, source, target, np.full(len(site), letter), weight))
+    site, source, target, names, weight = map(np.concatenate, zip(*columns, strict=True))
+    widths, (initial, final) = 2 + len(first) * skeleton.widths, np.eye(2)
+    lettered = EdgeList(site, source, target, names, weight, widths, initial, final)
+    return lettered.diagram([IDENTITY, *(letter for _, *pair in words for letter in pair)])

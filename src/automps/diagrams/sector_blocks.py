@@ -1,0 +1,133 @@
+"""An operator's graph as dense blocks over orthonormal one-site operators, and back."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.arrays import Array, Indices, distinct, offsets, real_if_exact
+from automps.diagrams.graph import Graph, Swept, only_last
+from automps.spaces.charges import wrapped
+from automps.spaces.lattice import Chain
+
+START, FINISHED = 0, 1
+
+# One site, by (left sector, right sector): [left channel, op, right channel]. The identities along
+# the start and finished channels are left out. Between equal charges, op 0 is the identity.
+Blocks = dict[tuple[int, int], Array]
+
+
+class _Ops(NamedTuple):
+    """Some ops, and the matrices that take their coefficients to orthonormal ones and back."""
+
+    ops: Indices
+    forth: Array
+    back: Array
+
+
+class Sectors:
+    """The start channel, the finished channel, and then the other channels of each charge."""
+
+    def __init__(self, swept: Swept, chain: Chain) -> None:
+        self._graph, self._chain = swept.graph, chain
+        basis = self._graph.basis
+        self._op_charges, self._moduli, charges = basis.charges, basis.moduli, swept.charges
+        diagonal = (basis.bra - basis.ket)[basis.first[:-1]]
+        if (sums := _definite_sums(self._graph, diagonal)) is not None:
+            # An undeclared Sz or N shows as a definite sum of bra − ket, and makes blocks smaller.
+            self._op_charges = np.column_stack([basis.charges, diagonal])
+            self._moduli = np.append(basis.moduli, 0)
+            charges = np.column_stack([charges, sums])
+        others, sector = np.unique(charges, axis=0, return_inverse=True)
+        self._charges = np.vstack([charges[0], charges[-1], others])
+        self._sector = np.where(swept.started, 2 + sector.ravel(), START)
+        self._sector[self._graph.finished] = FINISHED
+        self._known: dict[tuple[int, int, int], _Ops] = {}
+
+    def same_charge(self, first: int, second: int) -> bool:
+        return np.array_equal(self._charges[first], self._charges[second])
+
+    def _ops(self, site: int, left: int, right: int) -> _Ops:
+        key = (int(self._chain.first_alike[site]), left, right)
+        if key not in self._known:
+            basis = self._graph.basis
+            reached = wrapped(self._charges[left] + self._op_charges, self._moduli)
+            fits = (basis.site == key[0]) & (reached == self._charges[right]).all(axis=1)
+            ops, owner = np.flatnonzero(fits), np.repeat(np.arange(len(fits)), np.diff(basis.first))
+            places, row = distinct(basis.places[fits[owner]])
+            vectors = np.zeros((len(places), len(ops)))
+            vectors[row, np.searchsorted(ops, owner[fits[owner]])] = basis.value[fits[owner]]
+            forth = np.linalg.qr(vectors, mode="r") / math.sqrt(self._chain.sites[site].dimension)
+            forth *= np.sign(forth.diagonal())[:, None]
+            self._known[key] = _Ops(ops, forth, np.linalg.inv(forth))
+        return self._known[key]
+
+    def blocks(self) -> list[Blocks]:
+        graph, sector, count = self._graph, self._sector, len(self._charges)
+        cut, value = graph.cut_of_node, real_if_exact(graph.value)
+        groups, group = distinct(cut * count + sector)
+        sizes, order = np.bincount(group), np.argsort(group, kind="stable")
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order)) - offsets(sizes)[group[order]]
+
+        pair = group[graph.source] * len(groups) + group[graph.target]
+        order = np.argsort(pair, kind="stable")
+        sites: list[Blocks] = [{} for _ in range(graph.length)]
+        for edges in np.split(order, np.flatnonzero(np.diff(pair[order])) + 1):
+            source, target = graph.source[edges], graph.target[edges]
+            site, left, right = int(cut[source[0]]), int(sector[source[0]]), int(sector[target[0]])
+            if left == right <= FINISHED:
+                continue
+            ops, forth, _ = self._ops(site, left, right)
+            block = np.zeros(
+                (sizes[group[source[0]]], len(ops), sizes[group[target[0]]]), value.dtype
+            )
+            block[place[source], np.searchsorted(ops, graph.op[edges]), place[target]] = value[
+                edges
+            ]
+            sites[site][left, right] = forth @ block
+        return sites
+
+    def graph(self, sites: list[Blocks]) -> Graph:
+        """Every inner cut gets a start and a finished node, used or not."""
+        sizes = [{START: 1}, *({START: 1, FINISHED: 1} for _ in sites[1:]), {FINISHED: 1}]
+        for site, blocks in enumerate(sites):
+            for (left, right), block in blocks.items():
+                sizes[site][left], _, sizes[site + 1][right] = block.shape
+        cuts = offsets(np.array([sum(size.values()) for size in sizes]))
+        first = [
+            dict(zip(size, begin + offsets(np.array(list(size.values()))), strict=False))
+            for size, begin in zip(sizes, cuts, strict=False)
+        ]
+        edges = []
+        for site, blocks in enumerate(sites):
+            for sector in first[site].keys() & first[site + 1].keys() & {START, FINISHED}:
+                identity = self._ops(site, sector, sector).ops[:1]
+                edges.append(([first[site][sector]], [first[site + 1][sector]], identity, [1.0]))
+            for (left, right), block in blocks.items():
+                ops, _, back = self._ops(site, left, right)
+                values = back @ block
+                a, op, b = np.nonzero(values)
+                nodes = first[site][left] + a, first[site + 1][right] + b
+                edges.append((*nodes, ops[op], values[a, op, b]))
+        source, target, op, value = (np.concatenate(column) for column in zip(*edges, strict=True))
+        return replace(
+            self._graph,
+            source=source,
+            target=target,
+            op=op,
+            value=value,
+            size=np.abs(value),
+            cuts=cuts,
+            finished=only_last(cuts[-1]),
+        )
+
+
+def _definite_sums(graph: Graph, of_op: Indices) -> Indices | None:
+    """For each node, the sum of `of_op` along the walks that reach it, if they all agree."""
+    step, sums = of_op[graph.op], np.zeros(graph.cuts[-1], np.int64)
+    for a, b in pairwise(np.searchsorted(graph.target, graph.cuts[1:]).tolist()):
+        sums[graph.target[a:b]] = sums[graph.source[a:b]] + step[a:b]
+    return sums if np.array_equal(sums[graph.target], sums[graph.source] + step) else None
