@@ -1,0 +1,221 @@
+"""The public signalling agent."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import islice
+from numbers import Integral
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from automps.api.expression import Expression
+from automps.api.local import Local
+from automps.api.pictures import shown
+from automps.automata import agent as core
+from automps.automata.agent_pictures import agent_of_pictures
+from automps.automata.agent_table import Parameters, Signals, agent_from_table
+from automps.automata.letter import Letter
+from automps.automata.parser import parse_letters
+from automps.automata.tiling import Tiling, laid_out
+from automps.diagrams import frontier
+from automps.diagrams.diagram import Diagram
+from automps.drawing.agent import draw_agent
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError, located
+from automps.files.text import plain
+from automps.spaces.lattice import Chain
+
+MAX_PICTURES = 100_000
+MAX_DRAWN_SIDE = 6
+
+Periodic = bool | Sequence[bool]
+Rows = str | Sequence[str | Sequence[str]]
+
+
+class Agent(Expression):
+    """A weighted finite signalling agent: an operator or a state for grids of every size.
+
+    Each rule is (up, left, letter, right, down), and its letter may carry a weight. `initial`
+    names the signals that enter at the top and left, `final` those that may leave at the bottom
+    and right, and `corner` those that the bottom-right site must send. Each is a name, a list
+    or a table of weights. With closure = "trace", signals go round the periodic directions.
+    """
+
+    def __init__(
+        self,
+        rules: Iterable[Sequence[Any]],
+        *,
+        initial: Signals | None = None,
+        final: Signals | None = None,
+        corner: Signals | None = None,
+        closure: str = "open",
+        parameters: Parameters = None,
+    ) -> None:
+        self._core = agent_from_table(
+            map(_plain, rules), initial, final, corner, closure, parameters
+        )
+
+    @classmethod
+    def _wrap(cls, agent: core.Agent) -> Self:
+        wrapped = cls.__new__(cls)
+        wrapped._core = agent
+        return wrapped
+
+    @classmethod
+    def from_local(cls, expression: Expression, grid: Chain) -> Self:
+        """The agent for a `local` sum of pictures, as they read on the sites of `grid`.
+
+        It then serves every open grid. Pictures too large for `grid` are left out.
+        """
+        pictures = []
+        for factor, part in expression._parts:
+            if not isinstance(part, Local):
+                raise AutompsError("only a `local` sum compiles to an agent. Use PEPO for others.")
+            for picture in part._pictures(grid):
+                spare = np.subtract(grid.shape, picture.shape) + 1
+                weights = np.unique(picture.weights[: max(spare[0], 0), : max(spare[1], 0)])
+                if len(weights) > 1:
+                    raise AutompsError(
+                        "an agent does not know where it stands, but these weights depend on "
+                        "position. Use PEPO(expression, grid)."
+                    )
+                cells = {(row, column): letter for row, column, letter in picture.cells}
+                pictures += [(factor * weight, cells) for weight in weights.tolist() if weight]
+        return cls._wrap(agent_of_pictures(pictures))
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self._core.signals
+
+    @property
+    def rules(self) -> list[tuple[str, str, str, str, str, complex]]:
+        """Each as (up, left, letter, right, down, weight)."""
+        names = self.signals
+        return [
+            (names[up], names[left], str(letter), names[right], names[down], weight)
+            for up, left, letter, right, down, weight in self._core.rules
+        ]
+
+    def __call__(self, picture: Rows, *, periodic: Periodic = False) -> complex:
+        """The weight of a picture such as "I X X; I X X", ["IXX", "IXX"] or "01; 10"."""
+        weight = frontier.total_weight(frontier.required_moves(self._reading(picture, periodic)))
+        return weight if weight.imag else weight.real
+
+    def pictures(self, shape: Sequence[int], *, periodic: Periodic = False) -> dict[str, complex]:
+        """Every picture that it accepts on `shape` = (rows, columns), with its weight."""
+        tiling = laid_out(self._core, _shape(shape), _directions(periodic))
+        words = list(islice(frontier.words(frontier.required_moves(tiling)), MAX_PICTURES + 1))
+        if len(words) > MAX_PICTURES:
+            raise AutompsError(
+                f"this agent accepts more than {MAX_PICTURES:,} pictures of that shape. "
+                "Ask for a smaller shape, or for the weight of one picture."
+            )
+        rows, columns = tiling.shape
+        spans = [slice(row * columns, (row + 1) * columns) for row in range(rows)]
+        return {"; ".join(" ".join(map(str, word[s])) for s in spans): w for word, w in words}
+
+    def draw(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        shape: Sequence[int] | None = None,
+        picture: Rows | None = None,
+        periodic: Periodic = False,
+    ) -> Picture:
+        """The rules and, under them, `picture` or some picture of `shape`, with its signals."""
+        if picture is not None:
+            tiling = self._reading(picture, periodic)
+        elif shape is not None:
+            rows, columns = (min(side, MAX_DRAWN_SIDE) for side in _shape(shape))
+            tiling = laid_out(self._core, (rows, columns), _directions(periodic))
+        else:
+            return shown(draw_agent(self._core), path)
+        moves = frontier.required_moves(tiling)
+        if picture is not None and not moves[0]:
+            raise AutompsError("the agent rejects this picture, so it has no signals to draw.")
+        rules = frontier.one_tiling(moves) if moves[0] else []
+        return shown(draw_agent(self._core, tiling.shape, rules), path)
+
+    def __add__(self, other: Expression) -> Expression:
+        alike = isinstance(other, Agent) and self._core.closes_like(other._core)
+        if isinstance(other, Agent) and alike and self._place == other._place is None:
+            return self._wrap(core.union(self._core, other._core))
+        return super().__add__(other)
+
+    def __mul__(self, factor: complex) -> Expression:
+        if (product := super().__mul__(factor)) is NotImplemented or self._place:
+            return product
+        return self._wrap(core.scaled(self._core, factor))
+
+    def __and__(self, other: "Agent") -> "Agent":
+        if not isinstance(other, Agent):
+            return NotImplemented
+        return self._wrap(core.intersection(self._core, other._core))
+
+    def __repr__(self) -> str:
+        return f"<Agent: {len(self.signals)} signals, {len(self._core.rules)} rules>"
+
+    def _diagram(self, chain: Chain) -> Diagram:
+        return frontier.diagram(frontier.required_moves(self._tiling(chain)))
+
+    def _tiling(self, grid: Chain) -> Tiling:
+        kinds = list(dict.fromkeys(grid.sites))
+        exists = cache(Letter.exists_on)
+        for rule in self._core.rules:
+            if not any(exists(rule.letter, site) for site in kinds):
+                row = [self.signals[rule.up], self.signals[rule.left], str(rule.letter)]
+                row += [self.signals[rule.right], self.signals[rule.down]]
+                with located(f"the rule [{', '.join(row)}]"):
+                    rule.letter.matrix(kinds[0])
+        return laid_out(
+            self._core, grid.shape, grid.periodic, lambda at, letter: exists(letter, grid.sites[at])
+        )
+
+    def _reading(self, picture: Rows, periodic: Periodic) -> Tiling:
+        """The rules that could give this picture."""
+        lines = picture.replace("\n", ";").split(";") if isinstance(picture, str) else picture
+        rows = [row for line in lines if (row := self._letters(line))]
+        if len({len(row) for row in rows}) != 1:
+            lengths = ", ".join(str(len(row)) for row in rows) or "none"
+            raise AutompsError(f"a picture needs rows of one length, but these have {lengths}.")
+        letters, shape = [letter for row in rows for letter in row], (len(rows), len(rows[0]))
+        return laid_out(
+            self._core, shape, _directions(periodic), lambda at, letter: letter == letters[at]
+        )
+
+    def _letters(self, line: str | Sequence[str]) -> list[Letter]:
+        known = {str(rule.letter): rule.letter for rule in self._core.rules}
+        known |= {
+            letter.ket: letter for letter in known.values() if letter.ket and not letter.factors
+        }
+        letters = []
+        for word in line.split() if isinstance(line, str) else map(str, line):
+            if word in known or set(word) <= known.keys():
+                letters += [known[name] for name in ([word] if word in known else word)]
+                continue
+            parsed = parse_letters(
+                f"|{word}>" if word.isdecimal() and len(word) == 1 else plain(word)
+            )
+            if len(parsed) != 1 or parsed[0][0] != 1:
+                raise AutompsError(f'"{word}" is not one letter. Put spaces between letters.')
+            letters.append(parsed[0][1])
+        return letters
+
+
+def _plain(row: Any) -> Any:
+    """Pasted punctuation is made plain in the letter. Signals keep their names."""
+    if isinstance(row, list | tuple) and len(row) == 5 and isinstance(row[2], str):
+        return (*row[:2], plain(row[2]), *row[3:])
+    return row
+
+
+def _shape(shape: Sequence[int]) -> tuple[int, int]:
+    if np.shape(shape) != (2,) or not all(isinstance(n, Integral) and n > 0 for n in shape):
+        raise AutompsError(f"a shape is (rows, columns), both at least 1, but found {shape!r}.")
+    return int(shape[0]), int(shape[1])
+
+
+def _directions(periodic: Periodic) -> tuple[bool, bool]:
+    down, across = (periodic, periodic) if isinstance(periodic, bool) else periodic
+    return bool(down), bool(across)

@@ -1,0 +1,177 @@
+"""The public tensor network of any shape."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from os import PathLike
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from automps.api.arguments import numbers, whole_number
+from automps.api.mpo import MPO
+from automps.api.pictures import shown
+from automps.arrays import Array, frozen
+from automps.blocks.threads import using_threads
+from automps.chain.labelled import Labelled, contract
+from automps.drawing.boxes import draw_network
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError, suggestion
+from automps.network import expectation, network
+from automps.network.network import PRIME, Walk
+from automps.network.optimise import Optimiser
+
+Names = str | Sequence[str]
+
+
+class Network:
+    """Named factors, each given as (its indices, its array), and summed over the inner indices.
+
+    Indices are a list of names, or one string with spaces between them. `physical` lists those
+    that stay open, the most significant first. A factor may have any number of these, and an inner
+    index may join any number of factors. An operator has α' (the ket) beside each physical α.
+    """
+
+    def __init__(self, factors: Mapping[str, tuple[Names, ArrayLike]], *, physical: Names) -> None:
+        if not isinstance(factors, Mapping):
+            raise AutompsError('give the factors as {"name": ("indices", array), ...}.')
+        indices, arrays = [], []
+        for name, factor in factors.items():
+            if not isinstance(factor, tuple | list) or len(factor) != 2:
+                raise AutompsError(f'give factor "{name}" as ("its indices", its array).')
+            indices.append(_names(factor[0]))
+            arrays.append(frozen(numbers(factor[1], f'factor "{name}"')))
+        names = tuple(map(str, factors))
+        self._core = network.Network(names, tuple(indices), tuple(arrays), _names(physical))
+        network.require_consistent(self._core)
+
+    @classmethod
+    def _wrap(cls, core: network.Network) -> Self:
+        wrapped = cls.__new__(cls)
+        wrapped._core = core
+        return wrapped
+
+    @property
+    def factors(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """As the constructor takes them."""
+        core = self._core
+        return dict(zip(core.names, zip(core.indices, core.arrays, strict=True), strict=True))
+
+    @property
+    def physical(self) -> tuple[str, ...]:
+        return self._core.physical
+
+    def dense(self) -> Array:
+        """The vector of a state, or the matrix of an operator."""
+        core = self._core
+        operands = [Labelled(*pair) for pair in zip(core.arrays, core.indices, strict=True)]
+        array = contract(operands, core.open_indices, "Ask for single amplitudes instead.")
+        rows = prod(array.shape[: len(core.physical)])
+        return array.reshape(rows, rows) if core.is_operator else array.ravel()
+
+    def amplitude(self, states: str | Sequence[int]) -> complex:
+        """One element, at a value for each physical index (and then each primed one)."""
+        sizes, indices = self._core.sizes, self._core.open_indices
+        values = [
+            str(state) for state in (states.replace(" ", "") if isinstance(states, str) else states)
+        ]
+        if len(values) != len(indices):
+            raise AutompsError(
+                f"give one value for each of {' '.join(indices)}, not {len(values)}."
+            )
+        for value, index in zip(values, indices, strict=True):
+            if not value.isdecimal() or int(value) >= sizes[index]:
+                raise AutompsError(
+                    f'"{index}" runs from 0 to {sizes[index] - 1}, but is given {value}.'
+                )
+        return expectation.amplitude(self._core, [int(value) for value in values])
+
+    def walks(self) -> Iterator[Walk]:
+        """Each non-zero term of the sum, as (states, signals, weight)."""
+        return network.walks(self._core)
+
+    def log_norm(self) -> float:
+        """ln √⟨1⟩"""
+        return expectation.log_norm(self._state)
+
+    def expect(self, operator: "Network | MPO") -> complex:
+        """⟨O⟩/⟨1⟩. The sites of an MPO are the physical indices, in their order."""
+        value = expectation.expectation(self._state, self._operator(operator))
+        return value if abs(value.imag) > 1e-13 * abs(value) else value.real
+
+    def optimize(
+        self,
+        hamiltonian: "Network | MPO",
+        *,
+        factors: Names | None = None,
+        passes: int = 200,
+        tolerance: float = 1e-10,
+    ) -> "Optimized":
+        """Lower the energy one factor at a time, changing only `factors` if they are named."""
+        names = self._core.names
+        chosen = names if factors is None else _names(factors)
+        for name in chosen:
+            if name not in names:
+                raise AutompsError(f'there is no factor "{name}". {suggestion(name, names)}')
+        with using_threads():
+            optimiser = Optimiser(self._state, self._operator(hamiltonian))
+            energies, converged = [optimiser.energy], False
+            for _ in range(whole_number(passes, "passes", 1)):
+                before = energies[-1]
+                energies += [optimiser.solve(names.index(name)) for name in chosen]
+                if converged := before - energies[-1] <= tolerance * np.abs(energies).max():
+                    break
+        return Optimized(
+            self._wrap(optimiser.state), energies[-1], tuple(energies), bool(converged)
+        )
+
+    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+        indices = dict(zip(self._core.names, self._core.indices, strict=True))
+        return shown(draw_network(indices, self._core.open_indices), path)
+
+    def __repr__(self) -> str:
+        factors = (f"{name}[{' '.join(held)}]" for name, (held, _) in self.factors.items())
+        return f"<Network: {' '.join(factors):.200}>"
+
+    @property
+    def _state(self) -> network.Network:
+        if self._core.is_operator:
+            raise AutompsError("this network is an operator, where a state is needed.")
+        return self._core
+
+    def _operator(self, operator: "Network | MPO") -> network.Network:
+        if isinstance(operator, Network):
+            return operator._core
+        if not isinstance(operator, MPO):
+            raise AutompsError(
+                f"expected a Network or an MPO, but found {type(operator).__name__}."
+            )
+        count = len(self.physical)
+        if len(operator.chain) != count:
+            raise AutompsError(
+                f"the MPO has {len(operator.chain)} sites, "
+                f"but the state has {count} physical indices."
+            )
+        # A space cannot come from a user's string of names, so these cannot clash with those.
+        cuts = [f"cut {cut % count}" for cut in range(count + 1)]
+        indices = tuple(
+            (cuts[site], index, index + PRIME, cuts[site + 1])
+            for site, index in enumerate(self.physical)
+        )
+        return network.Network(tuple(cuts[:-1]), indices, tuple(operator.tensors()), self.physical)
+
+
+@dataclass(frozen=True)
+class Optimized:
+    """`energies` holds the start's, and then one for each factor solved. They never rise."""
+
+    state: Network
+    energy: float
+    energies: tuple[float, ...]
+    converged: bool
+
+
+def _names(names: Names) -> tuple[str, ...]:
+    listed = names.replace(",", " ").split() if isinstance(names, str) else map(str, names)
+    return tuple(name.replace("′", PRIME).replace("’", PRIME) for name in listed)

@@ -1,0 +1,59 @@
+"""The solver that `ansatz = "ring"` stands for."""
+
+from collections.abc import Callable, Iterator
+from math import exp
+from typing import Any
+
+import numpy as np
+
+from automps.api.ansatz import Record, chosen_bond, require_no_charges
+from automps.api.expression import Expression
+from automps.api.mpo import MPO
+from automps.api.mps import MPS
+from automps.chain import ring
+from automps.diagrams.checks import require_hermitian
+from automps.diagrams.reduction import opened
+from automps.errors import AutompsError
+
+DEFAULT_BOND = 12
+
+
+def ring_passes(
+    hamiltonian: MPO,
+    *,
+    bond: int | None = None,
+    start: Any = None,
+    seed: int | None = None,
+    tolerance: float | None = None,
+    interrupt: Callable[[], bool] | None = None,
+) -> Iterator[Record]:
+    """The best state after each pass. A ring is contracted exactly, so the error is 0."""
+    chain, sites, log_scale = (
+        hamiltonian.chain,
+        hamiltonian._core.sites,
+        hamiltonian._core.log_scale,
+    )
+    require_no_charges(chain, "ring")
+    if hamiltonian._core.closure == "trace":
+        reduced = opened(sites, chain)
+        sites, log_scale = reduced.sites, log_scale + reduced.log_scale
+    require_hermitian(sites, chain)
+
+    tensors = None
+    if start is not None:
+        start = start.mps(chain) if isinstance(start, Expression) else start
+        if not isinstance(start, MPS):
+            raise AutompsError('ansatz = "ring" starts from an MPS, open or trace-closed.')
+        chain.require_same(start.chain.without_charges())
+        tensors = [tensor.swapaxes(1, 2) for tensor in start.normalize().tensors()]
+    passes = ring.passes(
+        ring.dense_operator(sites, chain),
+        bond=chosen_bond(bond, max(map(len, tensors)) if tensors else 0, DEFAULT_BOND),
+        start=tensors,
+        random=np.random.default_rng(seed or 0),
+        tolerance=tolerance,
+        interrupt=interrupt or (lambda: False),
+    )
+    for found, energy, converged in passes:
+        state = MPS.from_tensors(chain, [site.swapaxes(1, 2) for site in found], closure="trace")
+        yield Record(state.normalize(), energy * exp(log_scale), 0.0, converged)

@@ -1,0 +1,188 @@
+import numpy as np
+import pytest
+from agents import (
+    HEISENBERG,
+    X,
+    Y,
+    Z,
+    dense_peps,
+    four_x,
+    hard_squares,
+    heisenberg,
+    links,
+    mean,
+    placed,
+    plaquettes,
+)
+
+import automps as am
+from automps.grid.comb import comb
+from automps.grid.environments import Environments
+
+OPEN, TORUS = (False, False), (True, True)
+
+
+@pytest.mark.parametrize(
+    ("shape", "bond", "periodic"),
+    [
+        *((shape, 3, OPEN) for shape in [(1, 1), (1, 5), (5, 1), (2, 4), (3, 3)]),
+        *((shape, 2, TORUS) for shape in [(2, 2), (2, 3), (3, 3)]),
+        ((3, 2), 2, (True, False)),
+        ((1, 5), 3, (False, True)),
+    ],
+)
+def test_random_complex_states_agree_with_the_dense_vector(shape, bond, periodic):
+    count, grid = shape[0] * shape[1], am.Grid("spin-1/2", shape, periodic=periodic)
+    state = am.PEPS.random(grid, bond, seed=3, dtype=complex)
+    vector = dense_peps(state.tensors(), *shape)
+    matrix = heisenberg(*shape, periodic) + sum(0.3j * placed(count, {s: Y}) for s in range(count))
+    found = state.expect(am.local([*HEISENBERG, "0.3j Y"]))
+    assert found.exact
+    assert found.value == pytest.approx(mean(matrix, vector), abs=1e-11)
+    assert found.log_norm == pytest.approx(np.log(np.linalg.norm(vector)), abs=1e-11)
+    assert np.allclose(state.dense(), vector)
+    profile = [mean(placed(count, {site: Y}), vector).real for site in range(count)]
+    assert np.allclose(state.expect("Y").value, np.reshape(profile, shape))
+
+
+def test_a_torus_of_one_site():
+    state = am.PEPS.random(am.Grid("qubit", (1, 1), periodic=True), 3, dtype=complex)
+    vector = np.einsum("ullus->s", state.tensors()[0])
+    assert state.expect(am.local("X")).value == pytest.approx(mean(X, vector))
+
+
+def test_agents_and_long_range_terms_as_operators():
+    grid = am.Grid("qubit", (3, 3))
+    state = am.PEPS.random(grid, 2, dtype=complex)
+    vector = state.dense()
+    wanted = sum(placed(9, dict.fromkeys(corners, X)) for corners in plaquettes(3, 3))
+    assert state.expect(four_x()).value == pytest.approx(mean(wanted, vector))
+    wanted = sum(placed(9, {i: X, j: Z}) / (i + j) for j in range(9) for i in range(j))
+    assert state.expect(am.pairs("X Z", "1/(i + j)")).value == pytest.approx(mean(wanted, vector))
+
+
+def test_an_agent_with_no_identity_channel():
+    state = am.PEPS.random(am.Grid("qubit", (4, 4)), 2, dtype=complex)
+    bits = np.arange(2**16)[:, None] >> np.arange(16)[::-1] & 1
+    allowed = sum(bits[:, a] & bits[:, b] for a, b in links(4, 4)) == 0
+    weights = np.abs(state.dense()) ** 2
+    found = state.expect(hard_squares("P0", "P1"))
+    assert found.value == pytest.approx(weights[allowed].sum() / weights.sum(), rel=1e-9)
+
+
+def legs(shape, bond):
+    for row, column in np.ndindex(shape):
+        inner = (row, column, shape[1] - 1 - column, shape[0] - 1 - row)
+        yield tuple(bond if distance else 1 for distance in inner)
+
+
+@pytest.mark.parametrize(("kept", "magnetisation"), [((0, 1), 0), ((0,), 1)])
+def test_ghz_and_padded_product_states(kept, magnetisation):
+    tensors = [np.zeros((*sizes, 2)) for sizes in legs((6, 5), 3)]
+    for tensor in tensors:
+        for value in kept:
+            tensor[(*(value * (size > 1) for size in tensor.shape[:4]), value)] = 1
+    state = am.PEPS.from_tensors(am.Grid("qubit", (6, 5)), tensors)
+    found = state.expect(am.local(["Z Z", "Z; Z", "X X"]))
+    assert (found.value, found.log_norm) == pytest.approx((49, np.log(len(kept)) / 2), abs=1e-9)
+    assert np.allclose(state.expect("Z").value, magnetisation)
+
+
+def test_hard_squares_against_the_transfer_matrix():
+    found = am.PEPS(hard_squares(), am.Grid("qubit", (12, 12))).expect(am.local("P1"))
+    # From the row transfer matrix, in integers.
+    assert abs(found.value - 33.82327548384358) <= found.error + 1e-12 < 1e-7
+    assert abs(found.log_norm - 30.176304154758093) <= found.log_norm_error + 1e-12 < 1e-6
+
+
+def test_the_w_state_from_a_pattern():
+    found = am.PEPS(am.pattern("|0>* |1> |0>*"), am.Grid("qubit", (4, 5))).expect("P1")
+    assert np.allclose(found.value, 1 / 20)
+    assert found.log_norm == pytest.approx(np.log(20) / 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_error_estimate_covers_the_error(seed):
+    random = np.random.default_rng(seed)
+    tensors = [random.standard_normal((*sizes, 2)) + 0.4 for sizes in legs((6, 6), 2)]
+    state = am.PEPS.from_tensors(am.Grid("spin-1/2", (6, 6)), tensors)
+    right = state.expect(am.local(HEISENBERG), boundary_bond=64)
+    assert right.error < 1e-7
+    for bond in (4, 8, 16):
+        found = state.expect(am.local(HEISENBERG), boundary_bond=bond)
+        assert not found.exact
+        assert abs(found.value - right.value) <= found.error
+        assert abs(found.log_norm - right.log_norm) <= found.log_norm_error
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_scale_does_not_matter(scale):
+    grid = am.Grid("spin-1/2", (3, 4))
+    state = am.PEPS.random(grid, 2)
+    scaled = am.PEPS.from_tensors(grid, [scale * tensor for tensor in state.tensors()])
+    plain, found = state.expect(am.local(HEISENBERG)), scaled.expect(scale * am.local(HEISENBERG))
+    assert found.value / scale == pytest.approx(plain.value)
+    assert found.log_norm == pytest.approx(plain.log_norm + 12 * np.log(scale))
+
+
+def environments(side, bond):
+    grid = am.Grid("spin-1/2", (side, side))
+    sites = am.PEPS.random(grid, bond).tensors()
+    rows = [sites[row * side : (row + 1) * side] for row in range(side)]
+    edges = comb(am.PEPO(am.local(HEISENBERG), grid)._core.terms, grid.shape)
+    return Environments(sites, edges, 64, whole=True), rows
+
+
+@pytest.mark.parametrize("side", [4, 16])
+def test_a_move_costs_the_same_on_any_grid(side):
+    cache, rows = environments(side, 1)
+    cache.problem(0, 0)
+    before = cache.steps
+    for row in range(side):
+        for column in range(side)[:: -1 if row % 2 else 1]:
+            cache.problem(row, column)
+            cache.replace(row, column, 2 * rows[row][column])
+    # Each site goes once into the boundary above, and once each into a left and a right.
+    assert 2 <= (cache.steps - before) / side**2 <= 3
+
+
+def test_the_cache_cannot_go_stale():
+    (cache, rows), random = environments(3, 2), np.random.default_rng(0)
+    for _ in range(12):
+        row, column = random.integers(3, size=2)
+        rows[row][column] = random.standard_normal(rows[row][column].shape)
+        cache.replace(row, column, rows[row][column])
+        row, column = random.integers(3, size=2)
+        problem, site = cache.problem(row, column), rows[row][column].ravel()
+        energy = (
+            site @ problem.hamiltonian @ site / (site @ np.kron(problem.norm, np.eye(2)) @ site)
+        )
+        vector = dense_peps([tensor for line in rows for tensor in line], 3, 3)
+        assert energy == pytest.approx(mean(heisenberg(3, 3), vector))
+
+
+def test_mismatched_sizes_name_both_ends():
+    grid = am.Grid("qubit", (2, 2))
+    tensors = am.PEPS.random(grid, 2).tensors()
+    with pytest.raises(
+        am.AutompsError, match=r"right index .* \(0, 0\) has size 3.*\(0, 1\).*size 2"
+    ):
+        am.PEPS.from_tensors(grid, [np.ones((1, 1, 3, 2, 2)), *tensors[1:]])
+    with pytest.raises(am.AutompsError, match="open edge"):
+        am.PEPS.from_tensors(grid, [np.ones((2, 1, 2, 2, 2)), *tensors[1:]])
+    with pytest.raises(am.AutompsError, match="needs 4 tensors"):
+        am.PEPS.from_tensors(grid, tensors[1:])
+
+
+def test_a_state_that_cancels_to_zero_is_refused():
+    state = am.PEPS(hard_squares() - hard_squares(), am.Grid("qubit", (3, 3)))
+    with pytest.raises(am.AutompsError, match="zero"):
+        state.expect("Z")
+
+
+def test_a_contraction_too_large_for_memory_is_refused_beforehand():
+    state = am.PEPS.random(am.Grid("qubit", (12, 12)), 4)
+    with pytest.raises(am.AutompsError, match=r"needs about .* GB.*Lower `boundary_bond`"):
+        state.expect("Z", boundary_bond=100_000)
+    with pytest.raises(am.AutompsError, match="dense form"):
+        state.dense()
