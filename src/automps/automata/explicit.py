@@ -91,7 +91,7 @@ def from_tuple(
     states: Iterable[Hashable] | int, alphabet: Word, matrices: Any, initial: Any, final: Any
 ) -> Automaton:
     """The paper's (Q, Σ, W, α, Ω). Without α and Ω it closes with the trace."""
-    names = _declared_states(range(int(states)) if isinstance(states, Integral) else states)
+    names = _declared_states(states if isinstance(states, Iterable) else range(states))
     letters = _split(alphabet, ())
     if isinstance(matrices, Mapping):
         by_letter = {_label(letter): matrix for letter, matrix in matrices.items()}
@@ -118,7 +118,8 @@ def from_tuple(
 def read_word(word: Word, automaton: Automaton) -> tuple[list[Letter], list[Proviso]]:
     """The letters of "0110", "XXII", "Sp I Sm" or a list, and what their names take on trust."""
     labels = _split(word, [str(letter) for letter in automaton.alphabet])
-    letters, provisos = {}, []
+    letters: dict[str, Letter] = {}
+    provisos: list[Proviso] = []
     for label in dict.fromkeys(labels):
         piece = parse_one_site(label)
         terms = weighted_letters(piece)

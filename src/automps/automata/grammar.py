@@ -124,6 +124,8 @@ class Reader:
                     has_letters, size = True, phrases.require_room(factors, size)
                 else:
                     _join_weight(factors, value, joint, previous_joint)
+        if self._next.kind == "hc":
+            raise self._unexpected("")
         if len(factors) == 1:
             return factors[0]
         return phrases.side_by_side(factors, self._since(start))

@@ -15,8 +15,8 @@ from automps.automata.automaton import Automaton, Edge
 from automps.errors import AutompsError
 
 MAX_STATES = 3000
-_COPIES = 3
-_DISTURBANCE = 2e-15
+_DISTURBANCES = np.array([[0], [4e-15], [4e-15]])
+_COPIES = len(_DISTURBANCES)
 _MARGIN = 50
 
 
@@ -85,9 +85,10 @@ class Span:
         vector = np.zeros((_COPIES, self.size), self._dtype)
         if not len(states):
             return vector
-        terms = self._disturbed(np.broadcast_to(terms, (_COPIES, len(states))))
-        np.add.at(vector, (slice(None), states), terms)
-        return _flushed(vector)
+        terms = self._disturbed(terms * np.ones((_COPIES, 1)))
+        np.add.at(vector.T, states, terms.T)
+        vector[:, states] = _flushed(vector[:, states])
+        return vector
 
     def _added(self, vector: Array) -> Array | None:
         """The part of `vector` outside the span, which then joins the basis."""
@@ -106,11 +107,11 @@ class Span:
             return None
         vector = vector / vector[:, pivot, None]
         vector[:, pivot] = 1
-        rows = np.flatnonzero(self.basis[:, 0, pivot])
+        rows, columns = np.flatnonzero(self.basis[:, 0, pivot]), np.flatnonzero(vector[0])
         if len(rows):
-            self._rows[rows] = _flushed(
-                self._rows[rows] - self._disturbed(self._rows[rows, :, pivot, None]) * vector
-            )
+            block = np.ix_(rows, range(_COPIES), columns)
+            shares = self._disturbed(self._rows[rows, :, pivot, None])
+            self._rows[block] = _flushed(self._rows[block] - shares * vector[:, columns])
             self._rows[rows, :, pivot] = 0
         self._rows[len(self.pivots)] = vector
         self.pivots.append(pivot)
@@ -118,10 +119,9 @@ class Span:
 
     def _disturbed(self, values: Array) -> Array:
         """Values [..., copy, any], with a relative error in every copy but the first."""
-        error = self._random.uniform(1, 2, values.shape) * _DISTURBANCE
-        error *= np.where(self._random.random(values.shape) < 0.5, -1, 1)
-        error[..., 0, :] = 0
-        return np.asarray(values * (1 + error))
+        error = self._random.random(values.shape) - 0.5
+        error += np.copysign(0.5, error)  # never so small that the copies agree by luck
+        return np.asarray(values * (1 + error * _DISTURBANCES))
 
 
 def _flushed(values: Array) -> Array:
