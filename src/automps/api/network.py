@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.api.arguments import numbers, whole_number
+from automps.api.arguments import whole_number
 from automps.api.mpo import MPO
 from automps.api.pictures import shown
-from automps.arrays import Array, frozen
+from automps.arrays import Array, finite_numbers, frozen
 from automps.blocks.threads import using_threads
 from automps.chain.labelled import Labelled, contract
 from automps.drawing.boxes import draw_network
@@ -41,7 +41,7 @@ class Network:
             if not isinstance(factor, tuple | list) or len(factor) != 2:
                 raise AutompsError(f'give factor "{name}" as ("its indices", its array).')
             indices.append(_names(factor[0]))
-            arrays.append(frozen(numbers(factor[1], f'factor "{name}"')))
+            arrays.append(frozen(finite_numbers(factor[1], f'factor "{name}"')))
         names = tuple(map(str, factors))
         self._core = network.Network(names, tuple(indices), tuple(arrays), _names(physical))
         network.require_consistent(self._core)

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
 from automps.api.ansatz import Record, chosen_bond, require_no_charges
-from automps.api.arguments import numbers, site_operators, whole_number
+from automps.api.arguments import site_operators, whole_number
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.pictures import shown
-from automps.arrays import Array
+from automps.arrays import Array, finite_numbers
 from automps.automata.tiling import neighbour
 from automps.blocks.threads import using_threads
 from automps.chain.limits import require_memory
@@ -105,7 +105,7 @@ class PEPS:
     def from_tensors(cls, grid: Chain, tensors: Iterable[ArrayLike]) -> Self:
         """One array [up, left, right, down, basis state] for each site, row by row."""
         peps.require_no_fermions(grid)
-        arrays = [numbers(tensor, f"tensor {index}") for index, tensor in enumerate(tensors)]
+        arrays = [finite_numbers(tensor, f"tensor {index}") for index, tensor in enumerate(tensors)]
         peps.require_fitting(grid, arrays)
         return cls._wrap(peps.from_sites(grid, arrays))
 
