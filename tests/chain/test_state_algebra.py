@@ -37,7 +37,7 @@ def test_sums_norms_and_overlaps(chain, rng):
     close(np.exp(b.log_overlap(mixed)), np.vdot(v, wanted))
     close(mixed.normalize().dense(), wanted / np.linalg.norm(wanted))
     assert (a - a).norm() < 1e-13 * a.norm()
-    close((0 * a + b).dense(), v)
+    close(sum([0 * a, b]).dense(), v)
 
 
 @settings(max_examples=40)
@@ -207,6 +207,7 @@ def test_trace_counts_strings_without_neighbouring_ones():
         fibonacci.append(fibonacci[-1] + fibonacci[-2])
     assert projector.trace() == pytest.approx(fibonacci[1002], rel=1e-11)
     assert projector.log_norm() == pytest.approx(math.log(fibonacci[1002]) / 2, rel=1e-13)
+    assert am.pattern("(P0 + P1 P0)* P1?").mpo(am.Chain("qubit", 40)).trace() == fibonacci[42]
     identity = am.pattern("I*").mpo(am.Chain("qubit", 2000))
     assert (-identity).log_trace() == pytest.approx(2000 * math.log(2) + math.pi * 1j)
     with pytest.raises(am.AutompsError, match="log_trace"):
@@ -241,6 +242,8 @@ FREE, FIXED = am.Chain("qubit", 4), am.Chain("qubit", 4, conserve="Sz")
         (lambda: am.MPS.from_dense(FREE, np.ones(15)), "16 amplitudes"),
         (lambda: am.MPS.from_dense(FREE, np.full(16, np.nan)), "not finite"),
         (lambda: am.MPS.from_tensors(FREE, np.ones((4, 2, 2, 2))), "trace"),
+        (lambda: am.MPS.product(FREE, [[1e200, 1]]).dense(), "too large"),
+        (lambda: am.MPS.random(am.Chain("qubit", 100), 10**7), "GB"),
         (lambda: am.MPS.product(FREE, "02"), "site 1"),
         (lambda: am.MPS.product(FREE, "0").overlap(am.MPS.product(FIXED, "0")), "Sz"),
         (lambda: (0 * am.MPS.product(FREE, "0")).expect("Z"), "zero"),

@@ -121,7 +121,7 @@ def test_walks_terms_and_trimming(diagram):
     assert sorted(trimmed.walks(), key=str) == sorted(diagram.walks(), key=str)
     for cut in range(len(diagram) + 1):
         assert set(trimmed.nodes(cut)) == {walk.nodes[cut] for walk in diagram.walks()}
-    words = map(" ".join, itertools.product(["|0>", "|1>"], repeat=len(diagram)))
+    words = map("".join, itertools.product("01", repeat=len(diagram)))
     terms = diagram.terms()
     assert_allclose([terms.get(word, 0) for word in words], wanted, atol=1e-12)
     assert_allclose(amplitudes(diagram.automaton().diagram(len(diagram))), wanted, atol=1e-12)

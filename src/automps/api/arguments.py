@@ -28,6 +28,19 @@ def whole_number(value: object, name: str, least: int, most: int | None = None) 
     raise AutompsError(f"{name} must be a whole number {wanted}, not {value!r}.")
 
 
+def require_chain(chain: object) -> None:
+    """Refuse what is not a chain."""
+    if not isinstance(chain, Chain):
+        raise AutompsError(
+            f'the first argument is a chain, as in Chain("qubit", 8), not {chain!r}.'
+        )
+
+
+def generator(seed: object) -> np.random.Generator:
+    """Random numbers from a seed, or from the system for None."""
+    return np.random.default_rng(None if seed is None else whole_number(seed, "seed", 0))
+
+
 def truncation(bond: object, tolerance: object) -> tuple[int | None, float]:
     """The cap and the tolerance of a compression."""
     if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < 1):

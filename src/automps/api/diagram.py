@@ -1,6 +1,6 @@
 """The public diagram: an automaton unrolled over a fixed number of sites."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
@@ -81,7 +81,7 @@ class Diagram(Expression):
         return walks(self._core)
 
     def terms(self) -> dict[str, complex]:
-        """Each word with the summed weight of its walks, for up to a million walks."""
+        """Each word with the summed weight of its walks, for up to 100,000 walks."""
         return terms(self._core)
 
     def matrices(self) -> list[list[list[str]]]:
@@ -95,14 +95,14 @@ class Diagram(Expression):
     def edit(self, site: int, source: str | int, target: str | int, label: str | None) -> "Diagram":
         """Put `label`, such as `"Z"` or `"0.5 X + Z"`, on the edge between two nodes at one site.
 
-        It replaces what was there. `None` removes the edge.
+        It replaces what was there. `None` or `"0"` removes the edge.
         """
         near = editing.find_node(self._core, self._site(site), source)
         far = editing.find_node(self._core, site + 1, target)
         if not isinstance(label, str | None):
             raise AutompsError(f'a label is text such as "0.5 Z", or None; not {label!r}.')
         letters: dict[Letter, complex] = {}
-        for weight, letter in [] if label is None else parse_letters(plain(label)):
+        for weight, letter in [] if label in (None, "0") else parse_letters(plain(label)):
             letters[letter] = letters.get(letter, 0) + weight
         return Diagram(editing.edited(self._core, site, near, far, letters))
 
@@ -116,6 +116,8 @@ class Diagram(Expression):
 
     def reorder(self, cut: int, nodes: Sequence[str | int]) -> "Diagram":
         """The nodes of a cut in the given order."""
+        if not isinstance(nodes, Iterable):
+            raise AutompsError(f"a new order lists the nodes of the cut, not {nodes!r}.")
         order = [editing.find_node(self._core, self._cut(cut), node) for node in nodes]
         return Diagram(gauge.reordered(self._core, self._cut(cut), order))
 

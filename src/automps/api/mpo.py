@@ -47,6 +47,7 @@ class MPO:
     @classmethod
     def from_dense(cls, chain: Chain, matrix: ArrayLike) -> Self:
         """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
+        arguments.require_chain(chain)
         return cls(operator_from_dense(chain, finite_numbers(matrix, "the matrix")))
 
     @property
@@ -146,6 +147,10 @@ class MPO:
             return NotImplemented
         return MPO(operator_algebra.added(self._core, other._core))
 
+    def __radd__(self, other: int) -> "MPO":
+        """Python's `sum` begins at 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
     def __sub__(self, other: "MPO") -> "MPO":
         return self + -other if isinstance(other, MPO) else NotImplemented
 
@@ -153,6 +158,8 @@ class MPO:
         return self * -1
 
     def __mul__(self, factor: complex) -> "MPO":
+        if isinstance(factor, MPO | MPS):
+            raise AutompsError("* multiplies by a number. To multiply an operator in, write @.")
         if not arguments.is_factor(factor):
             return NotImplemented
         return MPO(operator_algebra.scaled(self._core, complex(factor)))

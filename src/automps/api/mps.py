@@ -62,24 +62,31 @@ class MPS:
 
         A shorter list repeats until it fills the chain.
         """
+        arguments.require_chain(chain)
         vectors = arguments.site_vectors(chain, states)
         return cls(state_from_tensors(chain, [vector[None, :, None] for vector in vectors]))
 
     @classmethod
     def random(
-        cls, chain: Chain, bond: int, *, sector: Mapping[str, float] | None = None, seed: int = 0
+        cls,
+        chain: Chain,
+        bond: int,
+        *,
+        sector: Mapping[str, float] | None = None,
+        seed: int | None = 0,
     ) -> "MPS":
         """A real, normalised state with bonds of at most `bond`."""
-        bond, seed = (
-            arguments.whole_number(bond, "bond", 1),
-            arguments.whole_number(seed, "seed", 0),
-        )
-        generator = np.random.default_rng(seed)
+        arguments.require_chain(chain)
+        bond, generator = arguments.whole_number(bond, "bond", 1), arguments.generator(seed)
+        log_sizes = np.cumsum(np.log(sizes := conversion.dimensions(chain)))
+        log_bonds = np.minimum(log_sizes, math.log(bond))
+        require_memory(8 * np.exp(2 * log_bonds) @ sizes, "this state")
         return cls(random_state(chain, sector_charge(chain, sector), bond, generator)).normalize()
 
     @classmethod
     def from_dense(cls, chain: Chain, vector: ArrayLike) -> Self:
         """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
+        arguments.require_chain(chain)
         return cls(state_from_dense(chain, finite_numbers(vector, "the vector")))
 
     @classmethod
@@ -87,6 +94,7 @@ class MPS:
         cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
     ) -> Self:
         """From an array [left bond, basis state, right bond] for each site."""
+        arguments.require_chain(chain)
         if closure not in ("open", "trace"):
             raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
         arrays = [finite_numbers(each, f"site {site}") for site, each in enumerate(tensors)]
@@ -248,17 +256,21 @@ class MPS:
         value = sampling.amplitude(conversion.state_train(self._core), states)
         return number(*value, "the amplitude", "Call `normalize()` first.")
 
-    def sample(self, count: int, *, seed: int = 0) -> Indices:
+    def sample(self, count: int, *, seed: int | None = 0) -> Indices:
         """Basis states [sample, site], drawn independently with probability |amplitude|²."""
         count = arguments.whole_number(count, "the number of samples", 0)
         require_memory(8 * count * len(self.chain), "that many samples", "Draw fewer at a time.")
-        seed = arguments.whole_number(seed, "seed", 0)
-        return sampling.samples(self._train, conversion.dimensions(self.chain), count, seed)
+        sizes = conversion.dimensions(self.chain)
+        return sampling.samples(self._train, sizes, count, arguments.generator(seed))
 
     def __add__(self, other: "MPS") -> "MPS":
         if not isinstance(other, MPS):
             return NotImplemented
         return MPS(state_algebra.added(self._core, other._core))
+
+    def __radd__(self, other: int) -> "MPS":
+        """Python's `sum` begins at 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __sub__(self, other: "MPS") -> "MPS":
         return self + -other if isinstance(other, MPS) else NotImplemented

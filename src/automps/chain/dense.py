@@ -1,8 +1,9 @@
 """States and operators to and from dense arrays, with site 0 the most significant index."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import reduce, wraps
+from typing import ParamSpec
 
 import numpy as np
 
@@ -24,6 +25,19 @@ MAX_MATRIX_ROWS = 2**14
 MAX_VECTOR_LENGTH = 2**26
 # What a dense array holds outside its main sector is rounding if it is this small beside it.
 _STRAY = 1e-12
+_Arguments = ParamSpec("_Arguments")
+
+
+def _without_overflow(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
+    @wraps(function)
+    def checked(*args: _Arguments.args, **options: _Arguments.kwargs) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            array = function(*args, **options)
+            if np.isfinite(array.sum()):
+                return array
+        raise AutompsError("its elements are too large for floating-point numbers. Normalise it.")
+
+    return checked
 
 
 def require_dense_matrix(chain: Chain) -> int:
@@ -31,6 +45,7 @@ def require_dense_matrix(chain: Chain) -> int:
     return _dense_size(chain, MAX_MATRIX_ROWS, "matrix", "rows")
 
 
+@_without_overflow
 def dense_matrix(operator: MPO) -> Array:
     """The two halves of the chain are multiplied out apart, so only the result is large."""
     sizes = dimensions(operator.chain)
@@ -67,6 +82,7 @@ def dense_sites(operator: MPO, center: int) -> list[Array]:
     return arrays
 
 
+@_without_overflow
 def dense_vector(chain: Chain, train: Train) -> Array:
     """The amplitudes of an open train, from its two halves."""
     sizes = dimensions(chain)

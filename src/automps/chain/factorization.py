@@ -42,12 +42,23 @@ def centered(train: Train, center: int) -> Train:
 
 
 def contracted(train: Train) -> tuple[complex, float]:
-    """The value of a train with one letter at each site, as a phase and the log of its size."""
-    train = _swept(train, len(train.sites) - 1)
-    if train.log_scale == -math.inf:
+    """The value of a train with one letter at each site, and the logarithm of a factor on it.
+
+    Only powers of two are taken out, so whole numbers stay exact.
+    """
+    rows: dict[Sector, Array] = {sector: np.ones((1, 1)) for sector in train.cuts[0]}
+    exponents = {sector: np.zeros(1, np.int64) for sector in rows}
+    for site in train.sites:
+        balanced, largest = _balanced(site, exponents)
+        stacks, rows, exponents = _stacked(rows, balanced), {}, {}
+        for far, (_, matrix) in stacks.items():
+            rows[far], exponents[far] = _unit_columns(matrix.sum(axis=0)[None, :], largest[far])
+    if not any(row.any() for row in rows.values()):
         return 0.0, 0.0
-    phase = math.prod(block.item() for site in train.sites for block in site.values())
-    return phase / abs(phase), train.log_scale
+    value, exponent = (next(iter(part.values())).item() for part in (rows, exponents))
+    if abs(exponent) < 1000:
+        return value * 2.0**exponent, train.log_scale
+    return value, train.log_scale + exponent * math.log(2)
 
 
 def _swept(train: Train, center: int) -> Train:
@@ -65,13 +76,10 @@ def _swept(train: Train, center: int) -> Train:
         stacks, sites[index] = _stacked(carried, site), {}
         carried, exponents = {}, {}
         for far, (rows, matrix) in stacks.items():
-            norms = np.linalg.norm(matrix, axis=0)
-            alive = norms > _ROUNDING
-            if not alive.any():
+            matrix, powers = _unit_columns(matrix, largest[far])
+            if not matrix.any():
                 continue
-            shift = np.frexp(norms)[1]
-            matrix *= np.ldexp(alive, -shift * alive, dtype=float)
-            exponents[far] = np.where(alive, largest[far] + shift, _NO_EXPONENT)
+            exponents[far] = powers
             if index < center:
                 matrix, carried[far] = np.linalg.qr(matrix)
             sites[index] |= _unstacked(rows, far, matrix)
@@ -82,6 +90,14 @@ def _swept(train: Train, center: int) -> Train:
     norm = math.hypot(*(np.linalg.norm(block) for block in middle.values()))
     sites[center] = {key: block / norm for key, block in middle.items()}
     return Train(tuple(sites), train.log_scale + top * math.log(2) + math.log(norm))
+
+
+def _unit_columns(matrix: Array, exponents: Indices) -> tuple[Array, Indices]:
+    """Columns of norm ≈ 1, and their new exponents. One that has cancelled becomes zero."""
+    norms = np.linalg.norm(matrix, axis=0)
+    alive = norms > _ROUNDING
+    shift = np.frexp(norms)[1] * alive
+    return matrix * (alive * np.exp2(-shift)), np.where(alive, exponents + shift, _NO_EXPONENT)
 
 
 def _balanced(

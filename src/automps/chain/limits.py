@@ -20,25 +20,25 @@ def require_memory(size: float, what: str, way_out: str = "Use a smaller bond.")
         )
 
 
-def number(phase: complex, log_size: float, what: str, way_out: str) -> complex:
-    """`phase` × exp(`log_size`), as a float if `phase` is real."""
-    if phase == 0:
+def number(value: complex, log_factor: float, what: str, way_out: str) -> complex:
+    """`value` × exp(`log_factor`), as a float if `value` is real."""
+    if value == 0:
         return 0.0
-    log_total = log_size + math.log(abs(phase))
+    log_total = log_factor + math.log(abs(value))
     if log_total > math.log(sys.float_info.max):
         raise AutompsError(
             f"{what} is e^{log_total:.6g}, too large for a floating-point number. {way_out}"
         )
-    if abs(log_size) < 700:
-        value = phase * math.exp(log_size)
+    if abs(log_factor) < 700:
+        value = value * math.exp(log_factor)
     else:
-        value = phase / abs(phase) * math.exp(log_total)
+        value = value / abs(value) * math.exp(log_total)
     return complex(value) if value.imag else float(value.real)
 
 
-def logarithm(phase: complex, log_size: float) -> complex:
-    """ln(`phase` × exp(`log_size`)): a float if that number is positive, and −∞ if it is zero."""
-    if phase == 0:
+def logarithm(value: complex, log_factor: float) -> complex:
+    """ln(`value` × exp(`log_factor`)): a float if that number is positive, and −∞ if it is zero."""
+    if value == 0:
         return -math.inf
-    value = cmath.log(phase) + log_size
+    value = cmath.log(value) + log_factor
     return value if value.imag else value.real

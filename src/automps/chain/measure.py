@@ -76,7 +76,8 @@ def pattern_profile(probe: Probe, pictures: Sequence[Picture]) -> Array:
                 values[row * columns + column] += weight * probe.product(factors)
                 placed[row * columns + column] = True
                 size = max(size, abs(weight) * math.prod(abs(m).max() for _, m in factors))
-    values[~placed] = np.nan
+    if pictures:  # there are none in a pattern that is zero
+        values[~placed] = np.nan
     return real_if_rounding(values, size)
 
 

@@ -107,7 +107,7 @@ def multiplied(first: MPO, second: MPO) -> MPO:
 
 
 def trace(operator: MPO) -> tuple[complex, float]:
-    """The trace, as a phase and the logarithm of its size."""
+    """The trace, as a number and the logarithm of a factor on it."""
     sites = open_operator(operator).sites
     made = {}
     for site in set(sites):

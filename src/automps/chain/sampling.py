@@ -12,7 +12,7 @@ _BATCH = 4096
 
 
 def amplitude(state: Train, configuration: Sequence[int]) -> tuple[complex, float]:
-    """⟨configuration|state⟩, as a phase and the logarithm of its size."""
+    """⟨configuration|state⟩, as a number and the logarithm of a factor on it."""
     sites = tuple(
         {key: block for key, block in site.items() if key[1] == letter}
         for site, letter in zip(state.sites, configuration, strict=True)
@@ -20,12 +20,13 @@ def amplitude(state: Train, configuration: Sequence[int]) -> tuple[complex, floa
     return contracted(Train(sites, state.log_scale))
 
 
-def samples(state: Train, dimensions: Sequence[int], count: int, seed: int | None) -> Indices:
+def samples(
+    state: Train, dimensions: Sequence[int], count: int, generator: np.random.Generator
+) -> Indices:
     """Independent configurations [sample, site] of a train that is canonical about site 0.
 
     Each site is drawn from its exact probabilities given the sites before it, in O(d χ²).
     """
-    generator = np.random.default_rng(seed)
     drawn = np.empty((count, len(dimensions)), np.int64)
     for start in range(0, count, _BATCH):
         batch = drawn[start : start + _BATCH]

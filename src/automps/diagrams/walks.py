@@ -7,26 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from automps.arrays import is_integer
+from automps.automata.explicit import spelled
+from automps.automata.letter import IDENTITY, Letter
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.editing import node_names
 from automps.diagrams.trim import reachable
 from automps.errors import AutompsError
 
-MAX_WALKS = 10**6
+MAX_WALKS = 10**5
 _CANCELLED = 1e-14
 
 
 class Walk(NamedTuple):
-    """One way from the first cut to the last: N + 1 nodes, N letters, and their weight."""
+    """One way from the first cut to the last: N + 1 nodes, N letters, and their weight.
+
+    `word` spells the letters as an automaton's `words` does.
+    """
 
     nodes: tuple[str, ...]
     letters: tuple[str, ...]
     weight: complex
-
-    @property
-    def word(self) -> str:
-        """The letters, as a pattern would spell them."""
-        return " ".join(self.letters)
+    word: str
 
 
 def walks(diagram: Diagram) -> Iterator[Walk]:
@@ -34,21 +36,20 @@ def walks(diagram: Diagram) -> Iterator[Walk]:
     layers, is_open = diagram.layers, diagram.closure == "open"
     leading_on = reachable(diagram, backward=True)
     names = [node_names(diagram, cut) for cut in range(len(layers) + 1)]
-    spelled = [str(letter) for letter in diagram.alphabet]
     for start in range(diagram.widths[0]):
         origin = 0 if is_open else start
         first = diagram.initial[start].item() if is_open else 1.0
         if first == 0 or not leading_on[0][start, origin]:
             continue
-        leaving: list[dict[int, list[tuple[int, str, complex]]]] = []
+        leaving: list[dict[int, list[tuple[int, Letter, complex]]]] = []
         for site, layer in enumerate(layers):
             leaving.append({})
             useful = leading_on[site + 1][layer.target, origin] & (layer.weight != 0)
             for edge in np.flatnonzero(useful)[::-1].tolist():
-                step = (int(layer.target[edge]), spelled[layer.letter[edge]])
+                step = (int(layer.target[edge]), diagram.alphabet[layer.letter[edge]])
                 steps = leaving[site].setdefault(int(layer.source[edge]), [])
                 steps.append((*step, layer.weight[edge].item()))
-        nodes, letters = [names[0][start]] * len(names), [""] * len(layers)
+        nodes, letters = [names[0][start]] * len(names), [IDENTITY] * len(layers)
         pending = [(0, first, step) for step in leaving[0][start]]
         while pending:
             site, before, (node, letters[site], factor) = pending.pop()
@@ -57,7 +58,7 @@ def walks(diagram: Diagram) -> Iterator[Walk]:
                 pending += [(site + 1, weight, step) for step in leaving[site + 1][node]]
             else:
                 weight *= diagram.final[node].item() if is_open else 1.0
-                yield Walk(tuple(nodes), tuple(letters), weight)
+                yield Walk(tuple(nodes), tuple(map(str, letters)), weight, spelled(letters))
 
 
 def find_walk(diagram: Diagram, wanted: Walk | str | int) -> list[int]:
@@ -68,15 +69,17 @@ def find_walk(diagram: Diagram, wanted: Walk | str | int) -> list[int]:
         found = next(walks(_spelling(diagram, wanted)), None)
     else:
         found = (
-            next(islice(walks(diagram), wanted, None), None) if 0 <= wanted < MAX_WALKS else None
+            next(islice(walks(diagram), wanted, None), None)
+            if is_integer(wanted) and 0 <= wanted < MAX_WALKS
+            else None
         )
     missing = AutompsError(f"this diagram has no walk {wanted!r}. `walks()` lists those it has.")
     if found is None or len(found.letters) != len(diagram.layers):
         raise missing
-    spelled = np.array([str(letter) for letter in diagram.alphabet])
+    labels = np.array([str(letter) for letter in diagram.alphabet])
     edges = []
     for site, layer in enumerate(diagram.layers):
-        fits = spelled[layer.letter] == found.letters[site]
+        fits = labels[layer.letter] == found.letters[site]
         for cut, node in (site, layer.source), (site + 1, layer.target):
             fits &= np.array(node_names(diagram, cut))[node] == found.nodes[cut]
         if not fits.any():
