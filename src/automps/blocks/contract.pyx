@@ -16,9 +16,10 @@ from libc.math cimport ceil
 import numpy as np
 
 from automps.blocks.channels cimport laid_out
+from automps.blocks.crew cimport threads_for
 from automps.blocks.dense cimport (
     Index, add, bytes_of, conjugate, converted, element, integers_of, is_complex, item_size,
-    new_integers, new_numbers, set_element, threads_for,
+    new_integers, new_numbers, set_element,
 )
 from automps.blocks.plan cimport (
     ADD, CLOSE, FAR, KET, MULTIPLY, NEAR, OUTPUT, SCRATCH, ZERO, Block, block,

@@ -46,7 +46,6 @@ cdef Kind kind_of(cnp.ndarray array) except *
 cdef cnp.ndarray new_numbers(Kind kind, Index count)
 cdef cnp.ndarray new_integers(Index count, Index fill)
 cdef cnp.ndarray converted(cnp.ndarray array, Kind kind)
-cdef int threads_for(double flops) noexcept nogil
 
 cdef void product(Kind kind, char form_a, char form_b, Index m, Index n, Index k,
                   double complex alpha, char* a, Index lda, char* b, Index ldb,

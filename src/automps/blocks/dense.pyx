@@ -1,7 +1,11 @@
-"""Arithmetic on dense row-major blocks of any of the four number types, and the thread count."""
+"""Arithmetic on dense row-major blocks of any of the four number types. Large
+blocks are shared between whatever threads are free.
+"""
 
 cimport numpy as cnp
 cimport scipy.linalg.cython_blas as blas
+
+from automps.blocks.crew cimport Ticket, share, threads_for
 
 cnp.import_array()
 
@@ -14,23 +18,11 @@ cdef extern from "small.h" nogil:
     void (*small_product_double)(long, long, long, double, double*, long, long, double*, long, int,
                                  double*, long)
 
-cdef extern from *:
-    """
-    #ifdef _OPENMP
-    #define HAS_OPENMP 1
-    #else
-    #define HAS_OPENMP 0
-    #endif
-    """
-    bint HAS_OPENMP
-
 cdef enum:
-    # Less work than this for each thread is quicker done than handed out.
-    FLOPS_PER_THREAD = 200000
+    ELEMENT_COST = 8  # of reading one number from memory, in flops of a product
     DOT_CHUNK = 8192
 
 cdef int[4] TYPE_NUMBERS = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
-cdef int thread_limit = 1
 cdef Index small_bytes  # of a product's two factors; BLAS is quicker from there on
 
 
@@ -43,17 +35,6 @@ def limit_vector_bits(int bits):
 
 
 limit_vector_bits(512)
-
-
-def limit_threads(int count):
-    """Set how many threads the kernels may use, and return the earlier limit."""
-    global thread_limit
-    earlier, thread_limit = thread_limit, count if HAS_OPENMP else 1
-    return earlier
-
-
-cdef int threads_for(double flops) noexcept nogil:
-    return <int> max(1.0, min(<double> thread_limit, flops / <double> FLOPS_PER_THREAD))
 
 
 cdef Kind kind_of(cnp.ndarray array) except *:
@@ -86,10 +67,45 @@ cdef cnp.ndarray converted(cnp.ndarray array, Kind kind):
     return cnp.PyArray_Cast(array, TYPE_NUMBERS[<int> kind])
 
 
+cdef struct Product:
+    Kind kind
+    char form_a, form_b
+    Index m, n, k, lda, ldb, ldc, parts
+    double complex alpha
+    bint accumulate
+    char* a
+    char* b
+    char* c
+
+
 cdef void product(Kind kind, char form_a, char form_b, Index m, Index n, Index k,
                   double complex alpha, char* a, Index lda, char* b, Index ldb,
                   bint accumulate, char* c, Index ldc) noexcept nogil:
     """C[m, n] (+)= alpha A B, where a form is N (as stored), T (transposed) or C (adjoint)."""
+    cdef Product job
+    job.parts = threads_for((2.0 * m + ELEMENT_COST) * n * k / 2)
+    if job.parts == 1:
+        whole_product(kind, form_a, form_b, m, n, k, alpha, a, lda, b, ldb, accumulate, c, ldc)
+        return
+    job.kind, job.form_a, job.form_b, job.m, job.n, job.k = kind, form_a, form_b, m, n, k
+    job.alpha, job.accumulate, job.a, job.b, job.c = alpha, accumulate, a, b, c
+    job.lda, job.ldb, job.ldc = lda, ldb, ldc
+    share(columns_of_product, &job, job.parts)
+
+
+cdef void columns_of_product(void* context, Ticket part, int thread) noexcept nogil:
+    cdef Product* job = <Product*> context
+    cdef Index first = job.n * part // job.parts, last = job.n * (part + 1) // job.parts
+    cdef Index skipped = first * item_size(job.kind)
+    if last > first:
+        whole_product(job.kind, job.form_a, job.form_b, job.m, last - first, job.k, job.alpha, job.a,
+                      job.lda, job.b + skipped * (1 if job.form_b == c"N" else job.ldb), job.ldb,
+                      job.accumulate, job.c + skipped, job.ldc)
+
+
+cdef void whole_product(Kind kind, char form_a, char form_b, Index m, Index n, Index k,
+                        double complex alpha, char* a, Index lda, char* b, Index ldb,
+                        bint accumulate, char* c, Index ldc) noexcept nogil:
     cdef Index a_row = lda if form_a == c"N" else 1, a_column = 1 if form_a == c"N" else lda
     if form_b == c"N" and (m + n) * k * item_size(kind) < small_bytes:
         if kind == SINGLE:

@@ -6,7 +6,6 @@ cdef enum Buffer:
     FAR
     OUTPUT
     SCRATCH  # each thread has its own
-    BUFFERS
 
 cdef struct Block:
     Index offset
@@ -42,11 +41,12 @@ cdef class Plan:
     cdef double cost
     cdef int threads
     cdef char* scratch
+    cdef (char*)[4] shared
 
     cdef int begin_task(self) except -1
     cdef Block reserve(self, Index rows, Index columns) noexcept
     cdef int append(self, Action action, Index m, Index n, Index k, double complex scalar,
                     Block a, Block b, bint accumulate, Block c) except -1
     cdef int finish(self) except -1
-    cdef void run(self, char* ket, char* near, char* far, char* output) noexcept nogil
-    cdef void run_task(self, Task* task, char** shared, char* scratch) noexcept nogil
+    cdef void run(self, char* ket, char* near, char* far, char* output) noexcept
+    cdef void run_task(self, Task* task, int thread) noexcept nogil

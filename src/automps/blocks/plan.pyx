@@ -4,11 +4,11 @@ A plan is divided into tasks. No two tasks write to the same place, so threads n
 the result does not depend on which thread takes which task.
 """
 
-from cython.parallel cimport prange, threadid
 from libc.stdlib cimport free, qsort, realloc
 from libc.string cimport memset
 
-from automps.blocks.dense cimport add, is_complex, item_size, product, threads_for
+from automps.blocks cimport crew
+from automps.blocks.dense cimport add, is_complex, item_size, product
 
 cdef enum:
     # In flops of a product: what starting a step costs, and what adding one element costs.
@@ -67,26 +67,26 @@ cdef class Plan:
         return 0
 
     cdef int finish(self) except -1:
-        self.threads = max(1, min(threads_for(self.cost), self.task_count))
+        self.threads = crew.size() if crew.threads_for(self.cost) > 1 else 1
         if self.threads > 1:
             qsort(self.tasks, self.task_count, sizeof(Task), dearest_first)
         self.scratch = <char*> grown(
             NULL, self.threads * self.scratch_size * item_size(self.kind) + 64)
         return 0
 
-    cdef void run(self, char* ket, char* near, char* far, char* output) noexcept nogil:
-        cdef (char*)[4] shared = [ket, near, far, output]
-        cdef char* scratch = self.scratch + (-<size_t> self.scratch) % 64
-        cdef Index task, each = self.scratch_size * item_size(self.kind)
-        if self.threads == 1:
-            for task in range(self.task_count):
-                self.run_task(self.tasks + task, shared, scratch)
+    cdef void run(self, char* ket, char* near, char* far, char* output) noexcept:
+        cdef Index task
+        self.shared = [ket, near, far, output]
+        if self.threads > 1 and self.threads >= crew.size():
+            crew.share(run_task, <void*> self, self.task_count)
         else:
-            for task in prange(self.task_count, schedule="dynamic", num_threads=self.threads):
-                self.run_task(self.tasks + task, shared, scratch + threadid() * each)
+            for task in range(self.task_count):
+                self.run_task(self.tasks + task, 0)
 
-    cdef void run_task(self, Task* task, char** shared, char* scratch) noexcept nogil:
-        cdef (char*)[5] base = [shared[0], shared[1], shared[2], shared[3], scratch]
+    cdef void run_task(self, Task* task, int thread) noexcept nogil:
+        cdef char* scratch = self.scratch + (-<size_t> self.scratch) % 64
+        cdef (char*)[5] base = [self.shared[0], self.shared[1], self.shared[2], self.shared[3],
+                                scratch + thread * self.scratch_size * item_size(self.kind)]
         cdef Index item = item_size(self.kind), at, row
         cdef Step* step
         cdef char* a
@@ -106,3 +106,7 @@ cdef class Plan:
                         step.m, step.n, step.k, step.scalar, a, step.a.stride,
                         base[step.b.buffer] + step.b.offset * item, step.b.stride,
                         step.accumulate, c, step.c.stride)
+
+
+cdef void run_task(void* plan, crew.Ticket task, int thread) noexcept nogil:
+    (<Plan> plan).run_task((<Plan> plan).tasks + task, thread)

@@ -1,10 +1,9 @@
 """Factorising the sectors of a tensor side by side: LAPACK itself gains nothing from threads."""
 
-from cython.parallel cimport prange
-
 from numpy.linalg import LinAlgError
 
-from automps.blocks.dense cimport integers_of, new_integers, threads_for
+from automps.blocks.crew cimport Ticket, share, threads_for
+from automps.blocks.dense cimport integers_of, new_integers
 
 
 cdef class SectorJob:
@@ -16,7 +15,7 @@ cdef class SectorJob:
     cdef int run(self, Index count, Index* rows, Index* columns) except -1:
         table = new_integers(count, 0)
         cdef Index* order = integers_of(table)
-        cdef Index sector, at, failures = 0
+        cdef Index sector, at
         cdef double flops = 0
         for sector in range(count):
             # Small factorisations are bound by latency, which the second term stands for.
@@ -25,13 +24,17 @@ cdef class SectorJob:
             while at and rows[order[at - 1]] < rows[sector]:
                 order[at], at = order[at - 1], at - 1
             order[at] = sector
-        cdef int threads = min(threads_for(flops), count)
-        if threads > 1:
-            for at in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
-                failures += self.work(order[at]) != 0
+        self.order, self.failed = order, False
+        if threads_for(flops) > 1:
+            share(work_on_sector, <void*> self, count)
         else:
             for at in range(count):
-                failures += self.work(at) != 0
-        if failures:
+                work_on_sector(<void*> self, at, 0)
+        if self.failed:
             raise LinAlgError("a factorisation failed: numbers that are not finite, or no memory")
         return 0
+
+
+cdef void work_on_sector(void* job, Ticket task, int thread) noexcept nogil:
+    if (<SectorJob> job).work((<SectorJob> job).order[task]):
+        (<SectorJob> job).failed = True

@@ -1,13 +1,17 @@
 """How the cores are shared: our threads work on separate blocks, and BLAS stays on one."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from automps.blocks.dense import limit_threads
+import automps.blocks.dense  # noqa: F401  (loads SciPy's BLAS, for the controller to find)
+from automps.blocks.crew import with_crew
 
+_T = TypeVar("_T")
+_MOST_BY_DEFAULT = 16  # a tensor seldom has enough blocks to feed more
 _libraries = ThreadpoolController()
 
 
@@ -15,16 +19,16 @@ def available_threads() -> int:
     """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").strip()
-    limit = int(asked) if asked.isdecimal() else 0
-    return min(cores or 1, limit) if limit else cores or 1
+    return min(cores or 1, (int(asked) if asked.isdecimal() else 0) or _MOST_BY_DEFAULT)
 
 
-@contextmanager
-def using_threads(count: int | None = None) -> Iterator[None]:
-    """Run the kernels on this many threads, by default on all that are available."""
-    earlier = limit_threads(count or available_threads())
-    try:
-        with _libraries.limit(limits=1, user_api="blas"):
-            yield
-    finally:
-        limit_threads(earlier)
+def using_threads(count: int | None = 1) -> AbstractContextManager[object]:
+    """Limit the threads of NumPy's and SciPy's BLAS. None leaves them as they are."""
+    limiter: AbstractContextManager[object] = _libraries.limit(limits=count, user_api="blas")
+    return limiter
+
+
+def on_threads(count: int | None, function: Callable[[], _T]) -> _T:
+    """Call `function` with the kernels on this many threads, by default all that are available."""
+    with using_threads(1):
+        return with_crew(count or available_threads(), function)

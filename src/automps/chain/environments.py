@@ -57,6 +57,9 @@ class Tensors:
         tensor = self._tensors[site]
         return tensor if tensor.basis.direction == direction else tensor.mirrored()
 
+    def widest_bond(self) -> int:
+        return max(max(tensor.near.dimension, tensor.far.dimension) for tensor in self._tensors)
+
     def report_to(self, cache: "Environments") -> None:
         self._caches.append(weakref.ref(cache))
 

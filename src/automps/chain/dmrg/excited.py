@@ -1,22 +1,25 @@
 """Keeping a state away from the lower ones, with no penalty for the user to choose."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from automps.chain.canonical import move_centre
 from automps.chain.directed import LEFTWARD, RIGHTWARD
+from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.sweep import Sweeper
 
 _SMALL_CORRECTION = 1e-3
 ORTHOGONAL = 1e-6
 
 
-def adapt_penalty(sweeper: Sweeper, energy: float, lowest_energy: float) -> bool:
+def adapt_penalty(sweeper: Sweeper, energy: float, lower: Sequence[Found]) -> bool:
     """Keep the penalty above the state's own height, and say whether it had to be raised.
 
     A state that sank into a lower one has the whole penalty in its energy, so this doubles it.
     It is no larger than needed, because a large one slows the eigensolver.
     """
-    needed = 1.5 * max(energy - lowest_energy, 0) + 0.5
+    needed = 1.5 * max(energy - min(one.scaled_energy for one in lower), 0) + 0.5
     too_low = sweeper.penalty < needed
     if too_low or sweeper.penalty > 4 * needed:
         sweeper.penalty = 2 * needed

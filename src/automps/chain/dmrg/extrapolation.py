@@ -11,7 +11,7 @@ _SHARES_OF_THE_BOND = (1, 0.8, 0.65, 0.5)
 
 
 def extrapolate(
-    sweeper: Sweeper, bond: int, unit: float, interrupt: Callable[[], bool]
+    sweeper: Sweeper, unit: float, interrupt: Callable[[], bool]
 ) -> Extrapolation | None:
     """Step a converged state down in bond, and fit its energy against the discarded weight.
 
@@ -19,6 +19,7 @@ def extrapolate(
     The error is a fifth of the distance extrapolated, as is usual, or the spread between the
     lines through neighbouring points if that is more. None if there are too few points.
     """
+    bond = sweeper.state.widest_bond()
     bonds = sorted({max(1, round(share * bond)) for share in _SHARES_OF_THE_BOND}, reverse=True)
     weights, energies = [], []
     for keep in bonds:

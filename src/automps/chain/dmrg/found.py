@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import on_threads
 from automps.chain.canonical import as_stored
 from automps.chain.dmrg.scaled import Scaled
 from automps.chain.environments import Environments, Tensors
@@ -24,9 +24,8 @@ class Found:
     @cached_property
     def scaled_energy(self) -> float:
         operator, state = self._hamiltonian.operator, self.tensors
-        with using_threads(self._threads):
-            walk = Environments(operator, state, state, state[0].data.dtype, new_stack=Latest)
-            value, log_scale = walk.total()
+        walk = Environments(operator, state, state, state[0].data.dtype, new_stack=Latest)
+        value, log_scale = on_threads(self._threads, walk.total)
         return value.real * math.exp(log_scale)
 
     @property

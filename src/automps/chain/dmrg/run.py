@@ -3,18 +3,21 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from automps.arrays import Indices
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import on_threads
 from automps.chain.dmrg.excited import ORTHOGONAL, adapt_penalty, remove_overlaps
 from automps.chain.dmrg.extrapolation import extrapolate
 from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.scaled import Scaled
 from automps.chain.dmrg.schedule import Schedule
 from automps.chain.dmrg.start import START_BOND, prepared, random_state
-from automps.chain.dmrg.sweep import Sweeper, Tally
+from automps.chain.dmrg.sweep import Sweeper
+from automps.chain.dmrg.target import Target
 from automps.chain.environments import Tensors
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS
@@ -61,36 +64,21 @@ class Run:
         self.request, self.began = request, time.perf_counter()
         self.hamiltonian = Scaled(request.hamiltonian)
         self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
-        tensors = [site for start in request.starts for site in start.sites]
-        is_complex = any(np.iscomplexobj(site.data) for site in tensors)
-        self.dtype = (
-            np.complex128 if is_complex or self.hamiltonian.operator.is_complex else np.float64
-        )
+        given = (np.iscomplexobj(site.data) for start in request.starts for site in start.sites)
+        self.dtype = np.dtype(complex if self.hamiltonian.operator.is_complex or any(given) else float)
         # States that were resumed stay in every result until their turn comes again.
         starts = [prepared(start, request.bond, self.dtype) for start in request.starts]
         self.progress = Progress(tuple(self._found(start, None) for start in starts))
+        self.all_converged = True
 
     def __iter__(self) -> Iterator[Progress]:
-        converged = True
         for level in range(self.request.states):
             sweeper, schedule = self._begin(level)
-            while True:
-                with using_threads(self.request.threads):
-                    self._one_pass(level, sweeper, schedule)
-                    if self.progress.interrupted or self.progress.target_reached:
-                        break
-                    if schedule.converged or schedule.exhausted:
-                        converged &= self._finish(level, sweeper, schedule)
-                        break
+            while not (schedule.converged or schedule.exhausted):
+                on_threads(self.request.threads, partial(self._pass, level, sweeper, schedule))
                 yield self.progress
-            if self.progress.interrupted or self.progress.target_reached:
-                yield self.progress
-                return
-            if level + 1 < self.request.states:
-                yield self.progress
-        del sweeper
-        self.progress = replace(self.progress, converged=converged)
-        yield self._extrapolated() if self.request.extrapolate else self.progress
+                if self.progress.interrupted or self.progress.target_reached:
+                    return
 
     def _begin(self, level: int) -> tuple[Sweeper, Schedule]:
         request, operator, found = self.request, self.hamiltonian.operator, self.progress.found
@@ -99,86 +87,60 @@ class Run:
         else:
             start = random_state(operator.chain, request.charge, START_BOND, self.rng, self.dtype)
             state = prepared(start, request.bond, self.dtype)
-        lower = [earlier.tensors for earlier in found[:level]]
-        sweeper = Sweeper(operator, state, lower, self.budget, self.rng)
+        lower = found[:level]
+        sweeper = Sweeper(operator, state, [one.tensors for one in lower], self.budget, self.rng)
         if lower:
-            adapt_penalty(
-                sweeper,
-                max(self.hamiltonian.mean, found[level - 1].scaled_energy),
-                found[0].scaled_energy,
-            )
+            adapt_penalty(sweeper, max(self.hamiltonian.mean, lower[-1].scaled_energy), lower)
         settled = request.resuming and level < len(found)
-        mean = self.hamiltonian.mean
-        return sweeper, Schedule(
-            request.bond, request.tolerance, len(state), mean, _bond(state), settled
-        )
+        mean, bond = self.hamiltonian.mean, state.widest_bond()
+        return sweeper, Schedule(request.bond, request.tolerance, len(state), mean, bond, settled)
 
-    def _one_pass(self, level: int, sweeper: Sweeper, schedule: Schedule) -> None:
-        interrupted, reached, checks_left = False, None, 1
-        for step, tally in enumerate(sweeper.sweep(schedule.effort()), 1):
-            if step == 1:
-                first = tally.energy + tally.gained
-            last = step == len(sweeper.state)
-            if (checks_left or last) and self._may_be_under_target(sweeper, tally, last):
-                checks_left -= sweeper.single
-                if (reached := self._snapshot(sweeper)).energy <= self.request.stop_below:
-                    break
-                reached = None
-            if interrupted := self.request.interrupt():
+    def _pass(self, level: int, sweeper: Sweeper, schedule: Schedule) -> None:
+        target = Target(self.request.stop_below, self.hamiltonian.unit, self._snapshot)
+        for tally in sweeper.sweep(schedule.effort()):
+            reached = target.reached(sweeper, tally)
+            interrupted = not reached and self.request.interrupt()
+            if reached or interrupted:
                 break
-        else:
-            schedule.record(tally)
-            if level and adapt_penalty(sweeper, tally.energy, self.progress.found[0].scaled_energy):
-                schedule.unsettle()
         found = reached or self._snapshot(sweeper)
-        unit, seconds = self.hamiltonian.unit, time.perf_counter() - self.began
         energy = found.scaled_energy if reached or interrupted else tally.energy
-        done = Pass(
-            level,
-            energy * unit,
-            (energy - first) * unit,
-            tally.discarded,
-            _bond(sweeper.state),
-            seconds,
-        )
+        unit, seconds = self.hamiltonian.unit, time.perf_counter() - self.began
+        change, bond = energy - tally.first_energy, sweeper.state.widest_bond()
+        done = Pass(level, energy * unit, change * unit, tally.discarded, bond, seconds)
         self._keep(level, found)
-        self.progress = replace(
-            self.progress,
-            passes=(*self.progress.passes, done),
-            interrupted=interrupted,
-            target_reached=reached is not None,
-        )
+        self._update(passes=(*self.progress.passes, done))
+        if reached or interrupted:
+            self._update(interrupted=interrupted, target_reached=not interrupted)
+            return
+        schedule.record(tally)
+        if level and adapt_penalty(sweeper, tally.energy, self.progress.found[:level]):
+            schedule.unsettle()
+        if schedule.converged or schedule.exhausted:
+            self._finish(level, sweeper, schedule)
 
-    def _may_be_under_target(self, sweeper: Sweeper, tally: Tally, last: bool) -> bool:
-        """Whether the energy is worth measuring. In single precision that costs a walk."""
-        if self.request.stop_below is None:
-            return False
-        rounding = 1e-7 * (len(sweeper.state) ** 0.5 + abs(tally.energy)) if sweeper.single else 0
-        target = self.request.stop_below / self.hamiltonian.unit + (rounding if last else -rounding)
-        return tally.energy <= target and (last or sweeper.energy() <= target)
-
-    def _finish(self, level: int, sweeper: Sweeper, schedule: Schedule) -> bool:
+    def _finish(self, level: int, sweeper: Sweeper, schedule: Schedule) -> None:
         orthogonal = True
         if level:
             orthogonal = remove_overlaps(sweeper) < ORTHOGONAL
             self._keep(level, self._snapshot(sweeper))
-        limited = self.progress.bond_limited or schedule.bond_limited or not orthogonal
-        self.progress = replace(self.progress, bond_limited=limited)
-        return schedule.converged and orthogonal
+        sweeper.release()
+        self.all_converged &= schedule.converged and orthogonal
+        if schedule.bond_limited or not orthogonal:
+            self._update(bond_limited=True)
+        if level + 1 == self.request.states:
+            self._update(converged=self.all_converged)
+            if self.request.extrapolate:
+                self._update(extrapolation=self._extrapolation())
 
-    def _extrapolated(self) -> Progress:
+    def _extrapolation(self) -> Extrapolation | None:
         request, lowest = self.request, min(self.progress.found, key=lambda found: found.energy)
         if not self.progress.bond_limited:
             change = next(done.change for done in reversed(self.progress.passes) if done.level == 0)
             error = max(abs(change), request.tolerance * abs(lowest.energy))
-            return replace(
-                self.progress, extrapolation=Extrapolation(lowest.energy, error, (), (), ())
-            )
-        with using_threads(request.threads):
-            state = prepared(lowest.mps, request.bond, self.dtype)
-            sweeper = Sweeper(self.hamiltonian.operator, state, [], self.budget, self.rng)
-            fit = extrapolate(sweeper, _bond(state), self.hamiltonian.unit, request.interrupt)
-        return replace(self.progress, extrapolation=fit)
+            return Extrapolation(lowest.energy, error, (), (), ())
+        state = prepared(lowest.mps, request.bond, self.dtype)
+        sweeper = Sweeper(self.hamiltonian.operator, state, [], self.budget, self.rng)
+        return extrapolate(sweeper, self.hamiltonian.unit, request.interrupt)
 
     def _snapshot(self, sweeper: Sweeper) -> Found:
         return self._found(sweeper.state, None if sweeper.single else sweeper.energy())
@@ -188,10 +150,7 @@ class Run:
 
     def _keep(self, level: int, found: Found) -> None:
         others = self.progress.found
-        self.progress = replace(self.progress, found=(*others[:level], found, *others[level + 1 :]))
+        self._update(found=(*others[:level], found, *others[level + 1 :]))
 
-
-def _bond(state: Tensors) -> int:
-    return max(
-        max(state[site].near.dimension, state[site].far.dimension) for site in range(len(state))
-    )
+    def _update(self, **changes: Any) -> None:
+        self.progress = replace(self.progress, **changes)

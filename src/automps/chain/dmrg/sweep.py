@@ -43,12 +43,14 @@ class Tally:
     """What a pass has done so far."""
 
     energy: float = 0  # of the latest eigenproblem, before truncation, with any penalty
+    first_energy: float = 0  # before the pass
     gained: float = 0  # by the eigenproblems
     lost: float = 0  # by the truncations
     discarded: float = 0  # the largest weight
     total_discarded: float = 0
     products: int = 0
     capped: bool = False
+    complete: bool = False
     overturned: bool = False  # a challenge found a lower state
 
 
@@ -82,7 +84,9 @@ class Sweeper:
             if effort.widening and step < last:
                 self._widen(effort)
             found = self._solve(effort)
-            tally.lost += found.first_value + self._shift() - tally.energy if step else 0
+            if step == 0:
+                tally.energy = tally.first_energy = found.first_value + self._shift()
+            tally.lost += found.first_value + self._shift() - tally.energy
             tally.products += found.products
             tally.gained += found.first_value - found.value
             if effort.challenge and step == last // 2 and (rival := self._challenge(found)):
@@ -90,7 +94,7 @@ class Sweeper:
             tally.energy = found.value + self._shift()
             self.state[self.site] = found.tensor
             if step == last:
-                self.state[self.site] = _unit(found.tensor, found.tensor.data)
+                self.state[self.site], tally.complete = _unit(found.tensor, found.tensor.data), True
             else:
                 if effort.noise:
                     self._stir(effort.noise)
@@ -105,6 +109,12 @@ class Sweeper:
     def energy(self) -> float:
         """Of the present state, without the penalty, in the precision of the latest pass."""
         return lowest(self._effective(), 1, 0, 0).value + self._shift()
+
+    def release(self) -> None:
+        """Give back the memory of the environments."""
+        for cache in self.environments, *self.overlaps:
+            cache.forget(0)
+            cache.forget(len(self.state) - 1)
 
     def lower_vectors(self) -> Array:
         """Each lower state, as a row in the space of the centre tensor."""
