@@ -44,18 +44,20 @@ class Checkpoints:
             if origin is not None:
                 self._require_same_problem(origin)
                 self.options = self._stated | self._carried_over(origin) | dict(given)
+        self._may_replace = overwrite
+        if self.earlier is not None and (same_name or out is None) and not overwrite:
+            self._require_no_loss(self.earlier)
+            self._may_replace = True
+        self._problem = None if self.path is None else file.problem()
         if self.path is not None:
-            require_writable(self.path)
-            if not overwrite and self.earlier is not None and (same_name or out is None):
-                self._require_no_loss(self.earlier)
-            elif not overwrite:
-                require_new(self.path, "Continue it with --resume, replace it with --overwrite,")
-            self._problem = file.problem()
+            self._require_free(self.path)
 
     def kept(self, result: Result) -> Result:
         """`result`, once it is on disk, if there is a file to keep it in."""
         if self.path is not None:
+            self._require_free(self.path)  # another run may have been given the same name
             self._write(self.path, result)
+            self._may_replace = True
         return result
 
     def rescue(self, result: Result) -> Path:
@@ -63,14 +65,18 @@ class Checkpoints:
         stem = Path(self._file.name).stem
         names = (Path(f"{stem}-stopped{f'-{n}' * (n > 1)}.h5") for n in range(1, 2**31))
         path = next(name for name in names if not name.exists())
-        self._problem = self._file.problem()
         self._write(path, result)
         return path
 
+    def _require_free(self, path: str | PathLike[str]) -> None:
+        require_writable(path)
+        if not self._may_replace:
+            require_new(path, "Continue it with --resume, replace it with --overwrite,")
+
     def _write(self, path: str | PathLike[str], result: Result) -> None:
         file = self._file
-        parameters = file.tables.parameters
-        origin = Origin(file.text, parameters, self._stated, self.options, self._problem)
+        problem = self._problem or file.problem()
+        origin = Origin(file.text, file.tables.parameters, self._stated, self.options, problem)
         save_run(path, result, origin)
 
     def _require_same_problem(self, origin: Origin) -> None:

@@ -162,7 +162,7 @@ class Model:
         file, table = self._file, self._file.tables.state
         if table is None:
             raise AutompsError(
-                f'{file.name}: there is no state. Give one, such as pattern = "|0>*", under [state].'
+                f'{file.name}: there is no [state]. Give one, such as pattern = "|0>*".'
             )
         if table.file is None:
             return total(parts_of(file, "state", table))

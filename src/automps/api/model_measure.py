@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, cast
 
 from automps.api import arguments
+from automps.api.local import Local, local
 from automps.api.model_parts import parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
@@ -84,7 +85,7 @@ class Measurements:
         asked = self._asked
         with self._at("profiles"):
             for text in asked.profiles:
-                arguments.site_operators(chain, text)
+                cast(Local, local(text))._pictures(chain)
         with self._at("correlations"):
             for correlation in asked.correlations:
                 arguments.site_numbers(chain, correlation.sites)
@@ -105,5 +106,8 @@ class Measurements:
             if value and key not in _OF_A_PEPS:
                 with self._at(key):
                     raise AutompsError("a PEPS has only `profiles` and `expect`. Remove this key.")
+        with self._at("profiles"):
+            for text in self._asked.profiles:
+                arguments.site_operators(grid, text)
         for expression in self._expressions.values():
             PEPO(expression, grid)

@@ -61,12 +61,14 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
             agent = reduce(add, agents) if agents else Agent.from_local(subject, chain)
             return agent.draw(shape=chain.shape, periodic=chain.periodic)
     diagram = Diagram(subject._diagram(chain))  # also checks every name against the sites
-    if kind != "diagram":
-        try:
-            return _automaton(subject, chain).draw()
-        except AutompsError as error:
-            if kind is not None:
-                raise AutompsError(f"{model._file.name}: {error} Try --kind diagram.") from None
+    try:
+        automaton = _automaton(subject, chain)
+        if kind != "diagram":
+            return automaton.draw()
+        diagram = automaton.diagram(chain)  # with the automaton's names, and its faded nodes
+    except AutompsError as error:
+        if kind == "automaton":
+            raise AutompsError(f"{model._file.name}: {error} Try --kind diagram.") from None
     with located("--walk" if walk else model._file.name):
         return diagram.draw(walk=_walk(walk, len(chain)))
 

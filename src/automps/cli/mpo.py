@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from automps.api.storage import save
+from automps.chain.dense import require_dense_matrix
 from automps.cli.opening import open_model
 from automps.cli.outputs import Outputs, announce, check_file
 from automps.errors import AutompsError
@@ -32,6 +33,8 @@ def mpo(
         check_file(Path(dense), overwrite=True)
 
     problem, start = open_model(model, settings)
+    if dense is not None:
+        require_dense_matrix(problem.chain)
     operator = problem.mpo()
     report = {"mpo_bonds": operator.bonds, "mpo_error": operator.error}
     report["seconds"] = time.perf_counter() - start

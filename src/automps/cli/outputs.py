@@ -17,7 +17,8 @@ class Outputs:
     """`stored` is the HDF5 file among `out`. The others are JSON and CSV."""
 
     def __init__(self, out: Sequence[str], plot: str | None = None) -> None:
-        paths = [Path(name) for name in out]
+        paths = list(dict.fromkeys(map(Path, out)))
+        self._may_replace: dict[Path, bool] = {}
         self._tables = [path for path in paths if path.suffix.lower() in (".json", ".csv")]
         stored = [path for path in paths if path not in self._tables]
         for path in stored:
@@ -36,17 +37,25 @@ class Outputs:
         Those named like the `resumed` run, as run.json is like run.h5, may be written again.
         """
         for path in filter(None, [*self._tables, self._plot]):
-            same_run = resumed is not None and path.with_suffix("") == resumed.with_suffix("")
-            check_file(path, overwrite=overwrite or same_run)
+            same_run = resumed is not None and (path.parent, path.stem) == (
+                resumed.parent,
+                resumed.stem,
+            )
+            self._may_replace[path] = overwrite or same_run
+            check_file(path, overwrite=self._may_replace[path])
 
     def deliver(self, report: Report, shape: tuple[int, int], *, as_json: bool) -> None:
         """Print first, so that a full disk does not take the numbers with it."""
         click.echo(json_text(report) if as_json else summary(report))
         for path in self._tables:
             text = csv_text(report) if path.suffix.lower() == ".csv" else json_text(report) + "\n"
-            write_file(path, text.encode())
+            self._write(path, text.encode())
         if self._plot:
-            write_file(self._plot, plot_report(report, shape, self._plot))
+            self._write(self._plot, plot_report(report, shape, self._plot))
+
+    def _write(self, path: Path, content: bytes) -> None:
+        check_file(path, overwrite=self._may_replace[path])  # it may have appeared since
+        write_file(path, content)
 
 
 def check_file(path: Path, *, overwrite: bool) -> None:

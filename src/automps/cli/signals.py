@@ -35,6 +35,10 @@ def handling_signals() -> Iterator[Signals]:
     earlier = {n: signal.signal(n, signals.receive) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield signals
+    except ImportError:
+        if signals.received is None:
+            raise
+        raise Stopped(signals.received) from None  # a compiled module's import hid it
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)

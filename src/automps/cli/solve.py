@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,8 @@ def solve(
         raise AutompsError("--resume needs a file: --resume run.h5, or --out run.h5 --resume.")
     resumed = None if resume is None else Path(resume) if resume else outputs.stored
     outputs.check(overwrite=overwrite, resumed=resumed)
+    if outputs.stored or resumed:
+        import_module("h5py")  # before the clock starts
 
     with Progress(quiet=quiet) as progress:
         problem, start = open_model(model, settings)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.diagrams.diagram import Diagram
+from automps.arrays import Array
+from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.trim import reachable
 from automps.drawing.automaton import TRACE_CAPTION
 from automps.drawing.dot import FADED, HIGHLIGHT, INK, MUTED, PLAIN, SHADED
@@ -74,12 +75,11 @@ class _Drawing:
         layers, walk = self.diagram.layers, self.walk
 
         def step(site: int) -> object:
-            layer, edge = layers[site], walk[site] if walk is not None else slice(0)
-            return [part[edge].tolist() for part in (layer.source, layer.target, layer.letter)]
+            return walk is not None and [part[walk[site]] for part in _arrays(layers[site])[:3]]
 
         def same_edges(site: int) -> bool:
-            first, second = vars(layers[site - 1]).values(), vars(layers[site]).values()
-            return all(map(np.array_equal, first, second))
+            a, b = layers[site - 1 : site + 1]
+            return a is b or all(map(np.array_equal, _arrays(a), _arrays(b)))
 
         inner = range(1, len(layers))
         turns = [site for site in inner if step(site) != step(site - 1)]
@@ -194,6 +194,10 @@ class _Drawing:
             text = number(weight)
             offset = side * (extent(text)[0] / 2 + 5)
             self.sketch.text(outer[0] + offset, outer[1], text, fontcolor=colour)
+
+
+def _arrays(layer: Layer) -> tuple[Array, ...]:
+    return layer.source, layer.target, layer.letter, layer.weight
 
 
 def _pitch(zoom: float) -> float:

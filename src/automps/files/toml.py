@@ -8,6 +8,7 @@ from automps.errors import AutompsError
 from automps.files.text import plain
 
 _CONTEXT = 60
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _HINTS = (
     (r"=\s*[-+]?\d+,\d", "Write a decimal point, as in 0.5, and no commas within a number."),
     (r"[=\[,]\s*([-+]?\.\d|[-+]?\d+\.(?!\d))", "Write a digit on each side of the point: 0.5."),
@@ -25,8 +26,8 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         try:
             return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:  # pasted quotes and dashes are tidied only if need be
-            text = plain(text)
+        except tomllib.TOMLDecodeError:  # what pasting brings along is tidied only if need be
+            text = _FENCE.sub("", plain(text))
             return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise AutompsError(_explained(str(error), text, name)) from None
