@@ -12,3 +12,6 @@ def sweep(
     graph: Graph, basis: Basis, finished: Array, regauge: bool
 ) -> tuple[Array, Array, Indices, Indices]:
     """(edges, channels, the channels' charges, the first channel of each cut)."""
+
+def most_marks(source: Indices, target: Indices, marked: Array, nodes: int) -> int:
+    """The most marked edges on any walk. Edges come in order of source."""

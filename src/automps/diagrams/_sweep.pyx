@@ -317,3 +317,11 @@ cdef class Sweep:
 
 def sweep(graph, basis, finished, regauge):
     return Sweep(basis, finished, regauge).run(graph)
+
+
+def most_marks(const index[:] source, const index[:] target, const unsigned char[:] marked, nodes):
+    cdef index[:] marks = np.zeros(nodes, np.int64)
+    cdef index e
+    for e in range(source.shape[0]):
+        marks[target[e]] = max(marks[target[e]], marks[source[e]] + marked[e])
+    return int(np.max(marks, initial=0))

@@ -7,7 +7,7 @@ rank of the operator itself.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from automps.diagrams._sweep import independent_rows
 from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
 
+# With "letters", the ops are the identity and the letters themselves, as far as those are
+# independent. That keeps a Hamiltonian's terms apart. With the others, they are single elements.
+Kind = Literal["letters", "elements", "kets"]
+
+NO_LETTER = -1
 _LETTER_ROUNDING = 2.0**-50
 
 
@@ -25,6 +30,11 @@ class Elements(NamedTuple):
     bra: Indices
     ket: Indices
     value: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Elements":
+        bra, ket = np.nonzero(matrix)
+        return cls(bra, ket, matrix[bra, ket])
 
 
 class Share(NamedTuple):
@@ -40,8 +50,8 @@ class Basis:
     """The ops of every kind of site, numbered together. Each has a largest element of 1.
 
     Op k has the elements from `first[k]` to `first[k + 1]`, and belongs to the sites that are like
-    `site[k]`. `charges` is [op, charge]; for operators its last column is the fermion parity, and
-    each kind of site has the identity as its first op.
+    `site[k]`. `charges` is [op, charge]; for operators its last column is the fermion parity.
+    The identity is either the first op of each kind of site, or no op at all.
     """
 
     first: Indices
@@ -55,18 +65,21 @@ class Basis:
     is_state: bool
 
     @property
+    def diagonals(self) -> Indices:
+        """Each op's bra − ket."""
+        return (self.bra - self.ket)[self.first[:-1]]
+
+    @property
     def places(self) -> Indices:
         """A number for each element's position in its matrix."""
         return self.bra * (int(self.ket.max(initial=0)) + 1) + self.ket
 
 
 def local_basis(
-    chain: Chain, letters: Mapping[int, Sequence[tuple[int, Elements]]], is_state: bool
+    chain: Chain, letters: Mapping[int, Sequence[tuple[int, Elements]]], kind: Kind
 ) -> tuple[Basis, list[Share]]:
-    """The ops that span `letters`: for one site of each kind, its (letter, elements).
-
-    Earlier letters are the likelier to become ops as they are.
-    """
+    """The ops that span `letters`: for one site of each kind, its (letter, elements)."""
+    is_state = kind == "kets"
     moduli = chain.moduli if is_state else np.append(chain.moduli, 2)
     ops: list[Elements] = []
     charges: list[tuple[int, ...]] = []
@@ -77,22 +90,24 @@ def local_basis(
         site, table = chain.sites[position], chain.charges[position]
         if not is_state:
             table = np.column_stack([table, site.parity])
-        for (offset, *charge), pieces in _pieces(listed, table, moduli, is_state).items():
-            diagonal = not is_state and offset == 0
-            rows = np.array([np.ones(site.dimension)] * diagonal + [row for *_, row in pieces])
-            scales = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
-            rows /= scales[:, None]
-            chosen, amounts = independent_rows(rows)
-            amounts = (amounts * scales[:, None])[diagonal:]
+        classes = _pieces(listed, table, moduli, is_state)
+        if kind == "letters":
+            neutral = (0,) * (1 + len(moduli))
+            identity = (NO_LETTER, 1, np.ones(site.dimension))
+            classes = {neutral: [identity, *classes.pop(neutral, [])]} | classes
+        for (offset, *charge), pieces in classes.items():
+            rows = np.array([row for *_, row in pieces])
+            vectors, amounts = _spanning_rows(rows) if kind == "letters" else _single_elements(rows)
             for piece, op in np.argwhere(amounts).tolist():
                 letter, phase, _ = pieces[piece]
-                shares.append(Share(letter, len(ops) + op, phase * amounts[piece, op]))
-            for row in chosen.tolist():
-                ket = np.flatnonzero(rows[row])
-                ops.append(Elements(ket + offset, ket, rows[row, ket]))
+                if letter != NO_LETTER:
+                    shares.append(Share(letter, len(ops) + op, phase * amounts[piece, op]))
+            for vector in vectors:
+                ket = np.flatnonzero(vector)
+                is_identity.append(kind == "letters" and owners[-1:] != [position])
+                ops.append(Elements(ket + offset, ket, vector[ket]))
                 owners.append(position)
                 charges.append(tuple(charge))
-                is_identity.append(diagonal and row == 0)
     none = np.zeros(0, np.int64)
     basis = Basis(
         offsets(np.array([len(op.ket) for op in ops], np.int64)),
@@ -108,6 +123,21 @@ def local_basis(
     return basis, shares
 
 
+def _spanning_rows(rows: Array) -> tuple[Array, Array]:
+    """(ops, amounts) with rows = amounts @ ops, where the ops are some of the rows, scaled.
+
+    The first row is one of them, and earlier rows are likelier than later ones.
+    """
+    scales = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)][:, None]
+    chosen, amounts = independent_rows(rows / scales)
+    return (rows / scales)[chosen], amounts * scales
+
+
+def _single_elements(rows: Array) -> tuple[Array, Array]:
+    used = np.flatnonzero(rows.any(axis=0))
+    return 1.0 * (used[:, None] == np.arange(rows.shape[1])), rows[:, used]
+
+
 def _pieces(
     letters: Sequence[tuple[int, Elements]], table: Indices, moduli: Indices, is_state: bool
 ) -> dict[tuple[int, ...], list[tuple[int, complex, Array]]]:
@@ -116,8 +146,6 @@ def _pieces(
     Maps (bra − ket, *charge) to a list of (letter, 1 or i, the piece's elements by ket).
     """
     pieces: dict[tuple[int, ...], list[tuple[int, complex, Array]]] = defaultdict(list)
-    if not is_state:
-        pieces[(0,) * (1 + len(moduli))] = []
     for letter, (bra, ket, value) in letters:
         change = wrapped(table[bra] - (0 if is_state else table[ket]), moduli)
         members = defaultdict(list)

@@ -16,6 +16,10 @@ from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError, located
 from automps.spaces.lattice import Chain
 
+# A string of n letters such as P0 = I − P1 is 2^n products of ops that almost cancel, and any
+# change of gauge would lose it in rounding. Past this many, the ops are single elements.
+_MOST_MIXED_STEPS = 6
+
 
 def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bool) -> Graph:
     """The graph of a diagram, still without fermion signs."""
@@ -40,13 +44,15 @@ def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bo
             )
         with located(f"site {site}"):
             matrix = letter.matrix(chain.sites[site])
-        matrix = matrix.reshape(len(matrix), -1)
-        bra, ket = np.nonzero(matrix)
-        return Elements(bra, ket, matrix[bra, ket])
+        return Elements.of(matrix)
 
     edges = EdgeList.of(diagram)
     edges = replace(edges, letter=np.argsort(order)[edges.letter])
-    return graph_of(edges.opened() if opened else edges, chain, elements, is_state)
+    edges = edges.opened() if opened else edges
+    graph = graph_of(edges, chain, elements, "kets" if is_state else "letters")
+    if not is_state and graph.most_mixed_steps() > _MOST_MIXED_STEPS:
+        return graph_of(edges, chain, elements, "elements")
+    return graph
 
 
 def element_edges(sites: Sequence[Transitions], chain: Chain, closure: Closure) -> EdgeList:
@@ -68,22 +74,34 @@ def element_edges(sites: Sequence[Transitions], chain: Chain, closure: Closure) 
 
 
 def element_letters(bra: Indices, ket: Indices, chain: Chain) -> Indices:
-    """|0><0| comes last, so that it is the one to be written as the identity less the others."""
-    return chain.largest_dimension**2 - 1 - (bra * chain.largest_dimension + ket)
+    return bra * chain.largest_dimension + ket
 
 
 def element_of(letter: Indices, chain: Chain) -> tuple[Indices, Indices]:
     """The (bra, ket) of `element_letters`."""
-    return np.divmod(chain.largest_dimension**2 - 1 - letter, chain.largest_dimension)
+    return np.divmod(letter, chain.largest_dimension)
 
 
-def element_graph(edges: EdgeList, chain: Chain) -> Graph:
-    """The graph of `element_edges`. Its values hold their fermion signs already."""
+def element_graph(edges: EdgeList, chain: Chain, *, named: bool = False) -> Graph:
+    """The graph of `element_edges`, whose values hold their fermion signs already.
+
+    With `named`, the ops are the identity and other operators with names, for use in a message.
+    """
 
     def elements(_: int, letter: int) -> Elements:
         return Elements(*element_of(np.array([letter]), chain), np.ones(1))
 
-    return graph_of(edges, chain, elements, is_state=False)
+    return graph_of(edges, chain, elements, "letters" if named else "elements", named=named)
+
+
+def with_named_ops(graph: Graph, chain: Chain) -> Graph:
+    """An open graph over the sites' named operators, up to its scale."""
+    source, target, bra, ket, value = matrix_elements(graph)
+    site, cuts, one = graph.cut_of_node[source], graph.cuts, np.ones(1)
+    source, target = source - cuts[site], target - cuts[site + 1]
+    letter = element_letters(bra, ket, chain)
+    edges = EdgeList(site, source, target, letter, value, np.diff(cuts), one, one)
+    return element_graph(edges, chain, named=True)
 
 
 def matrix_elements(graph: Graph) -> tuple[Indices, Indices, Indices, Indices, Array]:

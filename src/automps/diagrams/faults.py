@@ -31,8 +31,9 @@ def not_hermitian(difference: Graph, chain: Chain) -> TermError:
     return _error(
         "adjoint",
         term,
-        f"the Hamiltonian is not Hermitian: the term {term.text} {term.where} lacks an adjoint "
-        "with the conjugate weight. Add it (in a pattern, with `+ h.c.`), or correct the weight.",
+        f"the Hamiltonian is not Hermitian: the term {term.text} {term.where} and its adjoint "
+        "do not have conjugate weights. Add what is missing (in a pattern, with `+ h.c.`), or "
+        "correct the weight.",
     )
 
 

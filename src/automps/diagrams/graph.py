@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from automps.arrays import Array, Indices, distinct, offsets, ranges
-from automps.diagrams._sweep import sweep
-from automps.diagrams.basis import Basis, Elements, local_basis
+from automps.diagrams._sweep import most_marks, sweep
+from automps.diagrams.basis import NO_LETTER, Basis, Elements, Kind, local_basis
 from automps.diagrams.edge_list import EdgeList
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
@@ -52,6 +52,16 @@ class Graph:
             return np.lexsort((self.op, pair))
         return np.argsort(pair * ops + self.op, kind="stable")
 
+    def most_mixed_steps(self) -> int:
+        """The most steps of one walk that each hold several ops on one diagonal."""
+        diagonals = self.basis.diagonals
+        by_diagonal = replace(self, op=np.argsort(np.argsort(diagonals))[self.op])
+        order = by_diagonal.edge_order()
+        source, target, op = self.source[order], self.target[order], self.op[order]
+        mixed = (np.diff(source) == 0) & (np.diff(target) == 0) & (np.diff(op) != 0)
+        mixed &= np.diff(diagonals[op]) == 0
+        return most_marks(source, target, np.append(mixed, False).view("u1"), self.cuts[-1])
+
     def mirrored(self, finished: Array | None = None) -> Self:
         """The same walks read backwards. `finished` marks nodes by their present numbers."""
         nodes = self.cuts[-1]
@@ -77,9 +87,17 @@ def only_last(nodes: int) -> Array:
 
 
 def graph_of(
-    edges: EdgeList, chain: Chain, elements: Callable[[int, int], Elements], is_state: bool
+    edges: EdgeList,
+    chain: Chain,
+    elements: Callable[[int, int], Elements],
+    kind: Kind,
+    *,
+    named: bool = False,
 ) -> Graph:
-    """`edges` with their letters written as ops. `elements` takes (site, letter)."""
+    """`edges` with their letters written as ops. `elements` takes (site, letter).
+
+    With `named`, the operators that the sites have names for are preferred as ops.
+    """
     site, source, target, widths = edges.site, edges.source, edges.target, edges.widths
     weight = edges.weight
     with np.errstate(over="ignore", invalid="ignore"):
@@ -90,7 +108,7 @@ def graph_of(
             weight[last] *= edges.final[target[last]]
             source, target = np.where(first, 0, source), np.where(last, 0, target)
             widths = np.concatenate([[1], widths[1:-1], [1]])
-        basis, edge, op, amount = _expand(site, edges.letter, chain, elements, is_state)
+        basis, edge, op, amount = _expand(site, edges.letter, chain, elements, kind, named)
         value = weight[edge] * amount
     size = np.abs(value)
     if not np.isfinite(size).all():
@@ -106,7 +124,8 @@ def _expand(
     letter: Indices,
     chain: Chain,
     elements: Callable[[int, int], Elements],
-    is_state: bool,
+    kind: Kind,
+    named: bool,
 ) -> tuple[Basis, Indices, Indices, Array]:
     """The basis, and a row (edge, op, amount) for each op in each edge's letter."""
     count = int(letter.max(initial=0)) + 1
@@ -114,7 +133,10 @@ def _expand(
     letters: dict[int, list[tuple[int, Elements]]] = {}
     for number, key in enumerate(keys.tolist()):
         letters.setdefault(key // count, []).append((number, elements(*divmod(key, count))))
-    basis, shares = local_basis(chain, letters, is_state)
+    for position, listed in letters.items() if named else ():
+        matrices = chain.sites[position].operators.values()
+        listed[:0] = [(NO_LETTER, Elements.of(matrix)) for matrix in matrices]
+    basis, shares = local_basis(chain, letters, kind)
     shares.sort(key=lambda share: share.letter)
     counts = np.bincount(np.array([s.letter for s in shares], np.int64), minlength=len(keys))
     edge, share = ranges(offsets(counts)[placed], counts[placed])
@@ -122,10 +144,13 @@ def _expand(
     return basis, edge, ops[share], np.array([s.amount for s in shares])[share]
 
 
-def independent_from_right(graph: Graph) -> dict[Total, Graph]:
-    """The parts of each total charge that are not zero, each with independent right operators."""
+def independent_from_right(graph: Graph, *, regauge: bool = False) -> dict[Total, Graph]:
+    """The parts of each total charge that are not zero, each with independent right operators.
+
+    With `regauge`, nodes that are independent already give way to as many products of ops.
+    """
     mirrored = graph.mirrored()
-    edges, channels, charges, cuts = sweep(mirrored, graph.basis, mirrored.finished, regauge=True)
+    edges, channels, charges, cuts = sweep(mirrored, graph.basis, mirrored.finished, regauge)
     parts = {}
     end = cuts[-2]
     for channel in range(end, cuts[-1]):

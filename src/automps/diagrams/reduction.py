@@ -56,10 +56,14 @@ def reduce_operator(
     if keep_trace and (closed := _still_closed(diagram, chain, is_state=False)):
         return closed
     graph = lettered_graph(diagram, chain, is_state=False, opened=True)
-    swept, error = _least(graph, chain, neutral_part), 0.0
-    if swept and tolerance:
+    swept, error = _least(graph, chain, neutral_part=neutral_part), 0.0
+    if swept and tolerance and graph.basis.is_identity.any():
         graph, cost = compressed(swept, chain, tolerance)
-        if cost and (smaller := _least(graph, chain)) and _is_smaller(smaller.graph, swept.graph):
+        if (
+            cost
+            and (smaller := _least(graph, chain, regauge=False))
+            and _is_smaller(smaller.graph, swept.graph)
+        ):
             swept, error = smaller, cost
     return _finish(swept, chain, add_signs=chain.has_fermions)._replace(error=error)
 
@@ -90,8 +94,10 @@ def _still_closed(diagram: Diagram, chain: Chain, is_state: bool) -> Reduced | N
     return Reduced(site_tensors(bare, chain, add_signs=False), closure="trace")
 
 
-def _least(graph: Graph, chain: Chain, neutral_part: bool = False) -> Swept | None:
-    parts = independent_from_right(graph)
+def _least(
+    graph: Graph, chain: Chain, *, neutral_part: bool = False, regauge: bool = True
+) -> Swept | None:
+    parts = independent_from_right(graph, regauge=regauge and graph.basis.is_identity.any())
     if neutral_part:
         parts = {total: part for total, part in parts.items() if not any(total)}
     if len(parts) > 1:
@@ -101,7 +107,7 @@ def _least(graph: Graph, chain: Chain, neutral_part: bool = False) -> Swept | No
         # Complex numbers in the tensors need not mean a complex operator.
         real, imaginary = _real_and_imaginary(swept.graph)
         if not independent_from_right(imaginary):
-            return _least(real, chain)
+            return _least(real, chain, regauge=regauge)
     return swept
 
 

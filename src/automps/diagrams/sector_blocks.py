@@ -34,10 +34,9 @@ class Sectors:
         self._graph, self._chain = swept.graph, chain
         basis = self._graph.basis
         self._op_charges, self._moduli, charges = basis.charges, basis.moduli, swept.charges
-        diagonal = (basis.bra - basis.ket)[basis.first[:-1]]
-        if (sums := _definite_sums(self._graph, diagonal)) is not None:
+        if (sums := _definite_sums(self._graph, basis.diagonals)) is not None:
             # An undeclared Sz or N shows as a definite sum of bra − ket, and makes blocks smaller.
-            self._op_charges = np.column_stack([basis.charges, diagonal])
+            self._op_charges = np.column_stack([basis.charges, basis.diagonals])
             self._moduli = np.append(basis.moduli, 0)
             charges = np.column_stack([charges, sums])
         others, sector = np.unique(charges, axis=0, return_inverse=True)

@@ -1,7 +1,7 @@
 """Finding a heavy term of a graph, to measure the graph by or to name in a message.
 
 Both searches are greedy, site by site. That cannot end in a term of weight zero, provided that
-the operators right of each cut are independent.
+the operators still to come are independent.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 
 from automps.arrays import Array, Indices
 from automps.diagrams.basis import Basis
-from automps.diagrams.conversion import matrix_elements
-from automps.diagrams.graph import Graph
+from automps.diagrams.conversion import matrix_elements, with_named_ops
+from automps.diagrams.graph import Graph, independent_from_left
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 
@@ -45,12 +45,18 @@ def log2_of_large_element(graph: Graph) -> float:
 
 
 def heavy_term(graph: Graph, chain: Chain) -> Term:
-    """A short term with a large weight."""
+    """A short term with a large weight, and the first of several like it."""
+    swept = independent_from_left(graph)
+    graph = swept.graph if swept else graph
+    if not (graph.basis.is_state or graph.basis.is_identity.any()):
+        graph = with_named_ops(graph, chain)
+    graph = graph.mirrored()
     basis, order = graph.basis, graph.edge_order()
     bias = np.where(basis.is_identity, 1 / _IDENTITY_SHARE, 1)
     word, _ = _heavy_word(
         graph, graph.source[order], graph.target[order], graph.op[order], graph.value[order], bias
     )
+    word.reverse()
     sites = tuple(site for site, op in enumerate(word) if not basis.is_identity[op])
     if basis.is_state:
         names = [f"|{basis.bra[basis.first[op]]}>" for op in word[: 3 * _SHOWN]]
