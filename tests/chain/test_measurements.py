@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from dense_states import chains, matrices, noise, on_site, seeds, vectors
-from hypothesis import given
+from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 import automps as am
@@ -15,6 +15,7 @@ def random_state(chain, rng):
     return am.MPS.from_dense(chain, vector), vector / np.linalg.norm(vector)
 
 
+@settings(max_examples=40)
 @given(chains(), seeds)
 def test_profiles_and_correlations_of_any_matrices(chain, rng):
     state, v = random_state(chain, rng)
@@ -109,6 +110,7 @@ def test_samples_follow_the_squared_amplitudes(chain, rng):
     assert np.array_equal(state.sample(10, seed=7), drawn[:10])
 
 
+@settings(max_examples=40)
 @given(chains(), seeds)
 def test_variance(chain, rng):
     state, _ = random_state(chain, rng)

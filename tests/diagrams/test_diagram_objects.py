@@ -179,6 +179,12 @@ def test_an_operators_diagram_names_its_letters_without_the_strings():
     assert hop.diagram().terms() == {"Cdag I C I": 1, "I Cdag I C": 1}
 
 
+def test_a_trace_on_fermion_sites_to_a_diagram_and_back():
+    chain = am.Chain("fermion", 4)
+    ring = am.Automaton([("a", "I", "a"), ("a", "N", "b"), ("b", "N", "a")], closure="trace")
+    assert ring.mpo(chain).diagram().terms() == ring.words(4)
+
+
 def test_a_state_read_as_an_automaton():
     automaton = am.MPS.from_dense(QUBITS, np.arange(16.0)).automaton()
     assert automaton("0110") == pytest.approx(6)
@@ -209,6 +215,7 @@ def test_a_highlighted_walk_may_be_named_in_three_ways():
         (lambda: coupling().mpo(am.Chain("qubit", 5)), "4 sites"),
         (lambda: coupling().edit(2, "B", "C", "Sq").mpo(QUBITS), "Sq"),
         (lambda: coupling().draw(walk="XIIX"), "no walk"),
+        (lambda: am.MPS.random(am.Chain("qubit", 40), 100).automaton(), "limits"),
         (lambda: am.pattern("(X + Z)*").diagram(1000).terms(), "too many"),
     ],
 )

@@ -37,6 +37,11 @@ class Product:
             self.places.append(places)
             self.cuts.append(sizes)
 
+    def keys(self, index: int) -> set[tuple[Sector, int, Sector]]:
+        """Which blocks one site of the product has."""
+        pairs = self._pairs(index)
+        return {(near.sector, bra, far.sector) for near, _, edges in pairs for bra, far, _ in edges}
+
     def formed(self) -> Train:
         """The product's own tensors."""
         sites: list[Blocks] = []

@@ -56,8 +56,9 @@ def applied(operator: MPO, state: MPS) -> MPS:
     operator.chain.require_same(chain)
     product = Product(operator_train(operator), state_train(state), dimensions(chain), chain.moduli)
     elements = sum(
-        dimension * sum(size**2 for size in cut.values())
-        for dimension, cut in zip(product.dimensions, product.cuts, strict=False)
+        product.cuts[index][near] * product.cuts[index + 1][far]
+        for index in range(len(chain))
+        for near, _, far in product.keys(index)
     )
-    require_memory(2 * elements * product.dtype.itemsize, "this product")
+    require_memory(3 * elements * product.dtype.itemsize, "this product")
     return to_state(chain, centered(centered(product.formed(), len(chain) - 1), 0))

@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from automps.arrays import Array, Indices
-from automps.chain.limits import number
+from automps.chain.limits import number, require_memory
 
 Sector: TypeAlias = tuple[int, ...]
 Blocks: TypeAlias = dict[tuple[Sector, int, Sector], Array]
@@ -56,6 +56,8 @@ class Train:
     def opened(self) -> "Train":
         """The trace of a train without charges, as one whose bond is (first node, present node)."""
         identity = np.eye(self.cuts[0][()])
+        elements = identity.size * sum(b.size for site in self.sites for b in site.values())
+        require_memory(3 * elements * self.dtype.itemsize, "measuring this ring")
         sites = [
             {key: np.kron(identity, block) for key, block in site.items()} for site in self.sites
         ]

@@ -5,7 +5,7 @@ variance is then a sum of squares, all of them small.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -69,16 +69,36 @@ def _with_spacer(train: Train, cut: int) -> Train:
 def _half(product: Product, bases: Sequence[Blocks], *, by_qr: bool) -> _Half:
     half = _Half({sector: np.ones((1, 1)) for sector in product.cuts[0]}, {}, {}, 0.0)
     for index, basis in enumerate(bases):
-        half = _advanced(half, product, index, basis, by_qr=by_qr)
+        _shorten(half, by_qr=by_qr)
+        _require_room(half, product, index)
+        half = _advanced(half, product, index, basis)
     return half
 
 
-def _advanced(half: _Half, product: Product, index: int, basis: Blocks, *, by_qr: bool) -> _Half:
-    sizes = product.cuts[index + 1]
-    held = sum(map(len, (*half.inside.values(), *half.outside.values(), *half.gram.values())))
-    elements = sum(size * min(held, size) for size in sizes.values()) * product.dimensions[index]
-    require_memory(3 * elements * product.dtype.itemsize, "the variance")
+def _shorten(half: _Half, *, by_qr: bool) -> None:
+    """Keep no more outside rows than there are columns."""
+    for sector, rows in list(half.outside.items()):
+        if len(rows) > rows.shape[1] and by_qr:
+            half.outside[sector] = np.asarray(np.linalg.qr(rows, "r"))
+        elif len(rows) > rows.shape[1] or sector in half.gram:
+            half.gram[sector] = half.gram.get(sector, 0) + rows.conj().T @ rows
+            del half.outside[sector]
 
+
+def _require_room(half: _Half, product: Product, index: int) -> None:
+    sizes = product.cuts[index + 1]
+    held = Counter[Sector]()
+    for matrices in half.inside, half.outside, half.gram:
+        held.update({sector: len(matrix) for sector, matrix in matrices.items()})
+    arriving = Counter[Sector]()
+    for near, _, far in product.keys(index):
+        arriving[far] += held[near]
+    elements = sum(rows * product.cuts[index][near] for near, rows in held.items())
+    elements += 2 * sum(rows * sizes[far] for far, rows in arriving.items())
+    require_memory(elements * product.dtype.itemsize, "the variance")
+
+
+def _advanced(half: _Half, product: Product, index: int, basis: Blocks) -> _Half:
     def moved(rows: dict[Sector, Array]) -> Blocks:
         return product.advanced(index, {(sector, None): part for sector, part in rows.items()})
 
@@ -99,19 +119,11 @@ def _advanced(half: _Half, product: Product, index: int, basis: Blocks, *, by_qr
         twice = product.advanced(index, {(near, bra): m.conj().T for (near, bra, _), m in once})
         for (_, _, far), part in twice.items():
             gram[far] = gram.get(far, 0) + part
-    outside = {}
-    for far, listed in parts.items():
-        rows = np.concatenate(listed)
-        if far not in gram and len(rows) <= sizes[far]:
-            outside[far] = rows
-        elif by_qr:
-            outside[far] = np.asarray(np.linalg.qr(rows, "r"))
-        else:
-            gram[far] = gram.get(far, 0) + rows.conj().T @ rows
+    outside = {far: np.concatenate(parts.pop(far)) for far in list(parts)}
 
-    largest = [abs(rows).max() for rows in (*inside.values(), *outside.values())]
-    largest += [math.sqrt(abs(matrix.diagonal()).max()) for matrix in gram.values()]
-    scale = max(largest, default=0.0) or 1.0
+    sizes = [float(np.linalg.norm(rows)) for rows in (*inside.values(), *outside.values())]
+    sizes += [math.sqrt(abs(matrix.trace())) for matrix in gram.values()]
+    scale = max(sizes, default=0.0) or 1.0
     for matrices, divisor in (inside, scale), (outside, scale), (gram, scale**2):
         for matrix in matrices.values():
             matrix /= divisor

@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from automps.automata.automaton import Automaton, Edge, Weight
+from automps.automata.automaton import MAX_EDGES, MAX_STATES, Automaton, Edge, Weight
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.editing import node_names, remembering_first
 from automps.diagrams.trim import trimmed
+from automps.errors import AutompsError
 
 
 def as_automaton(diagram: Diagram) -> Automaton:
     """A state `cut:node` for each node. It gives weight zero to words of any other length."""
     diagram = trimmed(remembering_first(diagram) if diagram.closure == "trace" else diagram)
+    size = sum(diagram.widths), sum(len(layer.source) for layer in diagram.layers)
+    if size[0] > MAX_STATES or size[1] > MAX_EDGES:
+        raise AutompsError(
+            f"this would be an automaton of {size[0]} states and {size[1]} edges, and the limits "
+            f"are {MAX_STATES} and {MAX_EDGES}. Compress it first, or work with its diagram."
+        )
     starts = np.cumsum([0, *diagram.widths]).tolist()
     states = tuple(
         f"{cut}:{name}" for cut in range(len(diagram.widths)) for name in node_names(diagram, cut)

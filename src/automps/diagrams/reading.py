@@ -38,7 +38,7 @@ def operator_diagram(
     A diagram's letters are bare, so the Jordan–Wigner signs have to come out again. They depend
     on the parity of the rest of the word, so with fermions each node is split in two by it.
     """
-    copies = 2 if any(site.parity.any() for site in chain.sites) else 1
+    copies = 2 if chain.has_fermions and closure == "open" else 1  # a trace has no odd letters
     alphabet: dict[Letter, int] = {}
     layers = []
     for elements, factor, site in zip(sites, factors, chain.sites, strict=True):
