@@ -28,8 +28,10 @@ lint: .venv/tools
 # The pictures in docs/ are what its snippets and these commands draw.
 pictures: .venv/tools
 	mkdir -p build
-	$(BIN)/python -m pytest tests/test_docs.py -k 'tour or pictures' --basetemp build/pictures
+	$(BIN)/python -m pytest tests/test_docs.py --basetemp build/pictures \
+		-k 'python_blocks and (tour or pictures)'
 	find build/pictures -name '*.svg' -exec cp {} docs/pictures ';'
+	$(DRAW) -o docs/pictures/readme.svg
 	$(DRAW) --kind expectation -o docs/pictures/expectation.svg
 	$(DRAW) --kind expectation --site 3 -o docs/pictures/environments.svg
 

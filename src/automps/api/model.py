@@ -3,20 +3,22 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import Any
 
 from automps.api.agent import Agent
 from automps.api.checkpoints import Checkpoints
-from automps.api.dmrg import Result, sweeps
+from automps.api.dmrg import sweeps
 from automps.api.expression import Expression
 from automps.api.model_measure import Measurements
 from automps.api.model_parts import chain_of, molecule_of, parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
+from automps.api.result import Result
 from automps.api.storage import load
+from automps.blocks.threads import on_threads
 from automps.errors import AutompsError, located
 from automps.files.model_file import read_model
 from automps.files.schema import SolveTable
@@ -34,7 +36,7 @@ class Model:
     def __init__(self, source: Path | Mapping[str, Any], /, **parameters: object) -> None:
         self._file = file = read_model(source, parameters)
         molecule = molecule_of(file)
-        self._chain = chain_of(file, molecule and molecule.chain)
+        self._chain = chain_of(file, molecule.chain if molecule else None)
         self._parts = parts_of(file, "hamiltonian", file.tables.hamiltonian)
         self._parts += [molecule] if molecule else []
         self._measurements: dict[bool, Measurements] = {}
@@ -140,7 +142,8 @@ class Model:
         measurements = self._measurements_for(of_peps=isinstance(state, PEPS))
         if isinstance(state, PEPS):
             return measurements.of_peps(state, options.get("boundary_bond"))
-        return measurements.of_mps(state, lambda: self._checked_mpo, options["seed"])
+        measure = partial(measurements.of_mps, state, lambda: self._checked_mpo, options["seed"])
+        return on_threads(options.get("threads"), measure)
 
     def _measurements_for(self, *, of_peps: bool) -> Measurements:
         if of_peps not in self._measurements:

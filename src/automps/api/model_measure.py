@@ -1,10 +1,11 @@
 """The `[measure]` table: what it asks of a state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
 from automps.api import arguments
+from automps.api.expression import Expression
 from automps.api.local import Local, local
 from automps.api.model_parts import parts_of, total
 from automps.api.mpo import MPO
@@ -13,8 +14,6 @@ from automps.api.peps import PEPO, PEPS
 from automps.errors import AutompsError, located
 from automps.files.model_file import ModelFile
 from automps.spaces.lattice import Chain
-
-_OF_A_PEPS = ("profiles", "expect")
 
 
 class Measurements:
@@ -57,8 +56,11 @@ class Measurements:
     def of_peps(self, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:
         """Each value comes with the estimate of its contraction error."""
         found: dict[str, Any] = {}
-        profiles = {text: text for text in self._asked.profiles}
-        for key, operators in zip(_OF_A_PEPS, (profiles, self._expressions), strict=True):
+        asked: dict[str, Mapping[str, str | Expression]] = {
+            "profiles": {text: text for text in self._asked.profiles},
+            "expect": self._expressions,
+        }
+        for key, operators in asked.items():
             for name, operator in operators.items():
                 estimate = state.expect(operator, boundary_bond=boundary_bond)
                 for where, value in ((key, estimate.value), (f"{key}_error", estimate.error)):
@@ -103,7 +105,7 @@ class Measurements:
 
     def _check_for_peps(self, grid: Chain) -> None:
         for key, value in self._asked:
-            if value and key not in _OF_A_PEPS:
+            if value and key not in ("profiles", "expect"):
                 with self._at(key):
                     raise AutompsError("a PEPS has only `profiles` and `expect`. Remove this key.")
         with self._at("profiles"):

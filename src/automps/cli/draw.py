@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
+from typing import cast
 
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton
@@ -58,7 +59,7 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
     agents = [f * Agent._wrap(part._core) for f, part in subject._parts if isinstance(part, Agent)]
     if kind == "agent" or (kind is None and agents):
         with located(model._file.name):
-            agent = reduce(add, agents) if agents else Agent.from_local(subject, chain)
+            agent = cast(Agent, reduce(add, agents)) if agents else Agent.from_local(subject, chain)
             return agent.draw(shape=chain.shape, periodic=chain.periodic)
     diagram = Diagram(subject._diagram(chain))  # also checks every name against the sites
     try:

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from automps.api.model import Model
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
 from automps.api.storage import save
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import on_threads
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs, check_file
 from automps.errors import AutompsError
@@ -36,14 +37,13 @@ def expect(
         asked.profiles or asked.correlations or asked.entropy or asked.one_particle_density
     ):
         raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
-    with using_threads(settled.get("threads")):
-        state = problem.state()
-        if isinstance(state, PEPS):
-            report = _of_peps(problem, state, settled.get("boundary_bond"))
-        else:
-            report = _of_mps(problem, state)
-        if measured := problem._measure(state, settled):
-            report["measurements"] = [measured]
+    state = problem.state()
+    if isinstance(state, PEPS):
+        report = _of_peps(problem, state, settled.get("boundary_bond"))
+    else:
+        report = on_threads(settled.get("threads"), partial(_of_mps, problem, state))
+    if measured := problem._measure(state, settled):
+        report["measurements"] = [measured]
     report |= {"max_bond": max(state.bonds, default=1), "seconds": time.perf_counter() - start}
 
     outputs.deliver(report, problem.chain.shape, as_json=as_json)

@@ -11,8 +11,9 @@ import click
 
 from automps import __version__
 from automps.api.checkpoints import Checkpoints
-from automps.api.dmrg import DEFAULT_BOND, Result
+from automps.api.dmrg import DEFAULT_BOND
 from automps.api.model import Model
+from automps.api.result import Result
 from automps.chain.dmrg.memory import budget_bytes, estimated_bytes
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 _Panel = Callable[["Axes"], None]
 _MAX_COLUMNS, _MAX_PANELS = 3, 24
 # Names come from users, so a $ in one must not start mathematics.
-_STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "font.size": 9,
+}
 
 
 def require_plottable(path: PurePath) -> None:

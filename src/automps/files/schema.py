@@ -117,18 +117,28 @@ class StateTable(WordsTable):
 class SolveTable(Table):
     """A key that is left out takes the solver's default."""
 
-    bond: Count | None = Field(None, description="The cap on the bond dimension.")
-    states: Count | None = Field(None, description="How many of the lowest states to find.")
+    bond: Count | None = Field(default=None, description="The cap on the bond dimension.")
+    states: Count | None = Field(default=None, description="How many of the lowest states to find.")
     ansatz: AnyCase[Literal["mps", "ring", "peps"]] = Field(
-        "mps", description="The form of the state: mps, ring or peps."
+        default="mps", description="The form of the state: mps, ring or peps."
     )
-    boundary_bond: Count | None = Field(None, description="The cap on a PEPS boundary's bond.")
-    tolerance: Tolerance | None = Field(None, description="The relative accuracy to stop at.")
-    seed: Index = Field(0, description="The seed of the random numbers.")
-    threads: Count | None = Field(None, description="How many threads to use.")
-    memory: Any = Field(None, description="The budget for environments, such as 4GB.")
-    stop_below: Real | None = Field(None, description="Stop once the energy is at or under this.")
-    extrapolate: bool | None = Field(None, description="Fit the energy to zero discarded weight.")
+    boundary_bond: Count | None = Field(
+        default=None, description="The cap on a PEPS boundary's bond."
+    )
+    tolerance: Tolerance | None = Field(
+        default=None, description="The relative accuracy to stop at."
+    )
+    seed: Index = Field(default=0, description="The seed of the random numbers.")
+    threads: Annotated[Count, Field(le=1024)] | None = Field(
+        default=None, description="How many threads to use."
+    )
+    memory: Any = Field(default=None, description="The budget for environments, such as 4GB.")
+    stop_below: Real | None = Field(
+        default=None, description="Stop once the energy is at or under this."
+    )
+    extrapolate: bool | None = Field(
+        default=None, description="Fit the energy to zero discarded weight."
+    )
 
 
 def _two_operators(value: object) -> object:
