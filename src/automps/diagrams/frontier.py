@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Indices, real_if_exact
+from automps.arrays import Indices, ranges, real_if_exact
 from automps.automata.agent import Rule
 from automps.automata.letter import Letter
 from automps.automata.tiling import Tiling, signals_of
@@ -168,9 +168,8 @@ def _matches(sent: Indices, wanted: Indices, budget: int) -> tuple[Indices, Indi
     start, stop = (np.searchsorted(wanted[order], sent, side) for side in ("left", "right"))
     counts = stop - start
     counts[np.cumsum(counts) - counts > budget] = 0
-    nodes = np.repeat(np.arange(len(sent)), counts)
-    within = np.arange(len(nodes)) - (np.cumsum(counts) - counts)[nodes]
-    return nodes, order[start[nodes] + within]
+    nodes, places = ranges(start, counts)
+    return nodes, order[places]
 
 
 def _completed(

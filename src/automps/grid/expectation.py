@@ -7,6 +7,7 @@ error falls quickly with that bond, so this errs on the safe side.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,12 @@ from automps.grid.environments import Environments
 from automps.grid.gauge import prepared
 from automps.grid.pepo import PEPO
 from automps.grid.peps import PEPS, normalised
-from automps.grid.reading import ROUNDING, Reading, errors, read
+from automps.grid.reading import ROUNDING, Errors, Reading, errors, read
 from automps.grid.terms import Terms
 
 # Left to itself, the boundary bond doubles until this accuracy or this many multiplications.
 _ACCURACY, _WORK = 1e-9, 2e10
+_TELLING_BOND = 4  # halving a smaller bond than this says little, so look upward as well
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def expectation(
         readings = partial(_overlap_readings, kets, *_acted(state, operator, log_scale), shape)
     while True:
         fine, coarse = readings(bond)
-        error = errors(fine, readings(2)[0] if bond == 1 else coarse)
+        error = errors(fine, coarse)
+        if bond < _TELLING_BOND and not fine.exact:
+            error = Errors._make(map(add, error, errors(fine, readings(_TELLING_BOND)[0])))
         size = np.abs(fine.values).sum()
         accurate = error.total <= _ACCURACY * size and error.log_norm <= _ACCURACY * len(kets)
         if boundary_bond or fine.exact or accurate or cost.work(2 * bond) > _WORK:

@@ -1,15 +1,15 @@
 """The two moves that lower the energy of a PEPS, both from the same cached environments."""
 
 from collections.abc import Callable, Iterator, Sequence
+from math import prod
 
 import numpy as np
 
 from automps.arrays import Array
 from automps.blocks.generalised import inverse_norm, lowest_factor
-from automps.grid.comb import IDENTITY, comb
+from automps.grid.comb import IDENTITY, Row
 from automps.grid.descent import Point
 from automps.grid.environments import Environments
-from automps.grid.terms import Terms
 
 _CUTOFF, _DAMPING = 1e-8, 1e-4
 _PRECONDITIONER_FLOOR = 1e-3
@@ -22,12 +22,12 @@ class Landscape:
     Far terms then add nearly nothing to a site's H, and nor does their truncation error.
     """
 
-    def __init__(self, terms: Terms, shape: tuple[int, int], sites: Sequence[Array]) -> None:
-        self.comb, self._shape = comb(terms, shape), shape
+    def __init__(self, comb: Sequence[Row], shapes: Sequence[tuple[int, ...]]) -> None:
+        self.comb, self.shape = comb, (len(comb), len(comb[0]))
         self.pause: Callable[[], None] = lambda: None
-        self._shapes = [site.shape for site in sites]
-        self._ends = np.cumsum([site.size for site in sites])[:-1]
-        self.local_energies: Array = np.zeros(shape)
+        self._shapes = shapes
+        self._ends = np.cumsum([prod(shape) for shape in shapes])[:-1]
+        self.local_energies: Array = np.zeros(self.shape)
 
     def packed(self, sites: Sequence[Array]) -> Array:
         return np.concatenate([site.ravel() for site in sites])
@@ -42,7 +42,7 @@ class Landscape:
         path = list(self._snake())
         for row, column in path + path[-2::-1]:
             self.pause()
-            index, problem = row * self._shape[1] + column, environments.problem(row, column)
+            index, problem = row * self.shape[1] + column, environments.problem(row, column)
             _, sites[index] = lowest_factor(
                 problem.hamiltonian, problem.norm, sites[index], cutoff=_CUTOFF, damping=_DAMPING
             )
@@ -54,7 +54,7 @@ class Landscape:
         sites = self.unpacked(position)
         environments = self._environments(sites, bond)
         local, gradients, inverses = self.local_energies.copy(), [], []
-        for (row, column), site in zip(np.ndindex(self._shape), sites, strict=True):
+        for (row, column), site in zip(np.ndindex(self.shape), sites, strict=True):
             problem = environments.problem(row, column)
             flat = site.reshape(len(problem.norm), -1)
             normed = (problem.norm + problem.norm.conj().T) @ flat
@@ -82,7 +82,7 @@ class Landscape:
         return Environments(sites, shifted, bond, whole=True, pause=self.pause)
 
     def _snake(self) -> Iterator[tuple[int, int]]:
-        rows, columns = self._shape
+        rows, columns = self.shape
         for row in range(rows):
             for column in range(columns)[:: -1 if row % 2 else 1]:
                 yield row, column

@@ -45,10 +45,13 @@ def errors(fine: Reading, coarse: Reading) -> Errors:
     if not np.isfinite(fine.spread + coarse.spread):
         return Errors(np.full(fine.values.shape, np.inf), np.inf, np.inf)
     change = fine.values - coarse.values
-    floor = ROUNDING * np.abs(fine.values)
+    # A value is no surer than the norm under it.
+    floor = (ROUNDING + 2 * max(fine.spread, coarse.spread)) * np.abs(fine.values)
     typical = np.sqrt(np.mean(np.abs(change) ** 2))
     return Errors(
         np.maximum(np.abs(change), typical) + floor,
-        float(max(np.abs(change.sum()), np.linalg.norm(change)) + floor.sum()),
-        max(abs(fine.log_norm - coarse.log_norm), fine.spread, coarse.spread, ROUNDING),
+        float(max(np.abs(change.sum()), np.linalg.norm(change)) + np.linalg.norm(floor)),
+        max(
+            abs(fine.log_norm - coarse.log_norm), fine.spread, coarse.spread, ROUNDING * change.size
+        ),
     )

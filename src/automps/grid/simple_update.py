@@ -12,7 +12,11 @@ from automps.arrays import Array
 from automps.grid.mean_field import product_state
 from automps.grid.terms import Factors, Terms
 
-_SCHEDULE = ((0.2, 10), (0.08, 8), (0.02, 6))  # (time step in units of the strongest term, sweeps)
+_SCHEDULE = (
+    (0.2, 10),
+    (0.08, 8),
+    (0.02, 6),
+)  # (time step in units of the strongest coupling, sweeps)
 _UP, _LEFT, _RIGHT, _DOWN = range(4)
 
 
@@ -23,7 +27,13 @@ def simple_update(
     random: np.random.Generator,
     interrupt: Callable[[], bool],
 ) -> list[Array]:
-    """Sites with bonds of at most `bond`, each bond's weights shared between its two ends."""
+    """Sites with bonds of at most `bond`, each bond's weights shared between its two ends.
+
+    The largest weight in `terms` should be 1.
+    """
+    # Strong fields alone must not make the time step too short for the couplings.
+    couplings = (abs(weight) for weight, factors in terms.products if len(factors) > 1)
+    terms = terms.divided(max(max(couplings, default=1.0), 1e-3))
     evolution = _Evolution(terms, shape, product_state(terms, random))
     for step, sweeps in _SCHEDULE:
         for _ in range(sweeps):

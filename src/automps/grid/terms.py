@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,8 +24,17 @@ class Terms:
     def normalised(self) -> tuple["Terms", float]:
         """The operator divided by its largest weight, and that weight."""
         scale = max((abs(weight) for weight, _ in self.products), default=1.0)
-        products = tuple((weight / scale, factors) for weight, factors in self.products)
-        return Terms(self.dimensions, self.matrices, products), scale
+        return self.divided(scale), scale
+
+    def divided(self, scale: float) -> "Terms":
+        return replace(self, products=tuple((w / scale, factors) for w, factors in self.products))
+
+    def without_constant(self) -> tuple["Terms", complex]:
+        """The terms that act on something, and the multiple of the identity that is left."""
+        idle = {k for k, m in enumerate(self.matrices) if np.array_equal(m, np.eye(len(m)))}
+        acting = tuple(term for term in self.products if term[1][0][1] not in idle)
+        constant = sum(weight for weight, factors in self.products if factors[0][1] in idle)
+        return replace(self, products=acting), constant
 
 
 class Collector:
