@@ -184,6 +184,8 @@ def test_signs_follow_the_sites_and_not_the_names():
         np.testing.assert_allclose(pair.adjoint().diagram(chain).mpo(chain).dense(), expected)
         with pytest.raises(am.AutompsError, match="made without sites"):
             pair.adjoint().diagram(2).mpo(chain)
+    with pytest.raises(am.AutompsError, match="made without sites"):
+        (am.pattern("A A") @ am.pattern("A† A†")).diagram(2).mpo(fermion)
 
 
 def test_a_long_history_is_replayed_without_recursion():
@@ -238,6 +240,7 @@ def test_edges_take_patterns_parameters_and_weights():
     known = {"J": 3, "h": [5, 7]}
     automaton = am.Automaton(edges, initial={"a": "J"}, final=["b"], parameters=known)
     assert automaton.words(2) == {"X I": 18, "Z I": 30}
+    assert am.Automaton([((0, 1), "X", 2)], initial=(0, 1), final=(2,))("X") == 1
     assert automaton("XI") == automaton(["X", "I"]) == 18
 
 
@@ -269,6 +272,9 @@ def test_bad_edges(edges, ends, message):
         (lambda state, operator: state @ operator, "left of @"),
         (lambda state, operator: state.adjoint(), "adjoint"),
         (lambda state, operator: operator.star(), "empty word"),
+        (lambda state, operator: operator * operator, "concatenate"),
+        (lambda state, operator: operator("xz"), "unknown letter"),
+        (lambda state, operator: state("|up> |down>"), "compared by name"),
         (lambda state, operator: operator.repeat(10**6), "limit"),
         (lambda state, operator: operator * np.nan, "not finite"),
         (lambda state, operator: operator.words(-1), "whole number"),

@@ -151,6 +151,12 @@ def test_a_whole_chain_operator_is_refused_on_a_ring_but_a_state_is_not():
     np.testing.assert_allclose(am.pattern("(|0> + |1>)*").mps(ring).dense(), np.ones(8))
 
 
+def test_a_whole_chain_pattern_that_can_never_reach_the_end_is_refused():
+    with pytest.raises(am.AutompsError, match=r"longest word has 2(.|\n)*`local`"):
+        am.pattern("X X + Z").mpo(am.Chain("qubit", 3))
+    assert not am.pattern("I* X X I*").mpo(am.Chain("qubit", 1)).dense().any()
+
+
 def test_one_site_and_two_letter_patterns():
     found = site_matrix("U/2 (N - I)@N + (1j B + h.c.)", named_site("boson-2"), {"U": 4})
     lowering = np.diag(np.sqrt([1, 2]), 1)

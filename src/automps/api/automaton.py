@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Number
+from numbers import Number
 from os import PathLike
 from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from automps.api.arguments import whole_number
 from automps.api.diagram import Diagram
 from automps.api.expression import Expression
 from automps.api.pictures import shown
@@ -21,7 +22,7 @@ from automps.automata.explicit import Ends, Word
 from automps.automata.history import COMPARED_BY_NAME, Operation, derive
 from automps.automata.minimize import minimize
 from automps.automata.parser import parse_pattern
-from automps.automata.provisos import on_site, on_sites
+from automps.automata.provisos import on_site, on_sites, require_spanning
 from automps.automata.trim import trim
 from automps.automata.words import weight_of, words_of
 from automps.diagrams import diagram as core_diagram
@@ -130,16 +131,12 @@ class Automaton(Expression):
     def __call__(self, word: Word) -> complex:
         """The weight of a word: `"0110"`, `"XXII"`, `"Sp I Sm"`, or a list of letters."""
         letters, _ = explicit.read_word(word, self._core)
-        if any(letter.factors and letter.ket is not None for letter in self._core.alphabet):
-            raise AutompsError(
-                "this state has operators applied to its kets, so its amplitudes depend on the "
-                'sites. Write them out first, as in .expand("qubit").'
-            )
+        explicit.require_readable(letters, self._core)
         return weight_of(self._core, letters)
 
     def words(self, length: int) -> dict[str, complex]:
         """The words of one length whose weight is not zero, with their weights."""
-        found = words_of(self._core, _count(length, "a length", 0))
+        found = words_of(self._core, whole_number(length, "length", 0, MAX_LENGTH))
         return {explicit.spelled(word): weight for word, weight in found.items()}
 
     def diagram(self, length: int | Chain, *, trim: bool = True) -> Diagram:
@@ -151,12 +148,16 @@ class Automaton(Expression):
             whole = unroll_whole(on_sites(self._core, length), length.shape, length.sites)
         else:
             whole = unroll_whole(
-                _signed_by_name(self._core), (1, _count(length, "a length", 1)), None
+                _signed_by_name(self._core),
+                (1, whole_number(length, "length", 1, MAX_LENGTH)),
+                None,
             )
         return Diagram(whole).trim() if trim else Diagram(whole)
 
     def _diagram(self, chain: Chain) -> core_diagram.Diagram:
-        return unroll(on_sites(self._core, chain), chain.shape, chain.sites)
+        automaton = on_sites(self._core, chain)
+        require_spanning(automaton, len(chain))
+        return unroll(automaton, chain.shape, chain.sites)
 
     @overload
     def __add__(self, other: "Automaton") -> "Automaton": ...
@@ -175,6 +176,11 @@ class Automaton(Expression):
         return super().__sub__(other)
 
     def __mul__(self, factor: complex) -> "Automaton":
+        if isinstance(factor, Automaton):
+            raise AutompsError(
+                "A * B could mean one after the other, or a product on the same sites. "
+                "Write A.concatenate(B) or A @ B."
+            )
         if not isinstance(factor, Number):
             return NotImplemented
         scaled = self._derived(rational.scale, explicit.read_weight(factor, None))
@@ -202,7 +208,7 @@ class Automaton(Expression):
 
     def repeat(self, count: int) -> "Automaton":
         """`count` words in a row."""
-        count = _count(count, "a number of repeats", 0)
+        count = whole_number(count, "count", 0)
         return self._derived(rational.repeat, count, count)
 
     def star(self) -> "Automaton":
@@ -312,14 +318,6 @@ def _label(edge: core.Edge) -> str:
     return " ".join(
         [*(f"({t})" if " " in t and t[0] != "(" else t for t in texts), str(edge.letter)]
     )
-
-
-def _count(value: int, role: str, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= value <= MAX_LENGTH:
-        raise AutompsError(
-            f"{role} is a whole number from {least} to {MAX_LENGTH:,}, not {value!r}."
-        )
-    return int(value)
 
 
 def _signed_by_name(automaton: core.Automaton) -> core.Automaton:

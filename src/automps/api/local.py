@@ -8,9 +8,9 @@ from automps.automata import automaton as core
 from automps.automata.finite import Picture
 from automps.automata.history import derive
 from automps.automata.parser import parse_pattern
-from automps.automata.phrases import finished_automaton
 from automps.automata.provisos import on_sites
 from automps.automata.rational import concatenate, empty_weights, opened, union
+from automps.automata.tidy import tidy
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.pictures import pictures
 from automps.diagrams.placement import place
@@ -29,10 +29,10 @@ def local(
 
         local("J (Sx Sx + Sy Sy + Sz Sz) + h[i] Sz", J=1.0, h=fields)
     """
-    several = isinstance(patterns, Iterable) and not isinstance(patterns, str | bytes)
-    listed = patterns if several and isinstance(patterns, Iterable) else [patterns]
+    if isinstance(patterns, str | bytes) or not isinstance(patterns, Iterable):
+        patterns = [patterns]
     known = plain_texts(parameters)
-    parts = [_own(part) if isinstance(part, Automaton) else _read(part, known) for part in listed]
+    parts = [_own(part) if isinstance(part, Automaton) else _read(part, known) for part in patterns]
     return Local(derive(union, parts))
 
 
@@ -45,6 +45,10 @@ class Local(Expression):
     @classmethod
     def _wrap(cls, words: core.Automaton) -> "Local":
         return cls(words)
+
+    def __repr__(self) -> str:
+        texts = dict.fromkeys(edge.mark.text for edge in self._core.edges if edge.mark)
+        return f"<local: {', '.join(map(repr, texts))}>"
 
     def _diagram(self, chain: Chain) -> Diagram:
         return place(self._on(chain), chain)
@@ -61,7 +65,7 @@ class Local(Expression):
                 "Draw its diagram or its agent."
             )
         idle = parse_pattern("I*").automaton
-        return Automaton._wrap(finished_automaton(derive(concatenate, [idle, self._core, idle])))
+        return Automaton._wrap(derive(tidy, [derive(concatenate, [idle, self._core, idle])]))
 
     def _on(self, chain: Chain) -> core.Automaton:
         for edge in self._core.edges:

@@ -11,8 +11,8 @@ from automps.automata.letter import Letter
 from automps.automata.mark import Mark
 from automps.errors import AutompsError
 
-MAX_STATES = 100_000
-MAX_EDGES = 300_000
+MAX_STATES = 50_000
+MAX_EDGES = 200_000
 
 
 class Weight(NamedTuple):

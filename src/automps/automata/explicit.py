@@ -18,10 +18,11 @@ from automps.automata.automaton import (
 )
 from automps.automata.formula import POSITION
 from automps.automata.letter import Letter
+from automps.automata.names import built_in_operators
 from automps.automata.parameters import Parameters, resolve_parameters
 from automps.automata.parser import parse_number, parse_one_site, weighted_letters
 from automps.automata.rational import first_edges
-from automps.errors import AutompsError, located, suggestion
+from automps.errors import AutompsError, located, match_name, suggestion
 
 Ends = Hashable | Iterable[Hashable] | Mapping[Any, complex | str]
 Word = str | Iterable[str | int]
@@ -43,7 +44,13 @@ def from_edges(
     _require_closure(closure, initial, final)
     known = resolve_parameters(parameters)
     rows = _rows(edges)
-    ends = {"initial": _ends(initial, "initial", known), "final": _ends(final, "final", known)}
+    in_edges = {name for row in rows for name in (row[0], row[2])}
+    ends = {}
+    for role, given in (("initial", initial), ("final", final)):
+        if isinstance(given, tuple) and str(given) in in_edges:
+            given = str(given)  # one state's name, not a list of states
+        with located(role):
+            ends[role] = {} if given is None else _ends(given, known)
     if states is None:
         names = _implied_states(rows, ends["initial"], ends["final"])
     else:
@@ -131,6 +138,35 @@ def read_word(word: Word, automaton: Automaton) -> tuple[list[Letter], list[Prov
     return [letters[label] for label in labels], provisos
 
 
+def require_readable(word: Sequence[Letter], automaton: Automaton) -> None:
+    """Refuse a word whose weight by name would be zero only because of how it is spelled."""
+    alphabet = automaton.alphabet
+    if any(letter.factors and letter.ket is not None for letter in alphabet):
+        raise AutompsError(
+            "this state has operators applied to its kets, so its amplitudes depend on the "
+            'sites. Write them out first, as in .expand("qubit").'
+        )
+    keys = {letter.key for letter in alphabet}
+    numbered = {letter.ket.isdecimal() for letter in alphabet if letter.ket is not None}
+    names = {name for letter in alphabet for name, _ in letter.factors} | built_in_operators()
+    for letter in dict.fromkeys(word):
+        if (
+            letter.ket is not None
+            and letter.key not in keys
+            and numbered - {letter.ket.isdecimal()}
+        ):
+            raise AutompsError(
+                f"letters are compared by name, and only a site can say whether {letter} is one of "
+                f'{", ".join(map(str, alphabet))}. Use those names, or first .expand("qubit").'
+            )
+        for name, _ in letter.factors:
+            if not name.startswith("|") and not match_name(name, sorted(names)):
+                raise AutompsError(
+                    f'unknown letter "{name}". {suggestion(name, sorted(names))} '
+                    "Put spaces between the letters of a word."
+                )
+
+
 def spelled(word: Sequence[Letter]) -> str:
     """A word as `read_word` takes it: digits for kets that are, and else letters with spaces."""
     if all(not letter.factors and re.fullmatch("[0-9]", letter.ket or "") for letter in word):
@@ -186,15 +222,14 @@ def _rows(edges: Iterable[Sequence[Any]]) -> list[tuple[str, str, str, Any]]:
     return rows
 
 
-def _ends(ends: Ends | None, role: str, parameters: Parameters) -> dict[str, complex]:
-    with located(role):
-        if isinstance(ends, Mapping):
-            return {str(name): read_weight(value, parameters) for name, value in ends.items()}
-    if isinstance(ends, Iterable) and not isinstance(ends, str | tuple):
+def _ends(ends: Ends, parameters: Parameters) -> dict[str, complex]:
+    if isinstance(ends, Mapping):
+        return {str(name): read_weight(value, parameters) for name, value in ends.items()}
+    if isinstance(ends, Iterable) and not isinstance(ends, str):
         return dict.fromkeys(
             sorted(map(str, ends)) if isinstance(ends, set) else map(str, ends), 1.0
         )
-    return {} if ends is None else {str(ends): 1.0}
+    return {str(ends): 1.0}
 
 
 def _declared_states(states: Iterable[Hashable]) -> list[str]:

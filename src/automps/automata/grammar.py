@@ -18,7 +18,7 @@ from typing import TypeVar
 
 from automps.automata import phrases
 from automps.automata.arithmetic import COMPARISONS, FUNCTIONS
-from automps.automata.automaton import Proviso
+from automps.automata.automaton import MAX_EDGES, Proviso
 from automps.automata.formula import Formula, Step, Table, combined, constant
 from automps.automata.mark import Mark
 from automps.automata.names import Names, unindexed
@@ -38,7 +38,7 @@ class Reader:
 
     def __init__(self, text: str, names: Names) -> None:
         self._tokens, self._position, self._depth = tokenize(text), 0, 0
-        self._names = names
+        self._names, self._edges = names, 0
         self.provisos: list[Proviso] = []
 
     def read(self) -> Value:
@@ -59,7 +59,6 @@ class Reader:
     def _sum(self) -> Value:
         start = self._next.mark
         terms, signs = [self._overlap()], ["+"]
-        size = phrases.require_room(terms, (0, 0))
         conjugated = False
         while sign := self._take("+", "-"):
             if token := self._take("hc"):
@@ -75,7 +74,6 @@ class Reader:
             else:
                 terms.append(self._overlap())
             signs.append(sign.kind)
-            size = phrases.require_room(terms, size)
         total = terms[0]
         if len(terms) > 1 and any(isinstance(term, Phrase) for term in terms):
             return phrases.summed(_signed(terms, signs), self._since(start))
@@ -87,14 +85,13 @@ class Reader:
         value = self._picture()
         while self._take("&"):
             value = phrases.intersected(as_phrase(value), as_phrase(self._picture()))
+            self._count(value)
         return value
 
     def _picture(self) -> Value:
         start, rows = self._next.mark, [self._product()]
-        size = phrases.require_room(rows, (0, 0))
         while self._take(";"):
             rows.append(self._product())
-            size = phrases.require_room(rows, size)
         if len(rows) == 1:
             return rows[0]
         return phrases.stacked([as_phrase(row) for row in rows], self._since(start))
@@ -102,7 +99,6 @@ class Reader:
     def _product(self) -> Value:
         start = self._next.mark
         factors = self._signed_factor()
-        size = phrases.require_room(factors, (0, 0))
         has_letters = isinstance(factors[-1], Phrase)
         doubtful_star: tuple[Value, Token] | None = None
         joint = None
@@ -121,7 +117,7 @@ class Reader:
                     if doubtful_star:
                         raise _star_or_product(*doubtful_star, value)
                     factors.append(value)
-                    has_letters, size = True, phrases.require_room(factors, size)
+                    has_letters = True
                 else:
                     _join_weight(factors, value, joint, previous_joint)
         if self._next.kind == "hc":
@@ -145,11 +141,13 @@ class Reader:
         while self._take("@"):
             left, right = as_phrase(value), as_phrase(self._postfix())
             value = phrases.on_one_site(left, right, self._since(start))
+            self._count(value)
         return value
 
     def _postfix(self) -> Value:
         start, value = self._next.mark, self._atom()
         while True:
+            self._count(value)
             if self._take("^"):
                 value = self._power(value)
             elif self._take("†"):
@@ -252,6 +250,16 @@ class Reader:
         self._depth -= 1
         return inside
 
+    def _count(self, value: Value) -> None:
+        """Bound the work on one text, whose parts may each be within the limits."""
+        if isinstance(value, Phrase):
+            self._edges += len(value.automaton.edges)
+            if self._edges > MAX_EDGES:
+                raise value.mark.error(
+                    f"by here the parts of this pattern pass the limit of {MAX_EDGES:,} edges.",
+                    "Write A* for any number of repeats.",
+                )
+
     def _descend(self) -> None:
         self._depth += 1
         if self._depth > MAX_DEPTH:
@@ -297,7 +305,7 @@ def _join_weight(factors: list[Value], value: Value, joint: Token, previous: Tok
     )
     if divided or (previous is _SPACE and symbol in ("//", "%") and last.mark.spelling.count(" ")):
         raise last.mark.through(value.mark).error(
-            "this could be grouped in two ways.", "Add brackets, as in 1/(2 J) or (1/2) J."
+            "this could be grouped in two ways.", "Add brackets, as in 1/(2 J) or J (i % 2)."
         )
     factors[-1] = _arithmetic(symbol, last, value, role)
 

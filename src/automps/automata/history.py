@@ -14,6 +14,7 @@ from automps.automata.minimize import minimize
 from automps.automata.products import intersect, multiply
 from automps.automata.rational import concatenate, repeat, scale, star, union
 from automps.automata.reflections import adjoint, reverse
+from automps.automata.tidy import tidy
 from automps.automata.trim import trim
 
 Operation = Callable[..., Automaton]
@@ -26,6 +27,7 @@ _UNGRADED: tuple[Operation, ...] = (
     repeat,
     scale,
     star,
+    tidy,
     trim,
     union,
 )

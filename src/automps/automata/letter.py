@@ -55,7 +55,7 @@ class Letter:
     @property
     def parity_by_name(self) -> int:
         """1 if it holds an odd number of the built-in fermion operators."""
-        return sum(folded(name) in _FERMION_NAMES for name, _ in self.factors) % 2
+        return sum(_parity_by_name(name) for name, _ in self.factors) % 2
 
     def exists_on(self, site: Site) -> bool:
         try:
@@ -75,13 +75,15 @@ class Letter:
         ]
         if self.ket is not None:
             parts.append(np.eye(site.dimension, 1, -site.basis_state(self.ket)))
-        matrix = reduce(np.matmul, parts) if parts else np.eye(site.dimension)
-        if self.signed_by_name and parities(matrix, site) - {self.parity_by_name}:
+        if self.signed_by_name and any(
+            parities(part, site) - {_parity_by_name(name)}
+            for part, (name, _) in zip(parts, [*self.factors, Factor("")], strict=False)
+        ):
             raise AutompsError(
                 f'this diagram was made without sites, so its fermion signs do not fit "{self}" '
                 f"on a {site.name} site. Pass the chain to .diagram() in place of its length."
             )
-        return matrix
+        return reduce(np.matmul, parts) if parts else np.eye(site.dimension)
 
 
 IDENTITY = Letter()
@@ -101,6 +103,10 @@ def parities(matrix: Array, site: Site) -> set[int]:
     bra, ket = np.nonzero(matrix)
     changes = site.parity[bra] ^ (site.parity[ket] if matrix.shape[1] == site.dimension else 0)
     return set(changes.tolist())
+
+
+def _parity_by_name(name: str) -> int:
+    return int(folded(name) in _FERMION_NAMES)
 
 
 def _adjoint(factor: Factor) -> Factor:

@@ -106,7 +106,7 @@ class Names:
 
     def suspicions(self) -> str:
         """Advice on the names so far that were probably meant the other way."""
-        built_in = _built_in_operators()
+        built_in = built_in_operators()
         for kind, name, *_ in self._used.values():
             is_built_in = name.startswith("|") or match_name(name, built_in)
             if kind == "number" and is_built_in:
@@ -132,6 +132,8 @@ def advice(name: str, known: Collection[str]) -> str:
         return "Write exp(x) for a power of e."
     if name.casefold() in ("inf", "nan", "infinity"):
         return "A weight must be a finite number."
+    if name in FUNCTIONS:
+        return f"Write {name}(x), with brackets."
     if name.casefold() == "hc":
         return 'Did you mean "h.c."?'
     if len(name) > 1 and all(character in known for character in name):
@@ -147,6 +149,6 @@ def unindexed(table: Table, mark: Mark) -> AutompsError:
     return mark.error(f'the list "{table.name}" takes {count}.', f"Write {table.name}{index}.")
 
 
-def _built_in_operators() -> set[str]:
+def built_in_operators() -> set[str]:
     kinds = ("qubit", "fermion", "electron", "boson-1")
     return {name for kind in kinds for name in named_site(kind).operators}

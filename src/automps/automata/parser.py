@@ -7,17 +7,13 @@ from dataclasses import replace
 from automps.automata.automaton import Automaton
 from automps.automata.formula import POSITION, Formula
 from automps.automata.grammar import Reader
+from automps.automata.history import derive
 from automps.automata.letter import Letter
 from automps.automata.names import Names
 from automps.automata.parameters import Parameters, resolve_parameters
-from automps.automata.phrases import (
-    NumberOrLetterError,
-    Phrase,
-    as_formula,
-    as_phrase,
-    finished_automaton,
-)
+from automps.automata.phrases import NumberOrLetterError, Phrase, as_formula, as_phrase
 from automps.automata.rational import first_edges
+from automps.automata.tidy import tidy
 from automps.errors import AutompsError
 
 
@@ -29,7 +25,13 @@ def parse_pattern(
     reader = Reader(text, names)
     with _with_advice_on(names):
         phrase = as_phrase(reader.read())
-    automaton = finished_automaton(phrase.automaton)
+    automaton = derive(tidy, [phrase.automaton])
+    for _, weight in automaton.final:
+        for formula in weight.formulas:
+            raise formula.mark.error(
+                "a weight by position takes the site of the next letter, and none need follow.",
+                "Put it in front of the letter that it belongs to.",
+            )
     provisos = (*names.provisos, *reader.provisos, *automaton.provisos)
     return replace(phrase, automaton=replace(automaton, provisos=provisos))
 

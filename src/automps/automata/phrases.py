@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from automps.automata import rational
-from automps.automata.automaton import Automaton, Proviso, Weight, require_within_limits
+from automps.automata.automaton import Automaton, Proviso, Weight
 from automps.automata.formula import Formula
 from automps.automata.grading import Grading
 from automps.automata.history import derive
@@ -13,7 +13,7 @@ from automps.automata.letter import IDENTITY, Letter
 from automps.automata.mark import Mark
 from automps.automata.products import MAX_FACTORS, intersect, multiply
 from automps.automata.reflections import adjoint
-from automps.automata.trim import merge_twins, trim
+from automps.automata.trim import merge_twins
 from automps.errors import AutompsError
 
 MAX_SITE_TERMS = 4096
@@ -65,7 +65,8 @@ def as_formula(value: Value, role: str) -> Formula:
 def whole_number(value: Value, role: str) -> int:
     number = as_formula(value, role).number
     if number is None or number.imag or number.real < 0 or number.real % 1:
-        raise value.mark.error(f"{role} must be a whole number from 0 up, the same on every site.")
+        cause = f"{role} must be a whole number from 0 up, the same on every site."
+        raise NumberOrLetterError(value.mark.message(cause))
     return int(number.real)
 
 
@@ -202,35 +203,6 @@ def raised(base: Phrase, power: int, mark: Mark) -> Phrase:
     return result
 
 
-def require_room(parts: Sequence[Value], so_far: tuple[int, int]) -> tuple[int, int]:
-    """The states and edges of `parts`, given those of all but the last; too many are refused."""
-    last = parts[-1]
-    if isinstance(last, Formula):
-        return so_far
-    states = so_far[0] + max(0, len(last.automaton.states) - 1)
-    edges = so_far[1] + len(last.automaton.edges)
-    with _pointing_at(last.mark):
-        require_within_limits(states, edges)
-    return states, edges
-
-
-def finished_automaton(whole: Automaton) -> Automaton:
-    """The automaton of a whole pattern, with one initial state, and states named A, B, C, …"""
-    for _, weight in trim(whole).final:
-        for formula in weight.formulas:
-            raise formula.mark.error(
-                "a weight by position takes the site of the next letter, and none need follow.",
-                "Put it in front of the letter that it belongs to.",
-            )
-    automaton = merge_twins(trim(rational.with_one_start(whole)))
-    return replace(
-        automaton,
-        states=tuple(map(_state_name, range(len(automaton.states)))),
-        provisos=whole.provisos,
-        history=whole.history,
-    )
-
-
 @contextmanager
 def _pointing_at(mark: Mark) -> Iterator[None]:
     try:
@@ -267,7 +239,3 @@ def _require_one_site(phrase: Phrase) -> None:
             f'@ and ^ work on one site, and "{phrase.mark.spelling}" is not one letter long.',
             "Multiply site by site, as in X@Y Z@Z, or write A{2} for two copies in a row.",
         )
-
-
-def _state_name(index: int) -> str:
-    return (_state_name(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)

@@ -10,6 +10,7 @@ from automps.automata.hermitian import is_hermitian
 from automps.automata.history import replay
 from automps.automata.letter import Factor, Letter, folded
 from automps.automata.names import advice
+from automps.automata.trim import neighbours, trim
 from automps.errors import AutompsError, match_name
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
@@ -27,8 +28,9 @@ def on_sites(automaton: Automaton, chain: Chain, *, spanning: bool = True) -> Au
     for proviso in provisos["number"]:
         _require_no_such_operator(proviso, kinds)
     names = provisos["operator"] + provisos["ket"]
+    numbers = [number.name for number in provisos["number"] if number.name != "i"]
     for proviso in names:
-        _require_known(proviso, kinds, [number.name for number in provisos["number"]])
+        _require_known(proviso, kinds, numbers)
     if provisos["compared by name"]:
         _require_spellings_agree(names, kinds)
     if spanning and provisos["whole chain"] and any(chain.periodic):
@@ -47,6 +49,21 @@ def on_sites(automaton: Automaton, chain: Chain, *, spanning: bool = True) -> Au
 def on_site(automaton: Automaton, site: Site) -> Automaton:
     """The automaton as it is meant on chains of any length that have only this kind of site."""
     return on_sites(automaton, Chain(site, _TYPICAL_LENGTH))
+
+
+def require_spanning(automaton: Automaton, length: int) -> None:
+    """Refuse an operator pattern without a loop that ends short: its `I*` was forgotten."""
+    spanning = [proviso for proviso in automaton.provisos if proviso.kind == "whole chain"]
+    if not spanning or automaton.closure == "trace" or not (trimmed := trim(automaton)).edges:
+        return
+    following, states = neighbours(trimmed.edges), {state for state, _ in trimmed.initial}
+    for longest in range(min(length, len(trimmed.states))):
+        if not (states := {after for state in states for after in following.get(state, ())}):
+            raise _error(
+                spanning[0],
+                f"a pattern spans all {length} sites, but its longest word has {longest}.",
+                'Write "I* (…) I*", or use `local`, for the sum over every placement.',
+            )
 
 
 def _error(proviso: Proviso, cause: str, way_out: str) -> AutompsError:

@@ -64,8 +64,10 @@ def concatenate(*parts: Automaton) -> Automaton:
 
 def repeat(automaton: Automaton, least: int, most: int) -> Automaton:
     """The sum of the automaton concatenated `least`, … `most` times."""
-    entered = {edge.target for edge in automaton.edges}
-    require_within_limits(most * max(1, len(entered)), most * len(automaton.edges))
+    body, first, empty = _as_sequel(automaton)
+    handovers = most * (most - 1) // 2 if empty else most  # an empty copy can be jumped over
+    edges = most * len(body.edges) + handovers * len(first) * len(body.final)
+    require_within_limits(1 + most * max(1, len(body.states)), edges)
     if least == 0:
         start = empty_word(name="start" if any(automaton.states) else "")
         return _in_turn([start, *[automaton] * most], 1)
@@ -129,7 +131,7 @@ def with_one_start(automaton: Automaton) -> Automaton:
 def first_edges(automaton: Automaton) -> list[Edge]:
     """The edges that can begin a word, times their initial weights."""
     return [
-        edge._replace(weight=edge.weight.scaled(value))
+        edge if value == 1 else edge._replace(weight=edge.weight.scaled(value))
         for state, value in automaton.initial
         for edge in automaton.leaving[state]
     ]
@@ -148,7 +150,7 @@ def collected(weights: Iterable[Weight]) -> list[Weight]:
     """The sum, with like terms added, and those left out that cancel to rounding."""
     alike: dict[Weight, list[complex]] = {}
     for weight in weights:
-        alike.setdefault(weight._replace(number=1.0), []).append(weight.number)
+        alike.setdefault(Weight(1.0, weight.formulas, weight.below), []).append(weight.number)
     return [
         kind.scaled(total)
         for kind, numbers in alike.items()
@@ -192,13 +194,14 @@ def _in_turn(parts: Sequence[Automaton], least: int) -> Automaton:
 
 def _as_sequel(part: Automaton) -> tuple[Automaton, list[Edge], list[Weight]]:
     """What follows a part's first letter, its first edges, and its weight for the empty word."""
-    whole = trim(with_one_start(opened(part)))
-    if not whole.states:
-        return whole, [], []
-    edges = tuple(_shifted((edge for edge in whole.edges if edge.source), -1))
-    final = tuple((state - 1, weight) for state, weight in whole.final if state)
-    body = Automaton(whole.states[1:], edges, (), final)
-    return body, _shifted(whole.leaving[0], -1), whole.accepting[0]
+    part = opened(part)
+    entered = sorted({edge.target for edge in part.edges})
+    new = {state: index for index, state in enumerate(entered)}
+    edges = tuple(e.between(new[e.source], new[e.target]) for e in part.edges if e.source in new)
+    final = tuple((new[state], weight) for state, weight in part.final if state in new)
+    body = Automaton(tuple(part.states[state] for state in entered), edges, (), final)
+    first = [edge.between(0, new[edge.target]) for edge in first_edges(part)]
+    return body, first, empty_weights(part)
 
 
 def _handing_over(

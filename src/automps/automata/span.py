@@ -109,7 +109,7 @@ class Span:
         vector[:, pivot] = 1
         rows, columns = np.flatnonzero(self.basis[:, 0, pivot]), np.flatnonzero(vector[0])
         if len(rows):
-            block = np.ix_(rows, range(_COPIES), columns)
+            block = np.ix_(rows, np.arange(_COPIES), columns)
             shares = self._disturbed(self._rows[rows, :, pivot, None])
             self._rows[block] = _flushed(self._rows[block] - shares * vector[:, columns])
             self._rows[rows, :, pivot] = 0

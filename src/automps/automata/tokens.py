@@ -7,6 +7,8 @@ from automps.automata.mark import Mark
 from automps.errors import AutompsError
 
 MAX_CHARACTERS = 200_000
+MAX_TOKENS = 30_000
+_TOO_LONG = "Repeat with A{n}, or give a long sum as a list of terms."
 
 _LABEL = r"\s*[^\s|<>]+\s*"
 _TOKEN = re.compile(
@@ -50,8 +52,7 @@ def tokenize(text: str) -> list[Token]:
         raise AutompsError(f"a pattern or formula is text, not {type(text).__name__}.")
     if len(text) > MAX_CHARACTERS:
         raise AutompsError(
-            f"this text has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. "
-            "Repeat with A{n}, or give a long sum as a list of terms."
+            f"this text has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}. {_TOO_LONG}"
         )
     tokens: list[Token] = []
     position, starts_line = 0, False
@@ -70,6 +71,9 @@ def tokenize(text: str) -> list[Token]:
             kind = _SYNONYMS.get(spelling, spelling)
         tokens.append(Token(kind, spelling, Mark(text, *found.span()), starts_line))
         starts_line = False
+        if len(tokens) > MAX_TOKENS:
+            cause = f"here the text passes the limit of {MAX_TOKENS:,} names, numbers and signs."
+            raise tokens[-1].mark.error(cause, _TOO_LONG)
     end = tokens[-1].mark.end if tokens else 0
     return [*tokens, Token("end", "", Mark(text, end, end))]
 

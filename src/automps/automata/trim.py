@@ -20,12 +20,11 @@ def trim(automaton: Automaton) -> Automaton:
         ends = [state for state, _ in final]
         useful = reached(starts, neighbours(edges))
         useful &= reached(ends, neighbours(edges, backward=True))
-    return keeping(
-        replace(automaton, edges=tuple(edges), initial=initial, final=final), sorted(useful)
-    )
+    pruned = replace(automaton, edges=tuple(edges), initial=initial, final=final)
+    return pruned if len(useful) == len(pruned.states) else _keeping(pruned, sorted(useful))
 
 
-def keeping(automaton: Automaton, kept: Sequence[int]) -> Automaton:
+def _keeping(automaton: Automaton, kept: Sequence[int]) -> Automaton:
     """Only the states `kept`, in that order."""
     new = {state: index for index, state in enumerate(kept)}
     return replace(
@@ -61,7 +60,7 @@ def merge_twins(automaton: Automaton) -> Automaton:
         edges=tuple(edge.between(edge.source, twin[edge.target]) for edge in automaton.edges),
         initial=tuple((twin[state], value) for state, value in automaton.initial),
     )
-    return keeping(redirected, sorted(seen.values()))
+    return _keeping(redirected, sorted(seen.values()))
 
 
 def neighbours(edges: Iterable[Edge], *, backward: bool = False) -> dict[int, list[int]]:
