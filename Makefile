@@ -42,11 +42,13 @@ clean:
 .venv/package: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing automps into .venv and compiling its kernels. This takes a minute or two."
 	$(INSTALL) .
+	@$(BIN)/python -m compileall -q src
 	@touch $@
 
 .venv/tools: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing automps and its development tools into .venv. This takes a few minutes."
 	$(INSTALL) '.[dev]'
+	@$(BIN)/python -m compileall -q src
 	@touch $@ .venv/package
 
 $(BIN)/pip:

@@ -154,9 +154,9 @@ def test_a_dense_matrix_past_the_limit_is_refused(model):
         ("w-state", ["--state", "--kind", "diagram"], "site 4999"),
         ("four-x-agent", [], "interior-x"),
         ("hard-squares", ["--state", "--kind", "network"], "11,11"),
-        ("total-spin", [], "site 5"),
-        ("j1-j2-cylinder", [], "site 11"),
-        ("h6-sto3g", [], "site 5"),
+        ("fermion-ring", [], "site 5"),
+        ("j1-j2-cylinder", ["--kind", "diagram"], "site 11"),
+        ("h6-sto3g", [], "O5"),
     ],
 )
 def test_draw(tmp_path, case, arguments, label):

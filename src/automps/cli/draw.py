@@ -16,6 +16,7 @@ from automps.api.mps import MPS
 from automps.cli.opening import open_model
 from automps.cli.outputs import check_file, write_file
 from automps.drawing.boxes import draw_expectation
+from automps.drawing.diagram import MAX_ROWS
 from automps.drawing.picture import Picture, file_content
 from automps.errors import AutompsError, located
 from automps.spaces.lattice import Chain
@@ -70,6 +71,8 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
     except AutompsError as error:
         if kind == "automaton":
             raise AutompsError(f"{model._file.name}: {error} Try --kind diagram.") from None
+    if kind is None and max(diagram.bonds, default=1) > MAX_ROWS:
+        return _picture(model, "network", of_state, None)
     with located("--walk" if walk else model._file.name):
         return diagram.draw(walk=_walk(walk, len(chain)))
 

@@ -146,7 +146,7 @@ def expect(**arguments: Any) -> None:
 @click.option(
     "--kind",
     type=click.Choice(["automaton", "diagram", "agent", "network", "expectation"], False),
-    help="What to draw. By default the agent or automaton if there is one, else the diagram.",
+    help="What to draw. By default the first of agent, automaton, diagram and network that fits.",
 )
 @click.option("--state", is_flag=True, help="Draw [state] instead of [hamiltonian].")
 @click.option("--walk", metavar="WALK", help="Highlight a walk of the diagram: its word or number.")

@@ -133,7 +133,8 @@ class _Drawing:
 
     def _span(self, site: int, zoom: float) -> float:
         widths = [extent(arrow.label)[0] + 40 for arrow in self.arrows[site]]
-        return zoom * max([_LEAST_SPAN, *widths] if len(widths) <= _MAX_LABELS else [160])
+        least = max(_LEAST_SPAN, 12.0 * max(len(self.rows[site]), len(self.rows[site + 1])))
+        return zoom * max([least, *widths] if len(widths) <= _MAX_LABELS else [least])
 
     def _segments(self, site: int, x: float, zoom: float) -> list[tuple[Point, Point]]:
         left, right, pitch = self.rows[site], self.rows[site + 1], _pitch(zoom)
@@ -147,7 +148,7 @@ class _Drawing:
         """The least zoom at which the labels fit, and where they go, from each site's left edge."""
         spots: dict[int, list[Point] | None] = dict.fromkeys(self.arrows)
         labelled = [site for site, arrows in self.arrows.items() if len(arrows) <= _MAX_LABELS]
-        for strict, zoom in [(True, z) for z in _ZOOMS[:5]] + [(False, z) for z in _ZOOMS[2:]]:
+        for strict, zoom in [(True, z) for z in _ZOOMS[:-1]] + [(False, z) for z in _ZOOMS[3:]]:
             for site in labelled:
                 labels = [arrow.label for arrow in self.arrows[site]]
                 spots[site] = place_labels(self._segments(site, 0, zoom), labels, strict=strict)
@@ -202,7 +203,7 @@ def _arrays(layer: Layer) -> tuple[Array, ...]:
 
 def _pitch(zoom: float) -> float:
     """Labels are wider than tall, so rows move apart more slowly than columns."""
-    return _ROW_PITCH * math.sqrt(zoom)
+    return _ROW_PITCH * math.cbrt(zoom)
 
 
 def _pen(colour: str) -> float:
