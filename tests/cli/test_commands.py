@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from commands import HEISENBERG, answer, refusal, run, started
 
+import automps as am
 from automps.files.results import as_cell, json_text
 
 CASES = Path(__file__).parent / "cases"
@@ -136,6 +137,14 @@ def test_expect_without_a_hamiltonian_gives_the_norm_and_the_measurements(model)
     report = answer("expect", "model.toml")
     assert (report["energy"], report["log_norm"]) == (None, pytest.approx(np.log(2)))
     assert np.allclose(report["measurements"][0]["profiles"]["P1"], 0.25)
+
+
+def test_the_operator_and_the_state_can_be_kept(model):
+    model('sites = "qubit"\nlength = 3\nhamiltonian.local = "Z"\nstate.pattern = "|0>* |1>"')
+    for command in ("mpo", "expect"):
+        answer(command, "model.toml", "--out", f"{command}.h5")
+        assert "already exists" in refusal(command, "model.toml", "--out", f"{command}.h5")
+    assert am.load("expect.h5").expect(am.load("mpo.h5")) == pytest.approx(1)
 
 
 def test_a_dense_matrix_past_the_limit_is_refused(model):

@@ -130,6 +130,14 @@ def test_integrals_give_the_sector_unless_the_file_does(model, conserve, sector)
     assert (len(chain), chain.sector) == (6, sector)
 
 
+def test_reordered_orbitals_are_reported_and_too_few_sites_refused(model):
+    water = MOLECULE.replace("h6-sto3g", "water-sto3g")
+    text = f'[hamiltonian]\nfcidump = "{water}"\nreorder = true'
+    wanted = am.molecule(water, reorder=True).orbitals
+    assert answer("mpo", model(text))["orbitals"] == list(wanted) != sorted(wanted)
+    assert "7 orbitals" in refusal("mpo", model(f"length = 4\n{text}"))
+
+
 def test_python_says_what_the_file_says(model):
     from_file = am.Model(model(HEISENBERG.format(length=2)), J=4)
     tables = {"sites": "qubit", "length": 2, "hamiltonian": {"local": "X X + Y Y + Z Z"}}

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -69,6 +70,16 @@ def test_a_signal_stops_the_run_and_keeps_its_state(model, number, arguments, ke
     assert (report["interrupted"], report["converged"]) == (True, False)
     assert f"--resume {kept}" in messages
     assert stored.state.expect(am.Model("model.toml").mpo()) == pytest.approx(report["energy"])
+
+
+def test_a_run_that_fails_keeps_the_pass_before(model, monkeypatch):
+    def failing(*arguments, **options):
+        yield from islice(am.sweeps(*arguments, **options), 2)
+        raise MemoryError
+
+    monkeypatch.setattr("automps.api.model.sweeps", failing)
+    assert "Out of memory" in refusal("solve", model(HEISENBERG.format(length=10)))
+    assert len(am.load("model-stopped.h5").passes) == 2
 
 
 def test_a_finished_run_goes_on_at_a_larger_bond(model):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from math import prod
 from typing import Any, TypeVar
 
 from automps.api.agent import Agent
@@ -56,6 +57,8 @@ def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
     tables = file.tables
     with located(file.place("parameters")):
         resolve_parameters(tables.parameters)
+    if default is not None:
+        _require_room(file, len(default))
     sites = _sites(file, default)
     shared: dict[str, Any] = {
         "conserve": _sector(file, sites, default),
@@ -69,9 +72,19 @@ def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
         else:
             length = tables.length or len(default or ())
             chain = Chain(sites, length, periodic=tables.periodic[0], **shared)
-    if default is not None:
-        chain.orbitals = default.orbitals
+    if default is not None and default.orbitals is not None:
+        chain.orbitals = (*default.orbitals, *range(len(default), len(chain)))
     return chain
+
+
+def _require_room(file: ModelFile, orbitals: int) -> None:
+    tables = file.tables
+    key, count = ("shape", prod(tables.shape)) if tables.shape else ("length", tables.length)
+    if count and (count < orbitals or (count > orbitals and tables.hamiltonian.point_group)):
+        raise AutompsError(
+            f"{file.place(key)}: this gives {count} sites, but the integrals have {orbitals} "
+            f"orbitals. Remove `{key}`."
+        )
 
 
 def _builders(file: ModelFile, table: WordsTable) -> _Builders:

@@ -8,10 +8,9 @@ from typing import Any
 from automps.api.model import Model
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
-from automps.api.storage import save
 from automps.blocks.threads import on_threads
 from automps.cli.opening import open_model, solve_keys
-from automps.cli.outputs import Outputs, check_file
+from automps.cli.outputs import Outputs
 from automps.errors import AutompsError
 
 
@@ -26,9 +25,7 @@ def expect(
     **flags: str | None,
 ) -> None:
     given, outputs = solve_keys(flags), Outputs(out, plot)
-    outputs.check(overwrite=overwrite)
-    if outputs.stored:
-        check_file(outputs.stored, overwrite=overwrite)
+    outputs.check(overwrite=overwrite, stored_too=True)
 
     problem, start = open_model(model, settings)
     options, asked = problem._file.tables.solve, problem._file.tables.measure
@@ -44,11 +41,11 @@ def expect(
         report = on_threads(settled.get("threads"), partial(_of_mps, problem, state))
     if measured := problem._measure(state, settled):
         report["measurements"] = [measured]
-    report |= {"max_bond": max(state.bonds, default=1), "seconds": time.perf_counter() - start}
+    report |= {"max_bond": max(state.bonds, default=1), "orbitals": problem.chain.orbitals}
+    report["seconds"] = time.perf_counter() - start
 
     outputs.deliver(report, problem.chain.shape, as_json=as_json)
-    if outputs.stored:
-        save(outputs.stored, state, overwrite=overwrite)
+    outputs.store(state)
 
 
 def _of_mps(model: Model, state: MPS) -> dict[str, Any]:

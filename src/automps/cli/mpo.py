@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from automps.api.storage import save
 from automps.chain.dense import require_dense_matrix
 from automps.cli.opening import open_model
 from automps.cli.outputs import Outputs, announce, check_file
@@ -24,9 +23,7 @@ def mpo(
     overwrite: bool,
 ) -> None:
     outputs = Outputs(out)
-    outputs.check(overwrite=overwrite)
-    if outputs.stored:
-        check_file(outputs.stored, overwrite=overwrite)
+    outputs.check(overwrite=overwrite, stored_too=True)
     if dense is not None:
         if not dense.lower().endswith(".npy"):
             raise AutompsError(f"--dense {dense}: end the name in .npy.")
@@ -36,14 +33,17 @@ def mpo(
     if dense is not None:
         require_dense_matrix(problem.chain)
     operator = problem.mpo()
-    report = {"mpo_bonds": operator.bonds, "mpo_error": operator.error}
-    report["seconds"] = time.perf_counter() - start
+    report = {
+        "mpo_bonds": operator.bonds,
+        "mpo_error": operator.error,
+        "orbitals": problem.chain.orbitals,
+        "seconds": time.perf_counter() - start,
+    }
 
     if dense is not None:
         matrix, existed = operator.dense(), Path(dense).exists()
         with replacing(dense) as file:
             np.save(file, matrix)
         announce(Path(dense), replaced=existed)
-    if outputs.stored:
-        save(outputs.stored, operator, overwrite=overwrite)
+    outputs.store(operator)
     outputs.deliver(report, problem.chain.shape, as_json=as_json)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from automps.api.storage import Storable, save
 from automps.cli.summary import summary
 from automps.drawing.plots import plot_report, require_plottable
 from automps.errors import AutompsError
@@ -31,12 +32,14 @@ class Outputs:
         if self._plot:
             require_plottable(self._plot)
 
-    def check(self, *, overwrite: bool, resumed: Path | None = None) -> None:
-        """Refuse the JSON, CSV and plot files that cannot or must not be written.
+    def check(
+        self, *, overwrite: bool, stored_too: bool = False, resumed: Path | None = None
+    ) -> None:
+        """Refuse the files that cannot or must not be written. A run's checkpoints check their own.
 
         Those named like the `resumed` run, as run.json is like run.h5, may be written again.
         """
-        for path in filter(None, [*self._tables, self._plot]):
+        for path in filter(None, [*self._tables, self._plot, self.stored if stored_too else None]):
             same_run = resumed is not None and (path.parent, path.stem) == (
                 resumed.parent,
                 resumed.stem,
@@ -52,6 +55,12 @@ class Outputs:
             self._write(path, text.encode())
         if self._plot:
             self._write(self._plot, plot_report(report, shape, self._plot))
+
+    def store(self, item: Storable) -> None:
+        if self.stored:
+            existed = self.stored.exists()
+            save(self.stored, item, overwrite=self._may_replace[self.stored])
+            announce(self.stored, replaced=existed)
 
     def _write(self, path: Path, content: bytes) -> None:
         check_file(path, overwrite=self._may_replace[path])  # it may have appeared since

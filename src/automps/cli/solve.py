@@ -1,7 +1,8 @@
 """`automps solve`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -57,8 +58,7 @@ def solve(
             progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
         memory = _estimate_memory(problem, checkpoints.options, progress)
         progress.doing("Pass 1")
-        for result in results:
-            progress.show(result.passes)
+        result = _last(results, checkpoints, progress)
         progress.doing("Measuring")
         report = _report(problem, result, checkpoints.options) | {"estimated_memory": memory}
         failure = _add_measurements(report, problem, result, checkpoints.options, signals)
@@ -75,6 +75,21 @@ def solve(
         raise failure or click.exceptions.Exit(128 + (signals.received or 0))
     if kept:
         click.echo(f"The run is kept in {kept}", err=True)
+
+
+def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progress) -> Result:
+    """Shows each pass. If the solver fails, as when memory runs out, the pass before is kept."""
+    result = next(results)
+    try:
+        progress.show(result.passes)
+        for result in results:
+            progress.show(result.passes)
+    except Exception:
+        if checkpoints.path is None:
+            with suppress(Exception):
+                progress.say(f"The last pass is kept in {checkpoints.rescue(result)}")
+        raise
+    return result
 
 
 def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) -> int | None:
@@ -104,6 +119,7 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
         "max_bond": result.max_bond,
         "mpo_bonds": operator.bonds,
         "mpo_error": getattr(operator, "error", 0.0),
+        "orbitals": model.chain.orbitals,
         "passes": list(map(asdict, result.passes)),
         "parameters": model.parameters,
         "solve": options,

@@ -39,6 +39,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
         for quantity, found in measured.items():
             for name, value in found.items() if isinstance(found, Mapping) else [("", found)]:
                 yield f"{quantity.replace('_', ' ')} {name}".strip() + state, _values(value)
+    if (orbitals := list(report.get("orbitals") or ())) != sorted(orbitals):
+        yield "orbital on each site", " ".join(map(str, orbitals))
     if "max_bond" in report:
         yield "largest bond", str(report["max_bond"])
     if report.get("mpo_bonds"):
