@@ -19,6 +19,7 @@ from automps.spaces.lattice import Chain
 if TYPE_CHECKING:
     from automps.api.mpo import MPO
     from automps.api.mps import MPS
+    from automps.api.peps import PEPO, PEPS
 
 
 class Expression:
@@ -47,6 +48,18 @@ class Expression:
         with self._located():
             sites, log_scale, closure, _ = reduce_state(diagram, chain)
             return MPS(state_from_transitions(chain, sites, log_scale, closure))
+
+    def pepo(self, grid: Chain) -> "PEPO":
+        """The operator on a grid, as a network of the grid's own shape."""
+        from automps.api.peps import PEPO
+
+        return PEPO(self, grid)
+
+    def peps(self, grid: Chain) -> "PEPS":
+        """The state on a grid, as a network of the grid's own shape."""
+        from automps.api.peps import PEPS
+
+        return PEPS(self, grid)
 
     def _hamiltonian(self, chain: Chain, tolerance: float = 0) -> "MPO":
         """An open MPO that a solver will accept."""

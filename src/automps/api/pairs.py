@@ -74,6 +74,11 @@ def pairs(
 
 def _from_formula(formula: Formula) -> _Rule:
     def on(chain: Chain) -> Coupling:
+        if formula.variables <= {"r"} and chain.shape[0] == 1:
+            steps = np.arange(len(chain))
+            by_step = formula.values({"r": distances(chain, 0 * steps, steps)})
+            if not np.isnan(by_step[1:]).any():
+                return lambda i, j: by_step[j - i]
         return lambda i, j: formula.evaluate({"i": i, "j": j, "r": distances(chain, i, j)})
 
     return on

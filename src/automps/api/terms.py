@@ -97,7 +97,7 @@ def terms(
     return Terms(reader.terms())
 
 
-def _add(reader: TermReader, number: int, term: object) -> None:
+def _add(reader: TermReader, number: int, term: Any) -> None:
     match term:
         case str():
             for line in plain(term).splitlines():
@@ -107,7 +107,7 @@ def _add(reader: TermReader, number: int, term: object) -> None:
             reader.add_factors(number, complex(term), [])
         case (Complex() as weight, str() as text):
             reader.add_text(number, plain(text).strip(), complex(weight))
-        case (Complex() as weight, [*factors]) if all(map(_is_factor, factors)):
+        case (Complex() as weight, [*_] as factors) if all(map(_is_factor, factors)):
             reader.add_factors(number, complex(weight), [(name, int(k)) for name, k in factors])
         case _:
             raise reader.error(

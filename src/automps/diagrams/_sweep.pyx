@@ -67,6 +67,7 @@ cdef class Sweep:
         (<Carried*>self.carry.push())[0] = Carried(0, 0, number(1, 0, 1))
         for k in range(charges):
             (<index*>self.matrix.charge_buffer.push())[0] = 0
+        self.edges.room(merged.count)
         cuts = [0, 1]
         for k in range(graph.length):
             PyErr_CheckSignals()
@@ -75,9 +76,9 @@ cdef class Sweep:
             self.hand_on()
             cuts.append(self.channels.count)
         return (
-            self.edges.array(EDGE),
-            self.channels.array(CHANNEL),
-            self.matrix.charge_buffer.array(np.int64).reshape(self.channels.count, charges),
+            np.frombuffer(self.edges, EDGE),
+            np.frombuffer(self.channels, CHANNEL),
+            np.frombuffer(self.matrix.charge_buffer, np.int64).reshape(cuts[len(cuts) - 1], charges),
             np.array(cuts),
         )
 
@@ -192,8 +193,9 @@ cdef class Sweep:
         if finish >= 0 and block.last_column_is_independent():
             self.take_column(finish)
             finish = -1
-        k = block.solve()
-        if block.rank == width and finish < 0 and self.columns_are_better(rows, k):
+        if block.rank < width or finish >= 0:
+            block.solve()
+        elif self.columns_are_better(rows):
             for k in range(width):
                 self.take_column(columns[k])
             return 0
@@ -206,14 +208,20 @@ cdef class Sweep:
             self.take_row(rows[block.pivots[step]])
         return 0
 
-    cdef bint columns_are_better(self, index* rows, index shares) noexcept:
+    cdef bint columns_are_better(self, index* rows) noexcept:
         """Independent columns can stay, and then nothing dense is carried to the next site.
 
-        Rows win if they free the start channel, or are clearly sparser, as Sp and Sm are than
-        Sx and Sy.
+        Rows win if they free the start channel or, when regauging, if they are clearly sparser,
+        as Sp and Sm are than Sx and Sy. In that case the block is left solved.
         """
         cdef Elimination block = self.block
-        cdef index row, other, step, replaced = 0
+        cdef index row, other, step, shares, replaced = 0
+        cdef bint has_start = False
+        for row in range(block.rows):
+            has_start |= self.is_start(rows[row])
+        if not (has_start or self.regauge):
+            return True
+        shares = block.solve()
         for row in range(block.rows):
             step = block.lines[row].step
             if step < 0:
@@ -224,9 +232,7 @@ cdef class Sweep:
                         break
                 else:
                     return False
-        if block.rank == block.rows:
-            return not self.regauge
-        return 4 * shares > 3 * replaced
+        return not self.regauge or 4 * shares > 3 * replaced
 
     cdef inline int add_edge(self, index row, Number weight) except -1:
         """An edge into the channel that is being made."""

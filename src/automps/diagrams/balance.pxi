@@ -69,7 +69,9 @@ cdef Buffer merged_edges(graph):
     """The edges in order of (source, target, op), each of those once."""
     cdef const index[:] source = graph.source, target = graph.target, op = graph.op
     cdef const index[:] order = graph.edge_order()
-    cdef const double[:] re = graph.value.real, im = graph.value.imag, size = graph.size
+    cdef bint is_complex = np.iscomplexobj(graph.value)
+    cdef const double[:] re = graph.value.real, size = graph.size
+    cdef const double[:] im = graph.value.imag if is_complex else None
     cdef Buffer merged = Buffer(sizeof(Edge))
     cdef Edge edge
     cdef index k = 0, e
@@ -84,7 +86,8 @@ cdef Buffer merged_edges(graph):
             if source[e] != edge.source or target[e] != edge.target or op[e] != edge.op:
                 break
             edge.weight.re = add_exactly(edge.weight.re, re[e], &lost_re)
-            edge.weight.im = add_exactly(edge.weight.im, im[e], &lost_im)
+            if is_complex:
+                edge.weight.im = add_exactly(edge.weight.im, im[e], &lost_im)
             edge.weight.size = larger(edge.weight.size, size[e])
             k += 1
         edge.weight = plus(edge.weight, number(lost_re, lost_im, 0))

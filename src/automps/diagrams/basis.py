@@ -65,6 +65,10 @@ class Basis:
     is_state: bool
 
     @property
+    def has_identity(self) -> bool:
+        return bool(self.is_identity.any())
+
+    @property
     def diagonals(self) -> Indices:
         """Each op's bra − ket."""
         return (self.bra - self.ket)[self.first[:-1]]

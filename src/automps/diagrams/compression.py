@@ -17,6 +17,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import svd
+from threadpoolctl import threadpool_limits
 
 from automps.arrays import Array
 from automps.diagrams.graph import Graph, Swept
@@ -33,6 +34,12 @@ _Factorise = Callable[[dict[int, Array]], dict[int, tuple[Array, Array]]]
 
 def compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, float]:
     """The compressed graph, not yet reduced again, and the relative error that was made."""
+    # The blocks are too small to gain from threads, and the result must not depend on their number.
+    with threadpool_limits(1, "blas"):
+        return _compressed(swept, chain, tolerance)
+
+
+def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, float]:
     sectors = Sectors(swept, chain)
     sites = sectors.blocks()
     with np.errstate(over="ignore", invalid="ignore"):

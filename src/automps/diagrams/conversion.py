@@ -115,12 +115,13 @@ def matrix_elements(graph: Graph) -> tuple[Indices, Indices, Indices, Indices, A
     key = bundle[edge] * (int(places.max(initial=0)) + 1) + places[element]
     by_key = np.argsort(key, kind="stable")
     edge, element = edge[by_key], element[by_key]
-    terms = real_if_exact(graph.value)[order[edge]] * basis.value[element]
+    terms = graph.value[order[edge]] * basis.value[element]
     starts = np.flatnonzero(np.diff(key[by_key], prepend=-1))
     value = np.add.reduceat(terms, starts)
     kept = np.abs(value) > ROUNDING * np.maximum.reduceat(np.abs(terms), starts)
-    edge, element = edge[starts[kept]], element[starts[kept]]
-    return source[edge], target[edge], basis.bra[element], basis.ket[element], value[kept]
+    starts, value = starts[kept], real_if_exact(value[kept])
+    edge, element = edge[starts], element[starts]
+    return source[edge], target[edge], basis.bra[element], basis.ket[element], value
 
 
 def site_tensors(swept: Swept, chain: Chain, *, add_signs: bool) -> tuple[Transitions, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from automps.arrays import Array, Indices, distinct, offsets, ranges
+from automps.arrays import Array, Indices, distinct, offsets, ranges, real_if_exact
 from automps.diagrams._sweep import most_marks, sweep
 from automps.diagrams.basis import NO_LETTER, Basis, Elements, Kind, local_basis
 from automps.diagrams.edge_list import EdgeList
@@ -14,6 +14,8 @@ from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 
 Total = tuple[int, ...]
+
+_FIELDS = ("source", "target", "op", "value", "size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,14 @@ class Graph:
 
     def edge_order(self) -> Indices:
         """The edges by source, then target, then op."""
-        step = self.target - self.source
-        pair = self.source * (int(step.max(initial=0)) + 1) + step
-        ops = len(self.basis.charges)
-        if int(pair.max(initial=0)) * ops >= 2**62:
-            return np.lexsort((self.op, pair))
-        return np.argsort(pair * ops + self.op, kind="stable")
+        widest, ops = int(np.diff(self.cuts).max()), len(self.basis.charges)
+        if int(self.cuts[-1]) * (widest + 1) * ops >= 2**63:
+            return np.lexsort((self.op, self.target, self.source))
+        key = self.source * widest  # a source's targets all lie in one cut
+        key += self.target
+        key *= ops
+        key += self.op
+        return np.argsort(key, kind="stable")
 
     def most_mixed_steps(self) -> int:
         """The most steps of one walk that each hold several ops on one diagonal."""
@@ -83,7 +87,8 @@ class Swept(NamedTuple):
 
 
 def only_last(nodes: int) -> Array:
-    return np.arange(nodes) == nodes - 1
+    marks: Array = np.arange(nodes) == nodes - 1
+    return marks
 
 
 def graph_of(
@@ -154,10 +159,11 @@ def independent_from_right(graph: Graph, *, regauge: bool = False) -> dict[Total
     parts = {}
     end = cuts[-2]
     for channel in range(end, cuts[-1]):
-        kept = (edges["target"] < end) | (edges["target"] == channel)
-        source, target, op, value, size = (edges[field][kept] for field in edges.dtype.names)
+        alone = cuts[-1] == end + 1
+        kept = edges if alone else edges[(edges["target"] < end) | (edges["target"] == channel)]
+        source, target, op, value, size = (kept[field] for field in _FIELDS)
         bounds, exponent = np.minimum(cuts, end + 1), int(channels["exponent"][channel])
-        target = np.minimum(target, end)
+        target = target if alone else np.minimum(target, end)
         part = Graph(graph.basis, source, target, op, value, size, bounds, only_last(0), exponent)
         parts[tuple(charges[channel].tolist())] = part.mirrored(channels["started"][: end + 1] == 0)
     return parts
@@ -168,11 +174,11 @@ def independent_from_left(graph: Graph) -> Swept | None:
     edges, channels, charges, cuts = sweep(graph, graph.basis, graph.finished, regauge=False)
     if cuts[-1] == cuts[-2]:
         return None
-    source, target, op, value, size = (edges[field] for field in edges.dtype.names)
+    source, target, op, value, size = (edges[field] for field in _FIELDS)
     finished, exponent = channels["finished"] == 1, int(channels["exponent"][-1])
     shift = np.where(finished, channels["exponent"] - exponent, 0)
     factor = np.ldexp(1.0, shift[target] - shift[source])
-    least = Graph(
-        graph.basis, source, target, op, value * factor, size * factor, cuts, finished, exponent
-    )
+    value = real_if_exact(value)
+    value *= factor
+    least = Graph(graph.basis, source, target, op, value, size * factor, cuts, finished, exponent)
     return Swept(least, charges, channels["started"] == 1)

@@ -1,5 +1,6 @@
 # Numbers that remember the cancellation behind them, and memory that grows.
 
+from cpython.buffer cimport PyBuffer_FillInfo
 from libc.math cimport fabs, frexp, hypot
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
@@ -117,5 +118,6 @@ cdef class Buffer:
         self.count += 1
         return self.data + (self.count - 1) * self.item
 
-    cdef array(self, dtype):
-        return np.frombuffer(<bytes>(<char*>self.room(0))[:self.count * self.item], dtype)
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        """Lends the items to NumPy without a copy. It must not grow after that."""
+        PyBuffer_FillInfo(view, self, self.room(0), self.count * self.item, True, flags)

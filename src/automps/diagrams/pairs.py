@@ -35,7 +35,8 @@ def distances(chain: Chain, i: Indices, j: Indices) -> Array:
     ):
         step = np.abs(a - b)
         steps.append(np.minimum(step, size - step) if wraps else step)
-    return np.hypot(*steps) if chain.shape[0] > 1 else steps[1].astype(float)
+    lengths: Array = np.hypot(*steps)
+    return lengths
 
 
 def pairs_diagram(words: Sequence[Word], coupling: Coupling, chain: Chain) -> list[Diagram]:
@@ -129,11 +130,9 @@ def _with_letters(skeleton: EdgeList, words: Sequence[Word], chain: Chain) -> Di
     ones = np.ones_like(every)
     columns = [(every, node * ones, node * ones, 0 * ones, 1.0 * ones) for node in (0, 1)]
     for channel in range(len(first)):
-        letters = [(_PASS, 0, 1)]
-        letters += [(_OPEN, 1 + 2 * k, first[channel, k]) for k in np.flatnonzero(first[channel])]
-        letters += [
-            (_CLOSE, 2 + 2 * k, second[channel, k]) for k in np.flatnonzero(second[channel])
-        ]
+        letters: list[tuple[int, int, complex]] = [(_PASS, 0, 1)]
+        letters += [(_OPEN, 1 + 2 * k, x) for k, x in enumerate(first[channel]) if x]
+        letters += [(_CLOSE, 2 + 2 * k, x) for k, x in enumerate(second[channel]) if x]
         above = 2 + channel * skeleton.widths
         for role, letter, amount in letters:
             edges = skeleton.letter == role

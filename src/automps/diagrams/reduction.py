@@ -57,7 +57,7 @@ def reduce_operator(
         return closed
     graph = lettered_graph(diagram, chain, is_state=False, opened=True)
     swept, error = _least(graph, chain, neutral_part=neutral_part), 0.0
-    if swept and tolerance and graph.basis.is_identity.any():
+    if swept and tolerance and graph.basis.has_identity:
         graph, cost = compressed(swept, chain, tolerance)
         if (
             cost
@@ -97,13 +97,13 @@ def _still_closed(diagram: Diagram, chain: Chain, is_state: bool) -> Reduced | N
 def _least(
     graph: Graph, chain: Chain, *, neutral_part: bool = False, regauge: bool = True
 ) -> Swept | None:
-    parts = independent_from_right(graph, regauge=regauge and graph.basis.is_identity.any())
+    parts = independent_from_right(graph, regauge=regauge and graph.basis.has_identity)
     if neutral_part:
         parts = {total: part for total, part in parts.items() if not any(total)}
     if len(parts) > 1:
         raise mixed_charges(parts, chain)
     swept = independent_from_left(*parts.values()) if parts else None
-    if swept and swept.graph.value.imag.any():
+    if swept and np.iscomplexobj(swept.graph.value):
         # Complex numbers in the tensors need not mean a complex operator.
         real, imaginary = _real_and_imaginary(swept.graph)
         if not independent_from_right(imaginary):

@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from automps.arrays import Array, Indices, distinct, offsets, real_if_exact
+from automps.arrays import Array, Indices, distinct, offsets
 from automps.diagrams.graph import Graph, Swept, only_last
 from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
@@ -39,14 +40,16 @@ class Sectors:
             self._op_charges = np.column_stack([basis.charges, basis.diagonals])
             self._moduli = np.append(basis.moduli, 0)
             charges = np.column_stack([charges, sums])
-        others, sector = np.unique(charges, axis=0, return_inverse=True)
-        self._charges = np.vstack([charges[0], charges[-1], others])
-        self._sector = np.where(swept.started, 2 + sector.ravel(), START)
+        others: dict[tuple[int, ...], int] = {}
+        sector = [others.setdefault(tuple(row), 2 + len(others)) for row in charges.tolist()]
+        self._charges = np.vstack([charges[0], charges[-1], *others])
+        self._totals: list[list[int]] = self._charges.tolist()
+        self._sector = np.where(swept.started, sector, START)
         self._sector[self._graph.finished] = FINISHED
         self._known: dict[tuple[int, int, int], _Ops] = {}
 
     def same_charge(self, first: int, second: int) -> bool:
-        return np.array_equal(self._charges[first], self._charges[second])
+        return self._totals[first] == self._totals[second]
 
     def _ops(self, site: int, left: int, right: int) -> _Ops:
         key = (int(self._chain.first_alike[site]), left, right)
@@ -58,14 +61,14 @@ class Sectors:
             places, row = distinct(basis.places[fits[owner]])
             vectors = np.zeros((len(places), len(ops)))
             vectors[row, np.searchsorted(ops, owner[fits[owner]])] = basis.value[fits[owner]]
-            forth = np.linalg.qr(vectors, mode="r") / math.sqrt(self._chain.sites[site].dimension)
+            forth = np.linalg.qr(vectors).R / math.sqrt(self._chain.sites[site].dimension)
             forth *= np.sign(forth.diagonal())[:, None]
             self._known[key] = _Ops(ops, forth, np.linalg.inv(forth))
         return self._known[key]
 
     def blocks(self) -> list[Blocks]:
         graph, sector, count = self._graph, self._sector, len(self._charges)
-        cut, value = graph.cut_of_node, real_if_exact(graph.value)
+        cut, value = graph.cut_of_node, graph.value
         groups, group = distinct(cut * count + sector)
         sizes, order = np.bincount(group), np.argsort(group, kind="stable")
         place = np.empty_like(order)
@@ -100,7 +103,7 @@ class Sectors:
             dict(zip(size, begin + offsets(np.array(list(size.values()))), strict=False))
             for size, begin in zip(sizes, cuts, strict=False)
         ]
-        edges = []
+        edges: list[tuple[ArrayLike, ...]] = []
         for site, blocks in enumerate(sites):
             for sector in first[site].keys() & first[site + 1].keys() & {START, FINISHED}:
                 identity = self._ops(site, sector, sector).ops[:1]

@@ -1,9 +1,10 @@
 """A term list as a diagram: a tree of beginnings, a tree of endings, and an edge for each term.
 
-A term leaves the first tree at its middle factor. So four-fermion terms need only the nodes for
+A term leaves the first tree at its middle. So four-fermion terms need only the nodes for
 pairs of factors, and the diagram is no larger than the list plus the MPO.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from automps.spaces.site import Site
 MAX_NODES = 50_000_000
 
 
-class _Words(NamedTuple):
+@dataclass(frozen=True)
+class _Words:
     """Terms with at most one letter on a site, in site order. Letter 0 is the identity."""
 
     weight: Array
@@ -45,11 +47,9 @@ class _Tree(NamedTuple):
 def terms_diagram(terms: TermList, chain: Chain) -> Diagram:
     words, alphabet = _words(terms, chain)
     length = len(chain)
-    first, before = offsets(words.count)[:-1], words.count // 2
-    # A constant is the identity on site 0: the extra element is there for it to point at.
-    middle = np.where(words.count > 0, first + before, -1)
+    first = offsets(words.count)[:-1]
     site, letter = np.append(words.site, 0), np.append(words.letter, 0)
-    turn, after = site[middle], np.maximum(words.count - before - 1, 0)
+    turn, before, after, middle = _turning_points(words.count, first, site, length)
     left = _tree(site, letter, first, 1, before, turn)
     right = _tree(length - 1 - site, letter, first + words.count - 1, -1, after, length - 1 - turn)
 
@@ -82,6 +82,25 @@ def terms_diagram(terms: TermList, chain: Chain) -> Diagram:
     widths = np.maximum(widths, 1)
     edges = EdgeList(site, source, target, letter, weight, widths, np.ones(1), np.ones(1))
     return edges.diagram(alphabet)
+
+
+def _turning_points(
+    count: Indices, first: Indices, site: Indices, length: int
+) -> tuple[Indices, Indices, Indices, Indices]:
+    """For each term: the site where it turns, its letters before and after, and the one there.
+
+    Letter −1 is an identity on site 0. Between two middle letters, a long term turns as near to
+    the centre as it can, so that only one site has all pairs on its left meet all on its right.
+    """
+    before = count // 2
+    middle = np.where(count > 0, first + before, -1)
+    turn = site[middle]
+    free = np.flatnonzero((count >= 4) & (count % 2 == 0) & (turn > length // 2))
+    turn[free] = np.maximum(site[middle[free] - 1], length // 2)
+    earlier = turn[free] == site[middle[free] - 1]
+    before[free] -= earlier
+    middle[free] = np.where(earlier, middle[free] - 1, -1)
+    return turn, before, count - before - (middle >= 0), middle
 
 
 def _tree(

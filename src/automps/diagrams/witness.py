@@ -48,7 +48,7 @@ def heavy_term(graph: Graph, chain: Chain) -> Term:
     """A short term with a large weight, and the first of several like it."""
     swept = independent_from_left(graph)
     graph = swept.graph if swept else graph
-    if not (graph.basis.is_state or graph.basis.is_identity.any()):
+    if not (graph.basis.is_state or graph.basis.has_identity):
         graph = with_named_ops(graph, chain)
     graph = graph.mirrored()
     basis, order = graph.basis, graph.edge_order()

@@ -1,0 +1,157 @@
+"""Couplings between all pairs, and their compression."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import cut_ranks, dense_terms, dimensions
+
+import automps as am
+from automps.diagrams.checks import require_hermitian
+
+EXCHANGE = "Sx Sx + Sy Sy + Sz Sz"
+
+
+def dense_pairs(kinds, words, coupling):
+    pairs = itertools.combinations(range(len(kinds)), 2)
+    terms = [(w * coupling(i, j), [(a, i), (b, j)]) for i, j in pairs for w, a, b in words]
+    return dense_terms(kinds, terms)
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        "(1 + i) / r^2",
+        lambda i, j: (1 + i) / (j - i) ** 2,
+        lambda r, i: (1 + i) / r**2,
+        lambda a, b, c: (1 + a) / c**2,
+        [[(1 + i) / (j - i) ** 2 if j > i else 0 for j in range(6)] for i in range(6)],
+    ],
+)
+def test_every_form_of_coupling_gives_the_same_matrix(coupling):
+    expected = dense_pairs(["spin-1/2"] * 6, [(1, "X", "Z")], lambda i, j: (1 + i) / (j - i) ** 2)
+    operator = am.pairs(operators="X Z", coupling=coupling).mpo(am.Chain("spin-1/2", 6))
+    np.testing.assert_allclose(operator.dense(), expected, atol=1e-13)
+    assert operator.bonds == cut_ranks(expected, [2] * 6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "words"),
+    [
+        ("fermion", "1j Cdag C + h.c.", [(1j, "Cdag", "C"), (1j, "C", "Cdag")]),
+        ("spin-1", "Sx Sy - 2 Sy Sx + Sz Sy", [(1, "Sx", "Sy"), (-2, "Sy", "Sx"), (1, "Sz", "Sy")]),
+        ("qudit-3", "Z X + I Z", [(1, "Z", "X"), (1, "I", "Z")]),
+    ],
+)
+def test_distances_go_the_short_way_round_a_ring(kind, text, words):
+    expected = dense_pairs([kind] * 5, words, lambda i, j: 1 / min(j - i, 5 - j + i))
+    operator = am.pairs(text, "1/r").mpo(am.Chain(kind, 5, periodic=True))
+    np.testing.assert_allclose(operator.dense(), expected, atol=1e-13)
+    assert operator.bonds == cut_ranks(expected, dimensions([kind] * 5))
+
+
+def test_distances_on_a_cylinder_are_euclidean():
+    def coupling(i, j):
+        across = abs(i % 3 - j % 3)
+        return math.hypot(j // 3 - i // 3, min(across, 3 - across)) ** -3
+
+    operator = am.pairs("Z Z", "r^-a", a=3).mpo(am.Grid("qubit", (3, 3), periodic=(False, True)))
+    expected = dense_pairs(["qubit"] * 9, [(1, "Z", "Z")], coupling)
+    np.testing.assert_allclose(operator.dense(), expected, atol=1e-13)
+
+
+def test_on_mixed_sites_a_word_goes_where_its_letters_exist():
+    kinds = ["fermion", "spin-1/2"] * 3
+    terms = [
+        (1 / (j - i), [("Z" if i % 2 else "N", i), ("Z", j)]) for j in (1, 3, 5) for i in range(j)
+    ]
+    operator = am.pairs("N Z + Z Z", "1/r").mpo(am.Chain(kinds, 6))
+    np.testing.assert_allclose(operator.dense(), dense_terms(kinds, terms), atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("coupling", "bond"),
+    [("1", 3), ("exp(-r/3)", 3), ("0.1^r", 3), ("0.5^r + 0.9^r", 4), ("r^2", 5), ("0", 1)],
+)
+def test_couplings_of_low_rank_have_small_bonds(coupling, bond):
+    assert max(am.pairs("Z Z", coupling).mpo(am.Chain("qubit", 400)).bonds) == bond
+
+
+def test_exact_long_range_couplings_keep_their_values():
+    length, far = 120, [(0, 119), (3, 60), (58, 61), (100, 101)]
+    i, j = np.triu_indices(length, 1)
+    listed = am.terms("Sp Sm", sites=np.column_stack([i, j]), weights=(j - i) ** -2.0)
+    for expression in (am.pairs("Sp Sm", "1/r^2"), listed):
+        tensors = expression.mpo(am.Chain("qubit", length)).tensors()
+        for a, b in far:
+            row = np.ones(1)
+            for site, tensor in enumerate(tensors):
+                row = row @ tensor[:, int(site == b), int(site == a)]
+            assert row[0] == pytest.approx((b - a) ** -2.0, abs=1e-13, rel=0)
+
+
+def test_one_site_has_no_pairs():
+    assert not am.pairs("Z Z", "1/r").mpo(am.Chain("qubit", 1)).dense().any()
+
+
+@given(
+    st.sampled_from(
+        [
+            ("spin-1/2", "Sz", EXCHANGE, "0.3 Sz + 40 I"),
+            ("spin-1/2", None, "X X + 0.5 Z Y + 0.5 Y Z", "X"),
+            ("fermion", "N", "((1 + 2j) Cdag C + h.c.) + N N", "N"),
+        ]
+    ),
+    st.sampled_from([1, 2, 3]),
+    st.sampled_from([3e-2, 1e-2, 3e-3]),
+)
+def test_compression_reports_its_error_and_stays_hermitian(model, power, tolerance):
+    kind, conserve, words, field = model
+    chain = am.Chain(kind, 8, conserve=conserve)
+    expression = am.pairs(words, f"1/r^{power}") + am.local(field)
+    exact, compressed = expression.mpo(chain), expression.mpo(chain, tolerance=tolerance)
+    before, after = exact.dense(), compressed.dense()
+    norm = np.linalg.norm(before - np.trace(before) / 256 * np.eye(256))
+    assert sum(compressed.bonds) < sum(exact.bonds)
+    assert compressed.error == pytest.approx(np.linalg.norm(after - before) / norm, rel=1e-8)
+    assert compressed.error <= tolerance
+    np.testing.assert_allclose(after, after.conj().T, atol=1e-11)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1])
+def test_haldane_shastry_compresses_with_exact_identity_channels(scale):
+    chain = am.Chain("spin-1/2", 60, conserve="Sz")
+    expression = scale * am.pairs(EXCHANGE, "(pi/60 / sin(pi*r/60))^2")
+    operator = expression.mpo(chain, tolerance=1e-8)
+    assert max(operator.bonds) < max(expression.mpo(chain).bonds)
+    require_hermitian(operator._core.sites, chain)
+    for tensor in operator.tensors()[2:-2]:
+        for line in (tensor[:, :, :, 0], tensor[-1].T[::-1]):
+            assert np.array_equal(line[0], np.eye(2))
+            assert not line[1:].any()
+
+
+def test_an_operator_that_cannot_shrink_stays_exact():
+    operator = am.local("X X + Z").mpo(am.Chain("qubit", 20), tolerance=1e-6)
+    assert (max(operator.bonds), operator.error) == (3, 0)
+
+
+@pytest.mark.parametrize(
+    ("coupling", "message"),
+    [
+        ("1/(r - 2)", "not a finite number at r = 2"),
+        (lambda r: 1 / (r - 2), "not a finite number at r = 2"),
+        (lambda i, j: None, "at i = 0, j = 3"),
+        (lambda: 1, "must take"),
+        (np.ones((3, 3)), "4 × 4"),
+        (np.tril(np.ones((4, 4))), "upper triangle"),
+        (np.full((4, 4), np.inf), r"not finite at \[0, 1\]"),
+        ({}, "a formula, a function or a matrix"),
+    ],
+)
+def test_a_bad_coupling_is_refused(coupling, message):
+    with pytest.raises(am.AutompsError, match=message):
+        am.pairs("Z Z", coupling).mpo(am.Chain("qubit", 4))
