@@ -20,6 +20,8 @@ from automps.grid.comb import comb
 from automps.grid.environments import Environments
 
 OPEN, TORUS = (False, False), (True, True)
+# Through the whole vector, and by the recursion with room for everything.
+BOTH_WAYS = pytest.mark.parametrize("boundary_bond", [None, 256])
 
 
 @pytest.mark.parametrize(
@@ -31,42 +33,54 @@ OPEN, TORUS = (False, False), (True, True)
         ((1, 5), 3, (False, True)),
     ],
 )
-def test_random_complex_states_agree_with_the_dense_vector(shape, bond, periodic):
+@BOTH_WAYS
+def test_random_complex_states_agree_with_the_dense_vector(shape, bond, periodic, boundary_bond):
     count, grid = shape[0] * shape[1], am.Grid("spin-1/2", shape, periodic=periodic)
     state = am.PEPS.random(grid, bond, seed=3, dtype=complex)
     vector = dense_peps(state.tensors(), *shape)
     matrix = heisenberg(*shape, periodic) + sum(0.3j * placed(count, {s: Y}) for s in range(count))
-    found = state.expect(am.local([*HEISENBERG, "0.3j Y"]))
+    found = state.expect(am.local([*HEISENBERG, "0.3j Y"]), boundary_bond=boundary_bond)
     assert found.exact
     assert found.value == pytest.approx(mean(matrix, vector), abs=1e-11)
     assert found.log_norm == pytest.approx(np.log(np.linalg.norm(vector)), abs=1e-11)
     assert np.allclose(state.dense(), vector)
     profile = [mean(placed(count, {site: Y}), vector).real for site in range(count)]
-    assert np.allclose(state.expect("Y").value, np.reshape(profile, shape))
+    assert np.allclose(
+        state.expect("Y", boundary_bond=boundary_bond).value, np.reshape(profile, shape)
+    )
 
 
-def test_a_torus_of_one_site():
+@BOTH_WAYS
+def test_a_torus_of_one_site(boundary_bond):
     state = am.PEPS.random(am.Grid("qubit", (1, 1), periodic=True), 3, dtype=complex)
     vector = np.einsum("ullus->s", state.tensors()[0])
-    assert state.expect(am.local("X")).value == pytest.approx(mean(X, vector))
+    assert state.expect(am.local("X"), boundary_bond=boundary_bond).value == pytest.approx(
+        mean(X, vector)
+    )
 
 
-def test_agents_and_long_range_terms_as_operators():
+@BOTH_WAYS
+def test_agents_and_long_range_terms_as_operators(boundary_bond):
     grid = am.Grid("qubit", (3, 3))
     state = am.PEPS.random(grid, 2, dtype=complex)
     vector = state.dense()
     wanted = sum(placed(9, dict.fromkeys(corners, X)) for corners in plaquettes(3, 3))
-    assert state.expect(four_x()).value == pytest.approx(mean(wanted, vector))
+    assert state.expect(four_x(), boundary_bond=boundary_bond).value == pytest.approx(
+        mean(wanted, vector)
+    )
     wanted = sum(placed(9, {i: X, j: Z}) / (i + j) for j in range(9) for i in range(j))
-    assert state.expect(am.pairs("X Z", "1/(i + j)")).value == pytest.approx(mean(wanted, vector))
+    assert state.expect(
+        am.pairs("X Z", "1/(i + j)"), boundary_bond=boundary_bond
+    ).value == pytest.approx(mean(wanted, vector))
 
 
-def test_an_agent_with_no_identity_channel():
+@BOTH_WAYS
+def test_an_agent_with_no_identity_channel(boundary_bond):
     state = am.PEPS.random(am.Grid("qubit", (4, 4)), 2, dtype=complex)
     bits = np.arange(2**16)[:, None] >> np.arange(16)[::-1] & 1
     allowed = sum(bits[:, a] & bits[:, b] for a, b in links(4, 4)) == 0
     weights = np.abs(state.dense()) ** 2
-    found = state.expect(hard_squares("P0", "P1"))
+    found = state.expect(hard_squares("P0", "P1"), boundary_bond=boundary_bond)
     assert found.value == pytest.approx(weights[allowed].sum() / weights.sum(), rel=1e-9)
 
 
@@ -174,10 +188,11 @@ def test_mismatched_sizes_name_both_ends():
         am.PEPS.from_tensors(grid, tensors[1:])
 
 
-def test_a_state_that_cancels_to_zero_is_refused():
+@BOTH_WAYS
+def test_a_state_that_cancels_to_zero_is_refused(boundary_bond):
     state = am.PEPS(hard_squares() - hard_squares(), am.Grid("qubit", (3, 3)))
     with pytest.raises(am.AutompsError, match="zero"):
-        state.expect("Z")
+        state.expect("Z", boundary_bond=boundary_bond)
 
 
 def test_a_contraction_too_large_for_memory_is_refused_beforehand():
@@ -186,3 +201,20 @@ def test_a_contraction_too_large_for_memory_is_refused_beforehand():
         state.expect("Z", boundary_bond=100_000)
     with pytest.raises(am.AutompsError, match="dense form"):
         state.dense()
+
+
+@pytest.mark.parametrize(("shape", "bond"), [((3, 3), 3), ((4, 4), 2)])
+def test_a_torus_too_wide_for_its_boundaries_is_still_exact(shape, bond):
+    state = am.PEPS.random(am.Grid("qubit", shape, periodic=True), bond, dtype=complex)
+    weights = np.abs(dense_peps(state.tensors(), *shape)).reshape(2, -1) ** 2
+    found = state.expect("P0")
+    assert found.exact
+    assert found.value[0, 0] == pytest.approx(weights[0].sum() / weights.sum(), abs=1e-12)
+
+
+def test_hard_squares_on_a_larger_torus():
+    rows = [row for row in range(64) if not row & (row << 1 | row >> 5)]
+    transfer = np.array([[not a & b for b in rows] for a in rows], int)
+    state = am.PEPS(hard_squares(closure="trace"), am.Grid("qubit", (5, 6), periodic=True))
+    count = np.trace(np.linalg.matrix_power(transfer, 5))
+    assert np.exp(2 * state.expect("I").log_norm) == pytest.approx(count, rel=1e-10)

@@ -35,7 +35,8 @@ def test_random_pictures_with_weights_by_position(pictures, shape):
     grid = am.Grid("qubit", shape)
     operator, state = am.PEPO(am.local(texts), grid), am.PEPS.random(grid, 2, dtype=complex)
     assert np.allclose(operator.dense(), wanted)
-    assert state.expect(operator).value == pytest.approx(mean(wanted, state.dense()), abs=1e-10)
+    found = state.expect(operator, boundary_bond=64)
+    assert found.value == pytest.approx(mean(wanted, state.dense()), abs=1e-10)
 
 
 def test_terms_that_cross_a_seam():

@@ -1,10 +1,14 @@
 """What the solvers for ring states and PEPS have in common."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
 
 from automps.api.arguments import whole_number
+from automps.blocks.threads import using_threads
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
+
+_Pass = TypeVar("_Pass")
 
 
 class Record(NamedTuple):
@@ -18,6 +22,16 @@ class Record(NamedTuple):
     @property
     def max_bond(self) -> int:
         return int(max(self.state.bonds, default=1))
+
+
+def on_one_thread(passes: Iterator[_Pass]) -> Iterator[_Pass]:
+    """NumPy and SciPy each have a pool of BLAS threads, and on small matrices the two fight."""
+    while True:
+        with using_threads():
+            found = next(passes, None)
+        if found is None:
+            return
+        yield found
 
 
 def require_no_charges(chain: Chain, ansatz: str) -> None:

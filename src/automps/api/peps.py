@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
-from automps.api.ansatz import Record, chosen_bond, require_no_charges
+from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_charges
 from automps.api.arguments import site_operators, whole_number
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
@@ -211,7 +211,7 @@ def peps_passes(
         tolerance=tolerance,
         interrupt=interrupt or (lambda: False),
     )
-    for best, converged in passes:
+    for best, converged in on_one_thread(passes):
         state = PEPS._wrap(peps.from_sites(grid, best.sites, -best.log_norm))
         yield Record(state, best.energy, best.error, converged)
 

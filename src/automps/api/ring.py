@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from automps.api.ansatz import Record, chosen_bond, require_no_charges
+from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_charges
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
@@ -54,6 +54,6 @@ def ring_passes(
         tolerance=tolerance,
         interrupt=interrupt or (lambda: False),
     )
-    for found, energy, converged in passes:
+    for found, energy, converged in on_one_thread(passes):
         state = MPS.from_tensors(chain, [site.swapaxes(1, 2) for site in found], closure="trace")
         yield Record(state.normalize(), energy * exp(log_scale), 0.0, converged)

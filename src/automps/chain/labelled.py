@@ -17,11 +17,15 @@ class Labelled(NamedTuple):
 
 def contract(operands: Sequence[Labelled], output: Sequence[Hashable], way_out: str) -> Array:
     """Sum over every label that is not in `output`, however many arrays share it."""
-    equation = spelled([operand.labels for operand in operands], output)
-    expression, largest = _planned(equation, tuple(operand.array.shape for operand in operands))
+    expression, largest = _plan(operands, output)
     itemsize = max(operand.array.itemsize for operand in operands)
     require_memory(3 * itemsize * largest, "this contraction", way_out)
     return np.asarray(expression(*(operand.array for operand in operands)))
+
+
+def largest_intermediate(operands: Sequence[Labelled], output: Sequence[Hashable]) -> float:
+    """How many elements `contract` would hold in one array."""
+    return _plan(operands, output)[1]
 
 
 def spelled(inputs: Sequence[Sequence[Hashable]], output: Sequence[Hashable]) -> str:
@@ -34,6 +38,13 @@ def spelled(inputs: Sequence[Sequence[Hashable]], output: Sequence[Hashable]) ->
         return "".join(symbols.setdefault(label, get_symbol(len(symbols))) for label in labels)
 
     return ",".join(map(word, inputs)) + "->" + word(output)
+
+
+def _plan(
+    operands: Sequence[Labelled], output: Sequence[Hashable]
+) -> tuple[Callable[..., Array], float]:
+    equation = spelled([operand.labels for operand in operands], output)
+    return _planned(equation, tuple(operand.array.shape for operand in operands))
 
 
 @lru_cache(maxsize=1024)

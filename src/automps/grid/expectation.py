@@ -7,22 +7,24 @@ error falls quickly with that bond, so this errs on the safe side.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from operator import add
 from typing import Any
 
 import numpy as np
 
 from automps.arrays import Array
-from automps.chain.limits import number
+from automps.chain.limits import number, require_memory
 from automps.errors import AutompsError
 from automps.grid.comb import PLAIN, Row, comb
 from automps.grid.cost import Cost
 from automps.grid.environments import Environments
 from automps.grid.gauge import prepared
 from automps.grid.pepo import PEPO
-from automps.grid.peps import PEPS, normalised
+from automps.grid.peps import PEPS
 from automps.grid.reading import ROUNDING, Errors, Reading, errors, read
 from automps.grid.terms import Terms
+from automps.grid.whole import is_small, read_whole
 
 # Left to itself, the boundary bond doubles until this accuracy or this many multiplications.
 _ACCURACY, _WORK = 1e-9, 2e10
@@ -33,14 +35,15 @@ _TELLING_BOND = 4  # halving a smaller bond than this says little, so look upwar
 class Estimate:
     """⟨O⟩/⟨1⟩ and ln √⟨1⟩, each with an estimate of its error.
 
-    `exact` says that no boundary lost anything, so that the errors are those of rounding.
+    `exact` says that no boundary lost anything, so that the errors are those of rounding. A
+    small state is contracted whole, and then there is no `boundary_bond`.
     """
 
     value: Any
     error: Any
     log_norm: float
     log_norm_error: float
-    boundary_bond: int
+    boundary_bond: int | None
     exact: bool
 
 
@@ -48,43 +51,61 @@ def expectation(
     state: PEPS, operator: Terms | PEPO, boundary_bond: int | None, *, by_site: bool = False
 ) -> Estimate:
     """`by_site` keeps apart the terms that finish at each site."""
-    shape, shapes = state.grid.shape, [site.shape for site in state.sites]
+    shape, scale = state.grid.shape, 1.0
+    form: Terms | list[Array]
     if isinstance(operator, Terms):
-        operator, scale = operator.normalised()
-        edges, acted, arrays = comb(operator, shape), shapes, operator.matrices
+        form, scale = operator.normalised()
+        layers = [state.sites]
     else:
-        scale, edges, arrays = 1.0, _plain(shape), tuple(r.matrices for r in operator.sites)
-        pairs = zip(shapes, operator.sites, strict=True)
-        acted = [tuple(np.multiply(legs, (*rules.bonds, 1)).tolist()) for legs, rules in pairs]
-    cost = Cost(shapes, acted, edges, max(array.itemsize for array in (*state.sites, *arrays)))
+        form = _acted(state, operator)
+        layers = [state.sites, tuple(form)]
+    if boundary_bond is None and all(is_small(sites, shape) for sites in layers):
+        fine, bond = read_whole(state.sites, shape, form), None
+        error = errors(fine, fine)
+    else:
+        fine, error, bond = _by_boundaries(state, form, boundary_bond)
+
+    _require_a_norm(fine, bond)
+    value, doubt = (fine.values, error.by_site) if by_site else (fine.values.sum(), error.total)
+    size = np.abs(fine.values).sum()
+    # An imaginary part that is within the error says nothing.
+    if np.all(np.abs(value.imag) <= np.minimum(10 * doubt, 1e-2 * size) + ROUNDING):
+        value = value.real
+    value = scale * (value if by_site else value.item())
+    log_norm = fine.log_norm + state.log_scale
+    return Estimate(value, scale * doubt, log_norm, error.log_norm, bond, fine.exact)
+
+
+def _by_boundaries(
+    state: PEPS, operator: Terms | list[Array], boundary_bond: int | None
+) -> tuple[Reading, Errors, int]:
+    shape, is_sum = state.grid.shape, isinstance(operator, Terms)
+    if isinstance(operator, Terms):
+        edges, acted, arrays = comb(operator, shape), state.sites, operator.matrices
+    else:
+        edges, acted, arrays = _plain(shape), tuple(operator), tuple(operator)
+    itemsize = max(array.itemsize for array in (*state.sites, *arrays))
+    cost = Cost([s.shape for s in state.sites], [s.shape for s in acted], edges, itemsize)
     bond = boundary_bond or cost.first_bond(_WORK)
     cost.require_room(bond)
 
-    kets, log_scale = prepared(state.sites, shape)
-    if isinstance(operator, Terms):
-        readings = partial(_term_readings, kets, edges)
+    bras, log_scale = prepared(state.sites, shape)
+    if is_sum:
+        readings = partial(_term_readings, bras, edges)
     else:
-        readings = partial(_overlap_readings, kets, *_acted(state, operator, log_scale), shape)
+        kets, acted_scale = prepared(acted, shape)
+        readings = partial(_overlap_readings, bras, kets, acted_scale - log_scale, shape)
     while True:
         fine, coarse = readings(bond)
         error = errors(fine, coarse)
         if bond < _TELLING_BOND and not fine.exact:
             error = Errors._make(map(add, error, errors(fine, readings(_TELLING_BOND)[0])))
-        size = np.abs(fine.values).sum()
-        accurate = error.total <= _ACCURACY * size and error.log_norm <= _ACCURACY * len(kets)
+        wanted = _ACCURACY * np.abs(fine.values).sum()
+        accurate = error.total <= wanted and error.log_norm <= _ACCURACY * len(bras)
         if boundary_bond or fine.exact or accurate or cost.work(2 * bond) > _WORK:
-            break
+            return fine._replace(log_norm=fine.log_norm + log_scale), error, bond
         bond *= 2
         cost.require_room(bond)
-
-    _require_a_norm(fine, bond)
-    value, doubt = (fine.values, error.by_site) if by_site else (fine.values.sum(), error.total)
-    # An imaginary part that is within the error says nothing.
-    if np.all(np.abs(value.imag) <= np.minimum(10 * doubt, 1e-2 * size) + ROUNDING):
-        value = value.real
-    value = scale * (value if by_site else value.item())
-    log_norm = fine.log_norm + log_scale + state.log_scale
-    return Estimate(value, scale * doubt, log_norm, error.log_norm, bond, fine.exact)
 
 
 def _term_readings(
@@ -97,15 +118,17 @@ def _term_readings(
     return fine, read(environments)
 
 
-def _acted(state: PEPS, operator: PEPO, bra_scale: float) -> tuple[list[Array], float]:
-    """O·ψ as a PEPS, and the logarithm of its scale beside that of ψ."""
-    sites = []
-    for site, rules in zip(state.sites, operator.sites, strict=True):
-        product = np.einsum("ULRDts,ulrds->uUlLrRdDt", rules.dense(), site, optimize=True)
-        sites.append(product.reshape(*np.multiply(site.shape[:4], rules.bonds), -1))
-    sites, first = normalised(sites)
-    sites, second = prepared(sites, state.grid.shape)
-    return sites, first + second - bra_scale
+def _acted(state: PEPS, operator: PEPO) -> list[Array]:
+    """The sites of O·ψ."""
+    pairs = list(zip(state.sites, operator.sites, strict=True))
+    size = sum(site.size * prod(rules.bonds) for site, rules in pairs)
+    require_memory(64 * size, "applying this operator", "Use an MPO, or fewer signals.")
+    return [
+        np.einsum("ULRDts,ulrds->uUlLrRdDt", rules.dense(), site, optimize=True).reshape(
+            *np.multiply(site.shape[:4], rules.bonds), -1
+        )
+        for site, rules in pairs
+    ]
 
 
 def _overlap_readings(
@@ -132,7 +155,7 @@ def _overlap_readings(
     return fine, fine if fine.exact else reading(max(1, bond // 2))
 
 
-def _require_a_norm(reading: Reading, bond: int) -> None:
+def _require_a_norm(reading: Reading, bond: int | None) -> None:
     if reading.exact and not reading.spread < 1e-3:
         raise AutompsError("this state is zero on this grid, so nothing can be measured in it.")
     if not np.isfinite(reading.spread):

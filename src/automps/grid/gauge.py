@@ -19,7 +19,9 @@ _RIGHT, _DOWN = 2, 3  # the leg that faces leg k is 3 − k
 
 def prepared(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
     """Open, balanced and of unit length, with the logarithm of the scale taken out."""
-    return normalised(_balanced(opened(sites, shape), shape))
+    sites, given = normalised(sites)
+    sites, moved = normalised(_balanced(opened(sites, shape), shape))
+    return sites, given + moved
 
 
 def _balanced(sites: Sequence[Array], shape: tuple[int, int]) -> list[Array]:

@@ -144,12 +144,18 @@ def require_small(sizes: Sequence[int]) -> None:
         )
 
 
-def contracted(sites: Sequence[Array], shape: tuple[int, int], log_scale: float = 0.0) -> Array:
-    """The dense array of a network, with one index for each site's last."""
+def labelled(sites: Sequence[Array], shape: tuple[int, int]) -> list[Labelled]:
+    """Each site's last index is labelled by its number."""
     operands = []
     for index, site in enumerate(sites):
         above, before = (neighbour(index, leg, shape, _TORUS) for leg in (0, 1))
         labels = ((above, "down"), (before, "right"), (index, "right"), (index, "down"), index)
         operands.append(Labelled(site, labels))
+    return operands
+
+
+def contracted(sites: Sequence[Array], shape: tuple[int, int], log_scale: float = 0.0) -> Array:
+    """The dense array of a network, with one index for each site's last."""
     scale = number(1, log_scale, "the scale", "Call `normalize()` first.")
-    return np.asarray(scale * contract(operands, range(len(sites)), "Use fewer sites."))
+    whole = contract(labelled(sites, shape), range(len(sites)), "Use fewer sites.")
+    return np.asarray(scale * whole)

@@ -1,0 +1,49 @@
+"""Measuring a small state through its whole vector.
+
+One layer costs the square root of two, which on a small torus is the difference between an exact
+answer and a rough one.
+"""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from automps.arrays import Array
+from automps.chain.labelled import largest_intermediate
+from automps.grid.peps import contracted, labelled
+from automps.grid.reading import Reading
+from automps.grid.terms import Terms
+
+_MOST_AMPLITUDES, _MOST_ELEMENTS = 2**16, 2**24
+
+
+def is_small(sites: Sequence[Array], shape: tuple[int, int]) -> bool:
+    if prod(site.shape[4] for site in sites) > _MOST_AMPLITUDES:
+        return False
+    return largest_intermediate(labelled(sites, shape), range(len(sites))) <= _MOST_ELEMENTS
+
+
+def read_whole(
+    sites: Sequence[Array], shape: tuple[int, int], operator: Terms | Sequence[Array]
+) -> Reading:
+    """The operator O is given by its terms, or by the sites of O·ψ."""
+    vector = contracted(sites, shape).ravel()
+    norm = float(np.linalg.norm(vector))
+    if norm == 0:
+        return Reading(np.full(shape, np.nan), np.nan, np.inf, exact=True)
+    values = np.zeros(len(sites), complex)
+    if isinstance(operator, Terms):
+        for weight, factors in operator.products:
+            acted = vector
+            for site, number in factors:
+                before, size = prod(operator.dimensions[:site]), operator.dimensions[site]
+                stacked = acted.reshape(before, size, -1)
+                acted = np.tensordot(operator.matrices[number], stacked, (1, 1)).swapaxes(0, 1)
+            values[factors[0][0]] += weight * np.vdot(vector, acted)
+    else:
+        values[0] = np.vdot(vector, contracted(operator, shape))
+    # Rounding is relative to what the amplitudes would be if nothing cancelled.
+    uncancelled = np.linalg.norm(contracted([np.abs(site) for site in sites], shape))
+    rounding = float(np.finfo(float).eps * uncancelled / norm)
+    return Reading(values.reshape(shape) / norm / norm, float(np.log(norm)), rounding, exact=True)
