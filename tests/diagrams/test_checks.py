@@ -20,7 +20,7 @@ SZ = am.Chain("spin-1/2", 6, conserve="Sz")
         (1e-20 * am.local("Sp Sm"), SPINS, "not Hermitian"),
         (am.local("X X") + am.terms("1e-6j Z170"), SPINS, r"line 1: .*\[170\] on site 170"),
         (am.local("X X") + am.terms("2j"), SPINS, "the term I on no site"),
-        (am.local("X X") + am.pattern("1j P1*"), SPINS, "300 sites from 0 to 299"),
+        (am.local("X X") + am.pattern("1j P1*"), SPINS, "not Hermitian"),
         (am.local("N") + am.terms("N0\nCdag0 C299"), FERMIONS, "not Hermitian"),
         (am.terms("Cdag0 C1\nCdag1 C0\nCdag3 C17"), FERMIONS, "line 3: .*not Hermitian"),
         (am.terms("N0\n\nC3\nCdag3"), FERMIONS, "line 3: .*odd number of fermion"),

@@ -22,7 +22,7 @@ def symmetric_integrals(irreps, seed=0):
 
 
 def dense_molecule(one, two, constant=0.0):
-    """Σ h E_ij + ½ Σ (ij|kl) (E_ij E_kl − δ_jk E_il), where E_ij moves an electron of either spin."""
+    """Σ h E_ij + ½ Σ (ij|kl) (E_ij E_kl − δ_jk E_il), where E_ij moves any electron."""
     kinds, count = ["electron"] * len(one), len(one)
     c = np.array([[operator_on(kinds, f"C{s}", k) for s in ("up", "dn")] for k in range(count)])
     moves = np.einsum("isba,jsbc->ijac", c, c, optimize=True)

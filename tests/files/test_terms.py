@@ -59,6 +59,7 @@ def test_an_empty_sum_is_zero(empty):
         ("X" + "9" * 5000, "out of range"),
         ("Sq1", 'no operator "Sq". Did you mean'),
         ("P13", r"P1\[3\]"),
+        ("X0 " * 101, "at most 100 operators on one site"),
         ("0,5 X0", "decimals with a point"),
         ("nan X0", "not finite"),
         ("1e999 X0", "not finite"),
@@ -69,6 +70,7 @@ def test_an_empty_sum_is_zero(empty):
         ("0.5 [X0 Z1] +", "cut off"),
         ("0.5 [X0 Z", "operators with their sites"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_a_bad_line_is_refused_with_the_file_and_line(tmp_path, line, message):
     path = tmp_path / "h.txt"

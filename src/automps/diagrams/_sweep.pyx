@@ -18,6 +18,8 @@ from libc.string cimport memset
 
 import numpy as np
 
+from automps.errors import AutompsError
+
 include "numbers.pxi"
 include "elimination.pxi"
 include "balance.pxi"

@@ -6,9 +6,9 @@ Each site's tensor is split by the start channel, the finished channel and the o
     ⎢ 0  A  B ⎥
     ⎣ 0  0  I ⎦
 
-A sweep makes the others' left operators orthonormal and traceless. The way back does so on the
-right, and drops the least singular values. The norm is the Frobenius norm, and errors are relative
-to the operator without its constant term.
+The others' operators are made traceless on both sides. A sweep makes them orthonormal on the left,
+and the way back drops the least singular values. The norm is the Frobenius norm, and errors are
+relative to the operator without its constant term.
 """
 
 import math
@@ -27,6 +27,7 @@ from automps.spaces.lattice import Chain
 # Singular values closer than this stay or go together: the adjoint maps them onto one another.
 _DEGENERATE, _NOISE = 1e-3, 1e-14
 _SAFE_NORM = 1e120
+_ENDS = (START, FINISHED)
 
 # Takes a matrix for each sector to (isometry, remainder) for each sector that stays.
 _Factorise = Callable[[dict[int, Array]], dict[int, tuple[Array, Array]]]
@@ -41,15 +42,18 @@ def compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, flo
 
 def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, float]:
     sectors = Sectors(swept, chain)
-    sites = sectors.blocks()
+    sites = _mirrored(sectors.blocks())
     with np.errstate(over="ignore", invalid="ignore"):
-        _sweep(sites, sectors, START, _orthonormal)
+        _remove_traces(sites, sectors, FINISHED)
+        sites = _mirrored(sites)
+        _remove_traces(sites, sectors, START)
+        _sweep(sites, _orthonormal)
         norm = math.sqrt(sum(_finishing_weight(site, sectors) for site in sites))
     if not 1 / _SAFE_NORM < norm < _SAFE_NORM:
         return swept.graph, 0.0
     truncation = _Truncation((tolerance * norm) ** 2, len(sites) - 1)
     sites = _mirrored(sites)
-    _sweep(sites, sectors, FINISHED, truncation)
+    _sweep(sites, truncation)
     return sectors.graph(_mirrored(sites)), math.sqrt(truncation.dropped) / norm
 
 
@@ -57,40 +61,41 @@ def _mirrored(sites: list[Blocks]) -> list[Blocks]:
     return [{(b, a): block.T for (a, b), block in site.items()} for site in reversed(sites)]
 
 
-def _sweep(sites: list[Blocks], sectors: Sectors, identity: int, factorise: _Factorise) -> None:
-    """Make the operators behind the sweep orthonormal to one another and to `identity`'s."""
+def _remove_traces(sites: list[Blocks], sectors: Sectors, identity: int) -> None:
+    """Move the multiples of the identity from the other channels into the `identity` channel."""
     for here, ahead in pairwise(sites):
-        stacks: dict[int, list[tuple[int, int]]] = {}
-        traces: dict[int, Array] = {}
-        for (near, far), block in here.items():
-            if far not in (START, FINISHED):
-                stacks.setdefault(far, []).append((near, far))
-                if near == identity and sectors.same_charge(near, far):
-                    traces[far] = block[0, 0].copy()
-                    block[0, 0] = 0
+        for (near, middle), block in here.items():
+            if near != identity or middle in _ENDS or not sectors.same_charge(near, middle):
+                continue
+            traces = block[0, 0]
+            for far in [far for sector, far in ahead if sector == middle and traces.any()]:
+                moved = np.tensordot(traces, ahead[middle, far], 1)[None]
+                ahead[identity, far] = ahead.get((identity, far), 0) + moved
+            traces[:] = 0
+
+
+def _sweep(sites: list[Blocks], factorise: _Factorise) -> None:
+    """Make the other channels' operators behind the sweep orthonormal."""
+    for here, ahead in pairwise(sites):
+        stacks: dict[int, dict[int, Array]] = {}
+        for near, far in [key for key in here if key[1] not in _ENDS]:
+            stacks.setdefault(far, {})[near] = here.pop((near, far))
         factors = factorise(
             {
-                far: np.concatenate([here[key].reshape(-1, here[key].shape[2]) for key in keys])
-                for far, keys in stacks.items()
+                far: np.concatenate([block.reshape(-1, block.shape[2]) for block in stack.values()])
+                for far, stack in stacks.items()
             }
         )
-        for far, keys in stacks.items():
-            row = 0
-            for key in keys:
-                channels, ops, _ = here.pop(key).shape
-                if far in factors:
-                    here[key] = factors[far][0][row : row + channels * ops].reshape(
-                        channels, ops, -1
-                    )
-                row += channels * ops
-        for near, far in [key for key in ahead if key[0] not in (START, FINISHED)]:
+        for far, (isometry, _) in factors.items():
+            for near, block in stacks[far].items():
+                channels, ops = block.shape[:2]
+                here[near, far] = isometry[: channels * ops].reshape(channels, ops, -1)
+                isometry = isometry[channels * ops :]
+        for near, far in [key for key in ahead if key[0] not in _ENDS]:
             block = ahead.pop((near, far))
-            flat = block.reshape(len(block), -1)
-            if near in traces:
-                moved = (traces[near] @ flat).reshape(1, *block.shape[1:])
-                ahead[identity, far] = ahead.get((identity, far), 0) + moved
             if near in factors:
-                ahead[near, far] = (factors[near][1] @ flat).reshape(-1, *block.shape[1:])
+                product = factors[near][1] @ block.reshape(len(block), -1)
+                ahead[near, far] = product.reshape(-1, *block.shape[1:])
 
 
 def _orthonormal(matrices: dict[int, Array]) -> dict[int, tuple[Array, Array]]:

@@ -6,6 +6,7 @@ cdef double FORMULA_RESIDUE = 1e-11
 cdef double BLOCK_ROUNDING = 2.0 ** -50
 # Far enough below that rounding, a decaying formula has underflowed and follows no rule at all.
 cdef double UNDERFLOW = 1e-200
+cdef index LARGEST_BLOCK = 200_000_000
 
 
 cdef struct Line:
@@ -42,6 +43,12 @@ cdef class Elimination:
 
     cdef int clear(self, index rows, index columns) except -1:
         cdef index area = rows * columns
+        if area > LARGEST_BLOCK:
+            raise AutompsError(
+                f"finding the least bond takes a dense matrix of {rows:,} × {columns:,}, and the "
+                f"limit is {LARGEST_BLOCK:,} elements. Number the sites so that coupled ones lie "
+                "closer, or leave out the smallest terms."
+            )
         self.re = <double*>self.planes.room(3 * area + columns)
         self.im, self.size = self.re + area, self.re + 2 * area
         self.pivot_moduli = self.re + 3 * area

@@ -19,6 +19,8 @@ from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 
 MAX_NODES = 50_000_000
+MAX_FERMION_FACTORS = 10_000
+MAX_FACTORS_ON_A_SITE = 100
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,7 @@ def _words(terms: TermList, chain: Chain) -> tuple[_Words, list[Letter]]:
     """Sort each term's factors by site, minding fermion signs, and join those on one site."""
     odd = _odd_factors(terms, chain)
     term = terms.term
+    _require_few(terms, term[odd], MAX_FERMION_FACTORS, "fermion operators")
     weight = terms.weight * _sorting_signs(term[odd], terms.site[odd], len(terms.count))
     acting = np.array([name != "I" for name in terms.names], bool)[terms.name]
     acting &= weight[term] != 0
@@ -141,6 +144,9 @@ def _words(terms: TermList, chain: Chain) -> tuple[_Words, list[Letter]]:
     key, name = key[order], terms.name[acting][order]
     starts = np.flatnonzero(np.diff(key, prepend=-1))
     factors = np.diff(starts, append=len(key))
+    if factors.max(initial=0) > MAX_FACTORS_ON_A_SITE:
+        crowded = key[key == key[starts[factors.argmax()]]] // len(chain)
+        _require_few(terms, crowded, MAX_FACTORS_ON_A_SITE, "operators on one site")
 
     alphabet, letter = [IDENTITY], np.zeros(len(starts), np.int64)
     growing, level = np.arange(len(starts)), 0
@@ -154,6 +160,13 @@ def _words(terms: TermList, chain: Chain) -> tuple[_Words, list[Letter]]:
     owner, site = np.divmod(key[starts], len(chain))
     count = np.bincount(owner, minlength=len(weight))
     return _Words(weight[weight != 0], count[weight != 0], site, letter), alphabet
+
+
+def _require_few(terms: TermList, owners: Indices, limit: int, what: str) -> None:
+    counts = np.bincount(owners)
+    if counts.max(initial=0) > limit:
+        place = terms.place(int(counts.argmax()))
+        raise AutompsError(f"{place}: a term may have at most {limit:,} {what}.")
 
 
 def _sorting_signs(term: Indices, site: Indices, terms: int) -> Indices:
@@ -172,6 +185,9 @@ def _odd_factors(terms: TermList, chain: Chain) -> Array:
     """Which factors are fermionic. Refuses the first whose site or name does not exist."""
     outside = np.flatnonzero((terms.site < 0) | (terms.site >= len(chain)))
     if len(outside):
+        name = terms.names[terms.name[outside[0]]]
+        if name in terms.glued and (longer := _with_digits(chain.sites[0], name)):
+            _refuse_glued(terms, outside[:1], chain.sites[0], longer)
         raise AutompsError(
             f"{terms.place(terms.term[outside[0]])}: site {terms.site[outside[0]]} is out of "
             f"range. Sites count from 0, so the last of these {len(chain)} is {len(chain) - 1}."
