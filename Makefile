@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 MODEL ?= examples/heisenberg.toml
 
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DRAW := $(BIN)/automps draw examples/heisenberg.toml
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(shell find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
@@ -40,16 +40,15 @@ clean:
 	find src \( -name '*.so' -o -name '*.c' \) -delete
 
 .venv/package: $(BUILD_INPUTS) | $(BIN)/pip
-	@echo "Installing automps into .venv and compiling its kernels. This takes a minute or two."
-	$(INSTALL) .
+	@echo "Installing automps into .venv and compiling its kernels. This takes a few minutes."
+	$(INSTALL) --editable .
 	@$(BIN)/python -m compileall -q src
 	@touch $@
 
-.venv/tools: $(BUILD_INPUTS) | $(BIN)/pip
-	@echo "Installing automps and its development tools into .venv. This takes a few minutes."
-	$(INSTALL) '.[dev]'
-	@$(BIN)/python -m compileall -q src
-	@touch $@ .venv/package
+# automps is installed by now, so this fetches only the extra and compiles nothing again.
+.venv/tools: .venv/package
+	$(INSTALL) 'automps[dev]'
+	@touch $@
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "No Python 3.11 or later found. Name one: make PYTHON=..."; exit 1; }
