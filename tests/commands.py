@@ -6,7 +6,7 @@ import sys
 
 from click.testing import CliRunner
 
-from automps.cli.main import automps
+from automps.cli.commands import automps
 
 HEISENBERG = """
 sites = "spin-1/2"

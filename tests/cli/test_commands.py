@@ -198,10 +198,10 @@ def test_output_survives_a_terminal_that_has_only_ascii(model):
 def test_nothing_is_imported_while_the_clock_runs():
     script = f"""
 import sys
-from automps.cli import main, solve
+from automps.cli import commands, solve
 before = set(sys.modules)
 for case in ("heisenberg", "haldane-shastry", "j1-j2-cylinder", "water-sto3g", "distant-hops"):
-    main.automps(["solve", {str(CASES)!r} + f"/{{case}}.toml", "-q"], standalone_mode=False)
+    commands.automps(["solve", {str(CASES)!r} + f"/{{case}}.toml", "-q"], standalone_mode=False)
 print("late:", sorted(set(sys.modules) - before))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -19,12 +19,12 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and l
 # One interpreter forks all the victims, so that the test does not pay for twenty start-ups.
 KILLER = """
 import os, random, signal, time
-from automps.cli import main, solve
+from automps.cli import commands, solve
 
 def begin(name):
     if child := os.fork():
         return child
-    main.automps(["solve", "model.toml", "-q", "--threads", "1", "--out", name])
+    commands.automps(["solve", "model.toml", "-q", "--threads", "1", "--out", name])
 
 start = time.perf_counter()
 os.waitpid(begin("whole.h5"), 0)

@@ -150,6 +150,15 @@ def test_a_file_cut_off_anywhere_is_refused(tmp_path):
             am.load(tmp_path / "cut.h5")
 
 
+def test_an_array_that_was_declared_but_never_written_is_refused(tmp_path):
+    path = shutil.copy(VERSION_1 / "mps.h5", tmp_path)
+    with h5py.File(path, "r+") as file:
+        del file["values"]
+        file.create_dataset("values", (2**27,), float, chunks=True)
+    with pytest.raises(am.AutompsError, match="most of values is missing"):
+        am.load(path)
+
+
 def test_a_flipped_bit_is_noticed_or_harmless(tmp_path):
     whole, wanted = (VERSION_1 / "mps.h5").read_bytes(), am.load(VERSION_1 / "mps.h5").dense()
     noticed = 0

@@ -18,6 +18,8 @@ Tree = dict[str, Any]
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CHUNK = 2**15
+_BEST_COMPRESSION = 1100  # of gzip, in case a file has been repacked
+_FAULTS = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _as_damage(path: str | PathLike[str]) -> Iterator[None]:
         yield
     except MemoryError:
         raise AutompsError(f"{path}: what this file holds does not fit in memory.") from None
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+    except _FAULTS as error:
         raise AutompsError(
             f"{path}: this file is cut off or damaged ({str(error).rstrip('.')}). "
             "Copy it again, or use an earlier one."
@@ -159,6 +161,8 @@ def _read_group(group: Any) -> Tree:
             tree[key] = _read_group(member)
         elif member.external or member.is_virtual:
             raise AutompsError(f"{key} is kept in another file")
+        elif member.nbytes > _BEST_COMPRESSION * member.id.get_storage_size():
+            raise AutompsError(f"most of {key} is missing")
         else:
             tree[key] = member[...]
             if not np.isfinite(tree[key]).all():

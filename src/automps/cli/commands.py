@@ -1,0 +1,158 @@
+"""The command line. Each command imports its work when it runs, so that --help is quick."""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from automps import __version__
+from automps.cli.signals import Signals, Stopped, handling_signals
+from automps.errors import AutompsError
+from automps.files.schema import SolveTable
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+BAD_INPUT, OUR_FAULT = 2, 1
+
+
+class _Commands(click.Group):
+    """Turns every failure into one message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            with handling_signals() as ctx.obj:
+                super().invoke(ctx)
+                return
+        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Stopped as stop:
+            message, status = "Stopped.", stop.status
+        except AutompsError as error:
+            message, status = str(error), BAD_INPUT
+        except MemoryError:
+            message, status = "Out of memory. Lower `bond`, or set `memory`.", BAD_INPUT
+        except OSError as error:
+            message = ": ".join(filter(None, [error.filename, f"{error.strerror or error}."]))
+            status = BAD_INPUT
+        except Exception as error:
+            if os.environ.get("AUTOMPS_TRACEBACK"):
+                raise
+            message = (
+                f"automps failed, through no fault of the input: {type(error).__name__}: {error}\n"
+                "Please report this. AUTOMPS_TRACEBACK=1 shows where it happened."
+            )
+            status = OUR_FAULT
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+def _with_model(command: _Command) -> _Command:
+    command = click.option(
+        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a parameter."
+    )(command)
+    return click.argument("model")(command)
+
+
+def _with_solve_keys(*keys: str) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        for key in reversed(keys):
+            flag, field = "--" + key.replace("_", "-"), SolveTable.model_fields[key]
+            switch = field.annotation == bool | None
+            form: dict[str, Any] = {"is_flag": True} if switch else {"metavar": "VALUE"}
+            command = click.option(flag, default=None, help=field.description, **form)(command)
+        return command
+
+    return decorate
+
+
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_plot = click.option("--plot", metavar="FILE", help="Plot the result: .png, .svg or .pdf.")
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace results that already exist.")
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "token_normalize_func": lambda token: token.lower().replace("_", "-"),
+    },
+)
+@click.version_option(__version__, prog_name="automps")
+def automps() -> None:
+    """Patterns to minimal matrix product operators, and their lowest states."""
+
+
+@automps.command()
+@_with_model
+@_with_solve_keys(*SolveTable.model_fields)
+@_json
+@click.option(
+    "-o",
+    "--out",
+    multiple=True,
+    metavar="FILE",
+    help="Keep the result: .json, .csv, or .h5 with a checkpoint after each pass. Repeatable.",
+)
+@click.option(
+    "--resume",
+    is_flag=False,
+    flag_value="",
+    metavar="[FILE]",
+    help="Continue the run in FILE, or in the .h5 file of --out.",
+)
+@_overwrite
+@_plot
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+@click.pass_obj
+def solve(signals: Signals, /, **arguments: Any) -> None:
+    """Find the lowest states of MODEL."""
+    from automps.cli.solve import solve
+
+    solve(signals, **arguments)
+
+
+@automps.command()
+@_with_model
+@_json
+@click.option("--dense", metavar="FILE.npy", help="Write the operator as a matrix.")
+@click.option("-o", "--out", multiple=True, metavar="FILE", help="Keep it: .h5, .json or .csv.")
+@_overwrite
+def mpo(**arguments: Any) -> None:
+    """Build the operator of MODEL, and print its bond dimensions."""
+    from automps.cli.mpo import mpo
+
+    mpo(**arguments)
+
+
+@automps.command()
+@_with_model
+@_with_solve_keys("boundary_bond", "seed", "threads")
+@_json
+@click.option("-o", "--out", multiple=True, metavar="FILE", help="Keep it: .json, .csv or .h5.")
+@_overwrite
+@_plot
+def expect(**arguments: Any) -> None:
+    """Measure the [state] of MODEL."""
+    from automps.cli.expect import expect
+
+    expect(**arguments)
+
+
+@automps.command()
+@_with_model
+@click.option("-o", "--out", required=True, metavar="FILE", help="The .svg, .png or .dot to write.")
+@click.option(
+    "--kind",
+    type=click.Choice(["automaton", "diagram", "agent", "network", "expectation"], False),
+    help="What to draw. By default the first of agent, automaton, diagram and network that fits.",
+)
+@click.option("--state", is_flag=True, help="Draw [state] instead of [hamiltonian].")
+@click.option("--walk", metavar="WALK", help="Highlight a walk of the diagram: its word or number.")
+@click.option(
+    "--site", type=int, help="Contract an expectation into environments around this site."
+)
+def draw(**arguments: Any) -> None:
+    """Draw the automaton, diagram, agent or network of MODEL."""
+    from automps.cli.draw import draw
+
+    draw(**arguments)
