@@ -13,6 +13,7 @@ from automps.files.schema import ModelTable
 
 X, Z, ONE = np.array([[0, 1], [1, 0]]), np.diag([1, -1]), np.eye(2)
 TWO = 'sites = "qubit"\nlength = 2\n'
+PEPS = 'sites = "qubit"\nshape = [2, 2]\nsolve.ansatz = "peps"\n[hamiltonian]\n'
 CLEAN = """# Néel
 sites = "spin-1/2"
 length = 4
@@ -75,7 +76,7 @@ def test_every_part_of_a_hamiltonian_adds(model):
     [hamiltonian]
     local = ["g Flip", "Z Z"]
     pattern = "Tilt I I"
-    terms = "3 Z2"
+    terms = "1.5*g Z2"
     terms_file = "Anna’s – terms.txt"
     pairs = [{ operators = "Z X", coupling = "g/r" }]
     [[hamiltonian.automaton]]
@@ -138,6 +139,12 @@ def test_reordered_orbitals_are_reported_and_too_few_sites_refused(model):
     assert "7 orbitals" in refusal("mpo", model(f"length = 4\n{text}"))
 
 
+def test_a_molecule_keeps_its_energy_on_more_sites_and_with_its_point_group(model):
+    water = f'[hamiltonian]\nfcidump = "{MOLECULE.replace("h6", "water")}"\n'
+    for text in (f"length = 8\n{water}", f"{water}point_group = true\nreorder = true\nirrep = 0"):
+        assert answer("solve", model(text))["energy"] == pytest.approx(-75.01257824109199)
+
+
 def test_python_says_what_the_file_says(model):
     from_file = am.Model(model(HEISENBERG.format(length=2)), J=4)
     tables = {"sites": "qubit", "length": 2, "hamiltonian": {"local": "X X + Y Y + Z Z"}}
@@ -173,6 +180,7 @@ def test_python_says_what_the_file_says(model):
         (TWO + 'conserve = {Sz=5}\n[hamiltonian]\nlocal = "Z"', ["model.toml", "empty"]),
         (TWO + '[hamiltonian]\nterms_file = "none"', ["hamiltonian.terms_file", "no such file"]),
         (TWO + '[hamiltonian]\nterms_file = "a\\terms"', ["Write paths with /"]),
+        (PEPS + 'local = "X; Q"', ["model.toml, hamiltonian.local", '"Q"']),
         (TWO + '[hamiltonian]\nterms = "1 Z7"', ["hamiltonian.terms", "line 1"]),
         (TWO + '[[hamiltonian.automaton]]\nedges = [["a", "X"]]', ["edges[0]", "[source"]),
         (TWO + '[hamiltonian]\nlocal = "Z"\n[state]\npattern = "|0>"', ["state.pattern", "zero"]),

@@ -71,7 +71,7 @@ class Model:
             return source
         flat = min(self.chain.shape) == 1 or self.chain.has_fermions
         if not flat and any(isinstance(part, Agent) for _, part in source._parts):
-            with located(self._file.place("state")):
+            with self._file.at("state"):
                 return PEPS(source, self.chain)
         return source.mps(self.chain)
 
@@ -130,7 +130,7 @@ class Model:
                 start = start.mps(self.chain)
 
         def results() -> Iterator[Result]:
-            with located(self._file.name):
+            with self._file.at():
                 yield from sweeps(
                     operator, start=start, resume=earlier, interrupt=interrupt, **options
                 )
@@ -157,7 +157,7 @@ class Model:
     @cached_property
     def _pepo(self) -> PEPO:
         hamiltonian = self.hamiltonian
-        with located(self._file.name):
+        with self._file.at():
             return PEPO(hamiltonian, self.chain)
 
     @cached_property

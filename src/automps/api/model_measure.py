@@ -11,7 +11,7 @@ from automps.api.model_parts import parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
-from automps.errors import AutompsError, located
+from automps.errors import AutompsError
 from automps.files.model_file import ModelFile
 from automps.spaces.lattice import Chain
 
@@ -81,7 +81,7 @@ class Measurements:
         return found
 
     def _at(self, key: str) -> AbstractContextManager[None]:
-        return located(self._file.place(f"measure.{key}"))
+        return self._file.at(f"measure.{key}")
 
     def _check(self, chain: Chain) -> None:
         asked = self._asked

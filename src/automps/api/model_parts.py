@@ -47,15 +47,22 @@ def molecule_of(file: ModelFile) -> Molecule | None:
     table, place = file.tables.hamiltonian, file.place("hamiltonian.fcidump")
     if table.fcidump is None:
         return None
+    options = table.model_dump(include={"reorder", "point_group", "irrep"})
+    if table.point_group:  # which irrep is meant by default depends on the spin
+        given = {name.casefold(): value for name, value in (file.tables.conserve or {}).items()}
+        electrons = given.get("n")
+        options |= {
+            "electrons": None if electrons is None else round(electrons),
+            "sz": given.get("sz"),
+        }
     with located(place):
-        path = file.path(table.fcidump)
-        return molecule(path, reorder=table.reorder, point_group=table.point_group)._at(place)
+        return molecule(file.path(table.fcidump), **options)._at(place)
 
 
 def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
     """The sites and the sector. A molecule's chain gives the `default` for what is left out."""
     tables = file.tables
-    with located(file.place("parameters")):
+    with file.at("parameters"):
         resolve_parameters(tables.parameters)
     if default is not None:
         _require_room(file, len(default))
@@ -65,22 +72,23 @@ def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
         "operators": _operators(file, "operators", tables.operators),
         "parameters": tables.parameters,
     }
-    with located(file.name):
+    with file.at():
         if tables.shape is not None:
             periodic = tables.periodic if len(tables.periodic) == 2 else tables.periodic[0]
             chain: lattice.Chain = Grid(sites, tables.shape, periodic=periodic, **shared)
         else:
             length = tables.length or len(default or ())
             chain = Chain(sites, length, periodic=tables.periodic[0], **shared)
-    if default is not None and default.orbitals is not None:
-        chain.orbitals = (*default.orbitals, *range(len(default), len(chain)))
+    if default is not None and len(default) == len(chain):
+        chain.orbitals = default.orbitals
     return chain
 
 
 def _require_room(file: ModelFile, orbitals: int) -> None:
     tables = file.tables
     key, count = ("shape", prod(tables.shape)) if tables.shape else ("length", tables.length)
-    if count and (count < orbitals or (count > orbitals and tables.hamiltonian.point_group)):
+    own_sites = tables.hamiltonian.point_group or tables.hamiltonian.reorder
+    if count and (count < orbitals or (count > orbitals and own_sites)):
         raise AutompsError(
             f"{file.place(key)}: this gives {count} sites, but the integrals have {orbitals} "
             f"orbitals. Remove `{key}`."
@@ -93,7 +101,7 @@ def _builders(file: ModelFile, table: WordsTable) -> _Builders:
         for key, text in _each("local", table.local):
             yield key, partial(local, text, **parameters)
         if table.terms is not None:
-            yield "terms", partial(terms, "\n".join(table.terms))
+            yield "terms", partial(terms, "\n".join(table.terms), parameters=parameters)
         for key, path in _each("terms_file", table.terms_file):
             yield key, partial(_terms_in, file, path)
         for key, pair in _each("pairs", table.pairs):
@@ -107,7 +115,7 @@ def _builders(file: ModelFile, table: WordsTable) -> _Builders:
 
 
 def _terms_in(file: ModelFile, path: str) -> Expression:
-    return terms(file=file.path(path))
+    return terms(file=file.path(path), parameters=file.tables.parameters)
 
 
 def _each(key: str, items: Sequence[_Item]) -> Iterator[tuple[str, _Item]]:
@@ -122,7 +130,7 @@ def _sites(file: ModelFile, default: lattice.Chain | None) -> list[Site]:
     if file.tables.sites is None and default is not None:
         return list(default.sites)
     names = file.tables.sites or ()
-    with located(file.place("sites")):
+    with file.at("sites"):
         sites = [own.get(name.casefold()) or named_site(name) for name in names]
         if default is not None and file.tables.hamiltonian.point_group:
             if any(site.name != "electron" for site in sites):
@@ -133,7 +141,7 @@ def _sites(file: ModelFile, default: lattice.Chain | None) -> list[Site]:
 
 def _own_site(file: ModelFile, name: str, table: SiteTable) -> Site:
     operators = _operators(file, f"site.{name}.operators", table.operators)
-    with located(file.place(f"site.{name}")):
+    with file.at(f"site.{name}"):
         charges = {key: Charge(**dict(charge)) for key, charge in table.charges.items()}
         bare = Site(
             name, table.dimension, charges=charges, parity=table.parity, labels=table.labels
@@ -151,7 +159,7 @@ def _operators(file: ModelFile, key: str, table: Mapping[str, Any]) -> dict[str,
 
     operators = {}
     for name, definition in table.items():
-        with located(file.place(f"{key}.{name}")):
+        with file.at(f"{key}.{name}"):
             operators[name] = definition if isinstance(definition, str) else evaluated(definition)
     return operators
 

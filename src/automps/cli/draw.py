@@ -59,7 +59,7 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
 
     agents = [f * Agent._wrap(part._core) for f, part in subject._parts if isinstance(part, Agent)]
     if kind == "agent" or (kind is None and agents):
-        with located(model._file.name):
+        with model._file.at():
             agent = cast(Agent, reduce(add, agents)) if agents else Agent.from_local(subject, chain)
             return agent.draw(shape=chain.shape, periodic=chain.periodic)
     diagram = Diagram(subject._diagram(chain))  # also checks every name against the sites

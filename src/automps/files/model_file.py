@@ -3,7 +3,8 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -29,6 +30,17 @@ class ModelFile:
 
     def place(self, key: str) -> str:
         return f"{self.name}, {key}"
+
+    @contextmanager
+    def at(self, key: str = "") -> Iterator[None]:
+        """Begin errors with this file and `key`, unless a part has already said where it stands."""
+        try:
+            yield
+        except AutompsError as error:
+            if str(error).startswith(self.place("")):
+                raise
+            with located(self.place(key) if key else self.name):
+                raise
 
     def path(self, written: str) -> Path:
         if not written.strip() or not written.isprintable():

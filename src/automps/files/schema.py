@@ -95,12 +95,13 @@ class HamiltonianTable(OperatorTable):
     fcidump: str | None = None
     reorder: bool = False
     point_group: bool = False
+    irrep: Index | None = None
     tolerance: Tolerance = 0
 
     @model_validator(mode="after")
     def _molecule_is_given(self) -> Self:
-        if (self.reorder or self.point_group) and self.fcidump is None:
-            raise AutompsError("`reorder` and `point_group` need `fcidump`.")
+        if (self.reorder or self.point_group or self.irrep is not None) and self.fcidump is None:
+            raise AutompsError("`reorder`, `point_group` and `irrep` need `fcidump`.")
         return self
 
 
