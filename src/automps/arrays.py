@@ -36,7 +36,9 @@ def offsets(counts: Indices) -> Indices:
 def ranges(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
     """The ranges of `counts` integers from `starts`, joined: (which range, the integer)."""
     owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (starts - offsets(counts)[:-1])[owner]
+    integers = np.repeat(starts - offsets(counts)[:-1], counts)
+    integers += np.arange(len(owner))
+    return owner, integers
 
 
 def distinct(keys: Indices) -> tuple[Indices, Indices]:

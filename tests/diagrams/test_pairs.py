@@ -116,6 +116,7 @@ def test_compression_reports_its_error_and_stays_hermitian(model, power, toleran
     before, after = exact.dense(), compressed.dense()
     norm = np.linalg.norm(before - np.trace(before) / 256 * np.eye(256))
     assert sum(compressed.bonds) < sum(exact.bonds)
+    assert np.less_equal(compressed.bonds, exact.bonds).all()
     assert compressed.error == pytest.approx(np.linalg.norm(after - before) / norm, rel=1e-8)
     assert compressed.error <= tolerance
     np.testing.assert_allclose(after, after.conj().T, atol=1e-11)

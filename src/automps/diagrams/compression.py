@@ -20,7 +20,7 @@ from scipy.linalg import svd
 from threadpoolctl import threadpool_limits
 
 from automps.arrays import Array
-from automps.diagrams.graph import Graph, Swept
+from automps.diagrams.graph import Swept
 from automps.diagrams.sector_blocks import FINISHED, START, Blocks, Sectors
 from automps.spaces.lattice import Chain
 
@@ -33,14 +33,14 @@ _ENDS = (START, FINISHED)
 _Factorise = Callable[[dict[int, Array]], dict[int, tuple[Array, Array]]]
 
 
-def compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, float]:
-    """The compressed graph, not yet reduced again, and the relative error that was made."""
+def compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Swept, float]:
+    """The compressed operator, and the relative error that was made."""
     # The blocks are too small to gain from threads, and the result must not depend on their number.
     with threadpool_limits(1, "blas"):
         return _compressed(swept, chain, tolerance)
 
 
-def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, float]:
+def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Swept, float]:
     sectors = Sectors(swept, chain)
     sites = _mirrored(sectors.blocks())
     with np.errstate(over="ignore", invalid="ignore"):
@@ -50,11 +50,11 @@ def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Graph, fl
         _sweep(sites, _orthonormal)
         norm = math.sqrt(sum(_finishing_weight(site, sectors) for site in sites))
     if not 1 / _SAFE_NORM < norm < _SAFE_NORM:
-        return swept.graph, 0.0
+        return swept, 0.0
     truncation = _Truncation((tolerance * norm) ** 2, len(sites) - 1)
     sites = _mirrored(sites)
     _sweep(sites, truncation)
-    return sectors.graph(_mirrored(sites)), math.sqrt(truncation.dropped) / norm
+    return sectors.swept(_mirrored(sites)), math.sqrt(truncation.dropped) / norm
 
 
 def _mirrored(sites: list[Blocks]) -> list[Blocks]:

@@ -105,22 +105,29 @@ def with_named_ops(graph: Graph, chain: Chain) -> Graph:
 
 
 def matrix_elements(graph: Graph) -> tuple[Indices, Indices, Indices, Indices, Array]:
-    """(source, target, bra, ket, value), in that order and each once."""
-    basis = graph.basis
-    order = graph.edge_order()
+    """(source, target, bra, ket, value), each once, in order of source."""
+    basis, order = graph.basis, graph.edge_order()
     source, target, op = graph.source[order], graph.target[order], graph.op[order]
-    bundle = np.cumsum((np.diff(source, prepend=-1) != 0) | (np.diff(target, prepend=-1) != 0))
     edge, element = ranges(basis.first[op], np.diff(basis.first)[op])
-    places = basis.places
-    key = bundle[edge] * (int(places.max(initial=0)) + 1) + places[element]
-    by_key = np.argsort(key, kind="stable")
-    edge, element = edge[by_key], element[by_key]
-    terms = graph.value[order[edge]] * basis.value[element]
-    starts = np.flatnonzero(np.diff(key[by_key], prepend=-1))
-    value = np.add.reduceat(terms, starts)
-    kept = np.abs(value) > ROUNDING * np.maximum.reduceat(np.abs(terms), starts)
-    starts, value = starts[kept], real_if_exact(value[kept])
-    edge, element = edge[starts], element[starts]
+    value = graph.value[order][edge]
+    value *= basis.value[element]
+
+    # Only edges that join the same two nodes can share an element.
+    parallel = np.zeros(len(order) + 1, bool)
+    parallel[1:-1] = (source[1:] == source[:-1]) & (target[1:] == target[:-1])
+    shared = np.flatnonzero((parallel[:-1] | parallel[1:])[edge])
+    bundle, places = np.cumsum(~parallel)[edge[shared]], basis.places
+    key = bundle * (places.max(initial=0) + 1) + places[element[shared]]
+    _, first, sum_of = np.unique(key, return_index=True, return_inverse=True)
+    sums, largest = np.zeros(len(first), value.dtype), np.zeros(len(first))
+    np.add.at(sums, sum_of, value[shared])
+    np.maximum.at(largest, sum_of, np.abs(value[shared]))
+    value[shared] = 0
+    value[shared[first]] = np.where(np.abs(sums) > ROUNDING * largest, sums, 0)
+
+    if not value.all():
+        edge, element, value = edge[value != 0], element[value != 0], value[value != 0]
+    value = real_if_exact(value) if np.iscomplexobj(value) else value
     return source[edge], target[edge], basis.bra[element], basis.ket[element], value
 
 
@@ -129,13 +136,13 @@ def site_tensors(swept: Swept, chain: Chain, *, add_signs: bool) -> tuple[Transi
     graph, cuts = swept.graph, swept.graph.cuts
     source, target, bra, ket, value = matrix_elements(graph)
     cut = graph.cut_of_node
-    site = cut[source]
+    bounds = np.searchsorted(source, cuts[:-1]).tolist()
     if add_signs:
         # Jordan–Wigner: a site's parity operator acts first if an odd operator lies to its right.
         parity = np.concatenate([one.parity for one in chain.sites])
         first = offsets(np.array([one.dimension for one in chain.sites]))
         odd_beyond = swept.charges[target, -1] != swept.charges[-1, -1]
-        value = np.where(odd_beyond & (parity[first[site] + ket] == 1), -value, value)
+        value = np.where(odd_beyond & (parity[first[cut[source]] + ket] == 1), -value, value)
 
     charges = swept.charges[:, : len(chain.moduli)]
     order = np.lexsort((*charges.T[::-1], swept.started, graph.finished, cut))
@@ -143,9 +150,9 @@ def site_tensors(swept: Swept, chain: Chain, *, add_signs: bool) -> tuple[Transi
     place[order] = np.arange(len(order)) - cuts[cut]
     charges = frozen(charges[order])
     tables = [charges[a:b] for a, b in pairwise(cuts.tolist())]
-    source, target = frozen(place[source]), frozen(place[target])
+    source = frozen(place[source])
+    target = frozen(place[target])
     bra, ket, value = frozen(bra), frozen(ket), frozen(value)
-    bounds = np.searchsorted(site, np.arange(len(chain) + 1)).tolist()
     return tuple(
         Transitions(source[a:b], target[a:b], bra[a:b], ket[a:b], value[a:b], left, right)
         for (a, b), (left, right) in zip(pairwise(bounds), pairwise(tables), strict=True)

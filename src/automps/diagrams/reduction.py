@@ -58,13 +58,7 @@ def reduce_operator(
     graph = lettered_graph(diagram, chain, is_state=False, opened=True)
     swept, error = _least(graph, chain, neutral_part=neutral_part), 0.0
     if swept and tolerance and graph.basis.has_identity:
-        graph, cost = compressed(swept, chain, tolerance)
-        if (
-            cost
-            and (smaller := _least(graph, chain, regauge=False))
-            and _is_smaller(smaller.graph, swept.graph)
-        ):
-            swept, error = smaller, cost
+        swept, error = _compressed_if_smaller(swept, chain, tolerance)
     return _finish(swept, chain, add_signs=chain.has_fermions)._replace(error=error)
 
 
@@ -111,9 +105,13 @@ def _least(
     return swept
 
 
-def _is_smaller(graph: Graph, other: Graph) -> bool:
+def _compressed_if_smaller(exact: Swept, chain: Chain, tolerance: float) -> tuple[Swept, float]:
     """Compression makes the tensors dense, which pays only if the bonds shrink."""
-    return bool(graph.cuts[-1] < other.cuts[-1])
+    smaller, error = compressed(exact, chain, tolerance)
+    if (np.diff(smaller.graph.cuts) > np.diff(exact.graph.cuts)).any():
+        # Some cut had no need of an identity channel until its traces were taken out.
+        smaller = _least(smaller.graph, chain, regauge=False) or exact
+    return (smaller, error) if smaller.graph.cuts[-1] < exact.graph.cuts[-1] else (exact, 0.0)
 
 
 def _real_and_imaginary(graph: Graph) -> tuple[Graph, Graph]:

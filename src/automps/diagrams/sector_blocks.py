@@ -1,7 +1,6 @@
 """An operator's graph as dense blocks over orthonormal one-site operators, and back."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.arrays import Array, Indices, distinct, offsets
-from automps.diagrams.graph import Graph, Swept, only_last
+from automps.diagrams._sweep import ROUNDING
+from automps.diagrams.graph import Graph, Swept
 from automps.spaces.charges import wrapped
 from automps.spaces.lattice import Chain
 
@@ -40,11 +40,14 @@ class Sectors:
             self._op_charges = np.column_stack([basis.charges, basis.diagonals])
             self._moduli = np.append(basis.moduli, 0)
             charges = np.column_stack([charges, sums])
-        others: dict[tuple[int, ...], int] = {}
-        sector = [others.setdefault(tuple(row), 2 + len(others)) for row in charges.tolist()]
-        self._charges = np.vstack([charges[0], charges[-1], *others])
+        sector = np.zeros(len(charges), np.int64)
+        for column in charges.T:
+            values, rank = np.unique(column, return_inverse=True)
+            _, sector = distinct(sector * len(values) + rank)
+        _, examples = np.unique(sector, return_index=True)
+        self._charges = charges[[0, -1, *examples]]
         self._totals: list[list[int]] = self._charges.tolist()
-        self._sector = np.where(swept.started, sector, START)
+        self._sector = np.where(swept.started, 2 + sector, START)
         self._sector[self._graph.finished] = FINISHED
         self._known: dict[tuple[int, int, int], _Ops] = {}
 
@@ -63,6 +66,7 @@ class Sectors:
             vectors[row, np.searchsorted(ops, owner[fits[owner]])] = basis.value[fits[owner]]
             forth = np.linalg.qr(vectors).R / math.sqrt(self._chain.sites[site].dimension)
             forth *= np.sign(forth.diagonal())[:, None]
+            forth[np.triu(np.abs(forth) < ROUNDING, 1)] = 0  # a traceless op has no trace at all
             self._known[key] = _Ops(ops, forth, np.linalg.inv(forth))
         return self._known[key]
 
@@ -92,39 +96,39 @@ class Sectors:
             sites[site][left, right] = forth @ block
         return sites
 
-    def graph(self, sites: list[Blocks]) -> Graph:
-        """Every inner cut gets a start and a finished node, used or not."""
-        sizes = [{START: 1}, *({START: 1, FINISHED: 1} for _ in sites[1:]), {FINISHED: 1}]
+    def swept(self, sites: list[Blocks]) -> Swept:
+        """The blocks as a graph, with start and finished nodes wherever a walk uses them."""
+        sites = [{key: block for key, block in site.items() if block.any()} for site in sites]
+        sizes: list[dict[int, int]] = [{} for _ in range(len(sites) + 1)]
         for site, blocks in enumerate(sites):
             for (left, right), block in blocks.items():
                 sizes[site][left], _, sizes[site + 1][right] = block.shape
-        cuts = offsets(np.array([sum(size.values()) for size in sizes]))
-        first = [
-            dict(zip(size, begin + offsets(np.array(list(size.values()))), strict=False))
-            for size, begin in zip(sizes, cuts, strict=False)
-        ]
+        for end, order in ((START, sizes[::-1]), (FINISHED, sizes)):
+            for size, following in pairwise(order):
+                if end in size:
+                    following[end] = 1
+        counts = [count for size in sizes for count in size.values()]
+        starts = iter(offsets(np.array(counts)).tolist())
+        first = [{sector: next(starts) for sector in size} for size in sizes]
+
         edges: list[tuple[ArrayLike, ...]] = []
         for site, blocks in enumerate(sites):
-            for sector in first[site].keys() & first[site + 1].keys() & {START, FINISHED}:
-                identity = self._ops(site, sector, sector).ops[:1]
-                edges.append(([first[site][sector]], [first[site + 1][sector]], identity, [1.0]))
+            for end in (START, FINISHED):
+                if end in first[site] and end in first[site + 1]:
+                    identity = self._ops(site, end, end).ops[:1]
+                    edges.append(([first[site][end]], [first[site + 1][end]], identity, [1.0]))
             for (left, right), block in blocks.items():
                 ops, _, back = self._ops(site, left, right)
-                values = back @ block
-                a, op, b = np.nonzero(values)
+                values = (back @ block).transpose(0, 2, 1)
+                a, b, op = np.nonzero(values)
                 nodes = first[site][left] + a, first[site + 1][right] + b
-                edges.append((*nodes, ops[op], values[a, op, b]))
+                edges.append((*nodes, ops[op], values[a, b, op]))
         source, target, op, value = (np.concatenate(column) for column in zip(*edges, strict=True))
-        return replace(
-            self._graph,
-            source=source,
-            target=target,
-            op=op,
-            value=value,
-            size=np.abs(value),
-            cuts=cuts,
-            finished=only_last(cuts[-1]),
-        )
+        sector = np.repeat([sector for size in sizes for sector in size], counts)
+        cuts = offsets(np.array([sum(size.values()) for size in sizes]))
+        basis, finished, exponent = self._graph.basis, sector == FINISHED, self._graph.exponent
+        graph = Graph(basis, source, target, op, value, np.abs(value), cuts, finished, exponent)
+        return Swept(graph, self._charges[sector, : len(basis.moduli)], sector != START)
 
 
 def _definite_sums(graph: Graph, of_op: Indices) -> Indices | None:
