@@ -15,9 +15,9 @@ from automps.automata.automaton import Automaton, Edge
 from automps.errors import AutompsError
 
 MAX_STATES = 3000
-_DISTURBANCES = np.array([[0], [4e-15], [4e-15]])
+# A thousand roundings wide, so that the copies do not land on the same number by luck.
+_DISTURBANCES = np.array([[0], [2e-13], [2e-13], [2e-13]])
 _COPIES = len(_DISTURBANCES)
-_MARGIN = 50
 
 
 class Symbol(NamedTuple):
@@ -120,7 +120,7 @@ class Span:
     def _disturbed(self, values: Array) -> Array:
         """Values [..., copy, any], with a relative error in every copy but the first."""
         error = self._random.random(values.shape) - 0.5
-        error += np.copysign(0.5, error)  # never so small that the copies agree by luck
+        error += np.copysign(0.5, error)
         return np.asarray(values * (1 + error * _DISTURBANCES))
 
 
@@ -128,7 +128,7 @@ def _flushed(values: Array) -> Array:
     """Values [..., copy, any], with zero for those on which the copies do not agree."""
     first = values[..., :1, :]
     spread = np.abs(values - first).max(axis=-2, keepdims=True)
-    return np.where(np.abs(first) <= _MARGIN * spread, 0, values)
+    return np.where(np.abs(first) <= spread, 0, values)
 
 
 def _symbols(automaton: Automaton) -> list[Symbol]:
