@@ -18,7 +18,8 @@ from automps.arrays import Indices
 from automps.chain import conversion, mpo, mps
 from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.memory import budget_bytes
-from automps.chain.dmrg.run import Progress, Request, Run
+from automps.chain.dmrg.request import Request
+from automps.chain.dmrg.run import Progress, Run
 from automps.chain.progress import Pass
 from automps.diagrams.checks import require_hermitian
 from automps.errors import AutompsError, suggestion

@@ -6,8 +6,6 @@ class Lowest:
     tensor: Tensor
     value: float
     first_value: float
-    residual: float
-    first_residual: float
     products: int
 
 def lowest(
@@ -15,6 +13,5 @@ def lowest(
     most_products: int,
     enough: float,
     reduction: float,
-    damping: float = 0,
     avoided: Array | None = None,
 ) -> Lowest: ...

@@ -85,19 +85,21 @@ cdef inline Index same_dimension(Bond bond, Bond other, Index sector, Basis basi
 def probes(Tensor centre not None, Tensor ahead not None, Index count, cnp.uint64_t seed):
     """A random tensor shaped like `centre`, whose far bond is what to add to the bond ahead.
 
-    About `count` indices are shared out by the sectors' sizes. Every sector that both neighbours
-    can reach and that is not full gets one at least, so that new sectors can appear.
+    About `count` indices are shared out by the room that the neighbouring bonds leave in each
+    sector. Every sector with room gets one at least, so that new sectors can appear.
     """
     cdef Basis basis = centre.basis
     cdef Bond bond = centre.far, behind = reached(centre.near, basis)
     cdef Bond beyond = reached(ahead.far, ahead.basis.mirrored())
     cdef cnp.ndarray table = new_integers(behind.count, 0)
     cdef Index* extra = integers_of(table)
-    cdef Index sector, present, room
+    cdef Index sector, room = 0
     for sector in range(behind.count):
-        present = same_dimension(bond, behind, sector, basis)
-        room = min(behind.dim[sector], same_dimension(beyond, behind, sector, basis)) - present
-        extra[sector] = min(room, 1 + count * present // bond.dimension)
+        extra[sector] = min(behind.dim[sector], same_dimension(beyond, behind, sector, basis))
+        extra[sector] = max(0, extra[sector] - same_dimension(bond, behind, sector, basis))
+        room += extra[sector]
+    for sector in range(behind.count):
+        extra[sector] = min(extra[sector], 1 + count * extra[sector] // max(room, 1))
     cdef Tensor random = blank(centre.near, basis, behind.resized(extra), centre.kind)
     memset(bytes_of(random.data), 0, random.size * item_size(random.kind))
     add_noise(random.kind, random.size, 1, seed, bytes_of(random.data))

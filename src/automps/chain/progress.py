@@ -7,9 +7,10 @@ from dataclasses import dataclass
 class Pass:
     """One sweep from end to end, for the state numbered `level` (0 is the lowest).
 
-    `change` is the step in `energy` since the pass before, `discarded` the largest weight cut
-    at any bond, and `seconds` the time since the run began. These show progress: while the
-    solver works in single precision, `energy` is good to about seven digits.
+    `change` is what the pass added to `energy`, and `seconds` the time since the run began.
+    `discarded` is the largest weight cut at any bond; the closing passes, which cut nothing,
+    repeat the last such figure. These show progress: while the solver works in single precision,
+    `energy` is good to about seven digits.
     """
 
     level: int

@@ -1,46 +1,65 @@
 """Keeping a state away from the lower ones, with no penalty for the user to choose."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from automps.chain.canonical import move_centre
+from automps.chain.canonical import as_stored, move_centre
+from automps.chain.conversion import state_train, to_state
 from automps.chain.directed import LEFTWARD, RIGHTWARD
 from automps.chain.dmrg.found import Found
-from automps.chain.dmrg.sweep import Sweeper
+from automps.chain.dmrg.start import prepared
+from automps.chain.dmrg.workspace import Workspace, normalised
+from automps.chain.environments import Tensors, expectation
+from automps.chain.factorization import centered, truncated
+from automps.chain.mps import MPS
+from automps.chain.state_algebra import added, scaled
 
+_LEAST_PENALTY = 0.2
 _SMALL_CORRECTION = 1e-3
-ORTHOGONAL = 1e-6
+_NEGLIGIBLE, _ORTHOGONAL = 1e-11, 1e-6
 
 
-def adapt_penalty(sweeper: Sweeper, energy: float, lower: Sequence[Found]) -> bool:
-    """Keep the penalty above the state's own height, and say whether it had to be raised.
+def fitting_penalty(present: float, energy: float, lower: Sequence[Found]) -> float:
+    """A penalty above the height of a state of this energy: the present one, if that will do.
 
-    A state that sank into a lower one has the whole penalty in its energy, so this doubles it.
+    A state that sank into a lower one has the whole penalty in its energy, so this triples it.
     It is no larger than needed, because a large one slows the eigensolver.
     """
-    needed = 1.5 * max(energy - min(one.scaled_energy for one in lower), 0) + 0.5
-    too_low = sweeper.penalty < needed
-    if too_low or sweeper.penalty > 4 * needed:
-        sweeper.penalty = 2 * needed
-    return too_low
+    needed = 1.5 * max(energy - min(one.scaled_energy for one in lower), 0) + _LEAST_PENALTY
+    return present if needed <= present <= 4 * needed else 2 * needed
 
 
-def remove_overlaps(sweeper: Sweeper) -> float:
-    """Project out what the penalty left of the lower states. Returns the largest overlap after.
+def orthogonalised(work: Workspace, lower: Sequence[Found], bond: int) -> tuple[Tensors, bool]:
+    """The state without what the penalty left of the lower ones, and whether the bond allowed it."""
+    if _project_at_the_middle(work) < _NEGLIGIBLE:
+        return work.state, True
+    state = MPS(work.operator.chain, as_stored(work.state))
+    for other in lower:
+        if _NEGLIGIBLE < abs(share := overlap(other.mps, state)) < _SMALL_CORRECTION:
+            train = centered(state_train(added(state, scaled(other.mps, -share))), 0)
+            state = to_state(state.chain, truncated(train, bond, _NEGLIGIBLE).train)
+    largest = max(abs(overlap(other.mps, state)) for other in lower)
+    return prepared(state, bond, work.dtype), largest < _ORTHOGONAL
 
-    This is done at the middle, where one tensor sees the most of them, and cuts nothing.
-    """
-    middle = len(sweeper.state) // 2
-    while sweeper.site != middle:
-        sweeper.direction = RIGHTWARD if sweeper.site < middle else LEFTWARD
-        move_centre(sweeper.state, sweeper.site, sweeper.direction)
-        sweeper.site += sweeper.direction
-    centre, lower = sweeper.state.facing(middle, sweeper.direction), sweeper.lower_vectors()
+
+def _project_at_the_middle(work: Workspace) -> float:
+    """Project within the tensor that sees most of the lower states; return the overlap left."""
+    middle = len(work.state) // 2
+    while work.site != middle:
+        work.direction = RIGHTWARD if work.site < middle else LEFTWARD
+        move_centre(work.state, work.site, work.direction)
+        work.site += work.direction
+    centre, lower = work.state.facing(middle, work.direction), np.array(work.lower_vectors())
     directions = np.linalg.svd(lower, full_matrices=False)[2]
     shares = directions.conj() @ centre.data
     # A large share lies along a direction that the lower states hardly have: it is the state's own.
-    data = centre.data - np.where(abs(shares) < _SMALL_CORRECTION, shares, 0) @ directions
-    data /= np.linalg.norm(data)
-    sweeper.state[middle] = centre.with_data(data)
+    data = normalised(centre.data - (shares * (abs(shares) < _SMALL_CORRECTION)) @ directions)
+    work.state[middle] = centre.with_data(data)
     return float(abs(lower.conj() @ data).max())
+
+
+def overlap(bra: MPS, ket: MPS) -> complex:
+    value, log_scale = expectation(bra, None, ket)
+    return value * math.exp(log_scale)

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from automps.chain.dmrg.sweep import Effort, Sweeper
+from automps.chain.dmrg.effort import Effort
+from automps.chain.dmrg.sweep import sweep
+from automps.chain.dmrg.workspace import Workspace
 from automps.chain.progress import Extrapolation
 
 _SHARES_OF_THE_BOND = (1, 0.8, 0.65, 0.5)
 
 
 def extrapolate(
-    sweeper: Sweeper, unit: float, interrupt: Callable[[], bool]
+    work: Workspace, unit: float, interrupt: Callable[[], bool]
 ) -> Extrapolation | None:
     """Step a converged state down in bond, and fit its energy against the discarded weight.
 
@@ -19,17 +21,17 @@ def extrapolate(
     The error is a fifth of the distance extrapolated, as is usual, or the spread between the
     lines through neighbouring points if that is more. None if there are too few points.
     """
-    bond = sweeper.state.widest_bond()
+    bond = work.state.widest_bond()
     bonds = sorted({max(1, round(share * bond)) for share in _SHARES_OF_THE_BOND}, reverse=True)
     weights, energies = [], []
     for keep in bonds:
         for _ in range(2):
-            for tally in sweeper.sweep(Effort(keep, 0, widening=1, products=5, enough=0)):
+            for tally in sweep(work, Effort(keep, 0, widening=1, products=5, enough=0)):
                 weight = tally.total_discarded
                 if interrupt():
                     return None
         weights.append(weight)
-        energies.append(sweeper.energy())
+        energies.append(work.energy())
     if len(bonds) < 3 or not (np.diff(weights) > 0).all():
         return None
     # Relative weights, since the points span decades and the line matters most near zero.

@@ -1,47 +1,27 @@
-"""A whole run: the states one after another, each by passes until its schedule ends."""
+"""A whole run: the states one after another, and the record of their passes."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from automps.arrays import Indices
 from automps.blocks.threads import on_threads
-from automps.chain.dmrg.excited import ORTHOGONAL, adapt_penalty, remove_overlaps
+from automps.chain.dmrg.excited import orthogonalised
 from automps.chain.dmrg.extrapolation import extrapolate
 from automps.chain.dmrg.found import Found
+from automps.chain.dmrg.level import Level
+from automps.chain.dmrg.request import Request
 from automps.chain.dmrg.scaled import Scaled
-from automps.chain.dmrg.schedule import Schedule
-from automps.chain.dmrg.start import START_BOND, prepared, random_state
-from automps.chain.dmrg.sweep import Sweeper
+from automps.chain.dmrg.start import prepared
+from automps.chain.dmrg.sweep import sweep
 from automps.chain.dmrg.target import Target
+from automps.chain.dmrg.workspace import Workspace
 from automps.chain.environments import Tensors
-from automps.chain.mpo import MPO
-from automps.chain.mps import MPS
 from automps.chain.progress import Extrapolation, Pass
 from automps.chain.spill import Budget
-
-
-@dataclass(frozen=True)
-class Request:
-    """What is asked of a run. `starts` may cover only the first states."""
-
-    hamiltonian: MPO
-    charge: Indices
-    bond: int
-    states: int
-    starts: Sequence[MPS]
-    resuming: bool
-    tolerance: float
-    seed: int
-    threads: int | None
-    memory: float
-    stop_below: float | None
-    extrapolate: bool
-    interrupt: Callable[[], bool]
 
 
 @dataclass(frozen=True)
@@ -64,70 +44,60 @@ class Run:
         self.request, self.began = request, time.perf_counter()
         self.hamiltonian = Scaled(request.hamiltonian)
         self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
-        given = (np.iscomplexobj(site.data) for start in request.starts for site in start.sites)
-        self.dtype = np.dtype(complex if self.hamiltonian.operator.is_complex or any(given) else float)
         # States that were resumed stay in every result until their turn comes again.
-        starts = [prepared(start, request.bond, self.dtype) for start in request.starts]
+        starts = [prepared(start, request.bond, request.dtype) for start in request.starts]
         self.progress = Progress(tuple(self._found(start, None) for start in starts))
         self.all_converged = True
 
     def __iter__(self) -> Iterator[Progress]:
-        for level in range(self.request.states):
-            sweeper, schedule = self._begin(level)
-            while not (schedule.converged or schedule.exhausted):
-                on_threads(self.request.threads, partial(self._pass, level, sweeper, schedule))
+        request = self.request
+        for index in range(request.states):
+            found = self.progress.found
+            start = found[index] if index < len(found) else None
+            begin = partial(
+                Level, self.hamiltonian, request, found[:index], start, self.budget, self.rng
+            )
+            level = on_threads(request.threads, begin)
+            while not level.finished:
+                on_threads(request.threads, partial(self._pass, index, level))
                 yield self.progress
                 if self.progress.interrupted or self.progress.target_reached:
                     return
 
-    def _begin(self, level: int) -> tuple[Sweeper, Schedule]:
-        request, operator, found = self.request, self.hamiltonian.operator, self.progress.found
-        if level < len(found):
-            state = found[level].tensors.copy()
-        else:
-            start = random_state(operator.chain, request.charge, START_BOND, self.rng, self.dtype)
-            state = prepared(start, request.bond, self.dtype)
-        lower = found[:level]
-        sweeper = Sweeper(operator, state, [one.tensors for one in lower], self.budget, self.rng)
-        if lower:
-            adapt_penalty(sweeper, max(self.hamiltonian.mean, lower[-1].scaled_energy), lower)
-        settled = request.resuming and level < len(found)
-        mean, bond = self.hamiltonian.mean, state.widest_bond()
-        return sweeper, Schedule(request.bond, request.tolerance, len(state), mean, bond, settled)
-
-    def _pass(self, level: int, sweeper: Sweeper, schedule: Schedule) -> None:
+    def _pass(self, index: int, level: Level) -> None:
+        work, effort = level.work, level.schedule.effort()
         target = Target(self.request.stop_below, self.hamiltonian.unit, self._snapshot)
-        for tally in sweeper.sweep(schedule.effort()):
-            reached = target.reached(sweeper, tally)
+        for tally in sweep(work, effort):
+            reached = target.reached(work, tally)
             interrupted = not reached and self.request.interrupt()
             if reached or interrupted:
                 break
-        found = reached or self._snapshot(sweeper)
+        found = reached or self._snapshot(work)
+        self._keep(index, found)
         energy = found.scaled_energy if reached or interrupted else tally.energy
         unit, seconds = self.hamiltonian.unit, time.perf_counter() - self.began
-        change, bond = energy - tally.first_energy, sweeper.state.widest_bond()
-        done = Pass(level, energy * unit, change * unit, tally.discarded, bond, seconds)
-        self._keep(level, found)
+        change, bond = energy - tally.first_energy, work.state.widest_bond()
+        # A pass that does not widen cuts nothing, so the pass before says what the cap costs.
+        discarded = tally.discarded if effort.widening else self.progress.passes[-1].discarded
+        done = Pass(index, energy * unit, change * unit, discarded, bond, seconds)
         self._update(passes=(*self.progress.passes, done))
         if reached or interrupted:
             self._update(interrupted=interrupted, target_reached=not interrupted)
             return
-        schedule.record(tally)
-        if level and adapt_penalty(sweeper, tally.energy, self.progress.found[:level]):
-            schedule.unsettle()
-        if schedule.converged or schedule.exhausted:
-            self._finish(level, sweeper, schedule)
+        level.record(tally)
+        if level.finished:
+            self._finish(index, level)
 
-    def _finish(self, level: int, sweeper: Sweeper, schedule: Schedule) -> None:
+    def _finish(self, index: int, level: Level) -> None:
         orthogonal = True
-        if level:
-            orthogonal = remove_overlaps(sweeper) < ORTHOGONAL
-            self._keep(level, self._snapshot(sweeper))
-        sweeper.release()
-        self.all_converged &= schedule.converged and orthogonal
-        if schedule.bond_limited or not orthogonal:
+        if index:
+            state, orthogonal = orthogonalised(level.work, level.lower, self.request.bond)
+            self._keep(index, self._found(state, None))
+        level.work.release()
+        self.all_converged &= level.schedule.converged and orthogonal
+        if level.schedule.bond_limited or not orthogonal:
             self._update(bond_limited=True)
-        if level + 1 == self.request.states:
+        if index + 1 == self.request.states:
             self._update(converged=self.all_converged)
             if self.request.extrapolate:
                 self._update(extrapolation=self._extrapolation())
@@ -138,12 +108,12 @@ class Run:
             change = next(done.change for done in reversed(self.progress.passes) if done.level == 0)
             error = max(abs(change), request.tolerance * abs(lowest.energy))
             return Extrapolation(lowest.energy, error, (), (), ())
-        state = prepared(lowest.mps, request.bond, self.dtype)
-        sweeper = Sweeper(self.hamiltonian.operator, state, [], self.budget, self.rng)
-        return extrapolate(sweeper, self.hamiltonian.unit, request.interrupt)
+        state = prepared(lowest.mps, request.bond, request.dtype)
+        work = Workspace(self.hamiltonian.operator, state, [], self.budget, self.rng)
+        return extrapolate(work, self.hamiltonian.unit, request.interrupt)
 
-    def _snapshot(self, sweeper: Sweeper) -> Found:
-        return self._found(sweeper.state, None if sweeper.single else sweeper.energy())
+    def _snapshot(self, work: Workspace) -> Found:
+        return self._found(work.state, None if work.single else work.energy())
 
     def _found(self, state: Tensors, scaled_energy: float | None) -> Found:
         return Found(self.hamiltonian, state, self.request.threads, scaled_energy)

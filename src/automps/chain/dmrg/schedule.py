@@ -3,22 +3,21 @@
 A run warms up at a small bond, where passes are nearly free and the slow, long-wavelength
 convergence happens. It then climbs a ladder of bonds to the cap, and stays until the energy
 settles. If truncation is what keeps it moving, passes without widening finish the work: they cut
-nothing, so they can only lower the energy.
+nothing, so they can only lower the energy. Only a pass in double precision can end a run.
 """
 
 import math
-import os
 from enum import Enum, auto
 
-from automps.chain.dmrg.sweep import Effort, Tally
+from automps.chain.dmrg.effort import Effort, Tally
 
-K = lambda name, default: float(os.environ.get(name, default))
 MOST_PASSES = 200
-_FIRST_BOND = K("FIRST", 14)
-_NOISY_PASSES = 3
+_FIRST_BOND = 14
+_NOISE = (1e-3, 1e-4, 1e-5)
 _MOST_WARM_UPS = 10
-_MOST_PASSES_ON_A_RUNG = K("RUNG", 3)
-_SINGLE_ROUNDING = 2e-7
+_MOST_PASSES_ON_A_RUNG = 3
+_MOST_POLISHES = 40
+_SINGLE_ROUNDING = 1e-7
 _DOUBLE_ROUNDING = 4e-15
 
 
@@ -37,28 +36,25 @@ def ladder(cap: int, start: int) -> list[int]:
     Small bonds take longer steps, because their cost is the number of passes.
     """
     rungs = [cap]
-    while (lower := round(rungs[0] / (K("G1", 1.5) if rungs[0] > 80 else K("G0", 1.8)))) >= max(_FIRST_BOND, start):
+    while (lower := round(rungs[0] / (1.55 if rungs[0] > 80 else 1.8))) >= max(_FIRST_BOND, start):
         rungs.insert(0, lower)
     return rungs
 
 
 class Schedule:
-    """For one state. `bond` is the start's, and a `settled` start needs no warm-up."""
+    """For one state. `mean` is the average of all the energies."""
 
-    def __init__(
-        self, cap: int, tolerance: float, length: int, mean: float, bond: int, settled: bool
-    ) -> None:
+    def __init__(self, cap: int, tolerance: float, length: int, mean: float) -> None:
         self.cap, self.tolerance, self.length, self.mean = cap, tolerance, length, mean
-        self.rungs = ladder(cap, bond)
+        self.rungs = [cap]
         self.stage, self.single = Stage.WARM_UP, True
-        self.passes = self.passes_on_rung = 0
-        self.energy = self.change = self.gained = math.inf
+        self.passes = self.passes_here = 0
+        self.energy = 0.0
+        self.change = self.gained = math.inf
         self.rate = 0.1  # by which the gain of a pass has been shrinking
+        self.depth = 1  # of the local solves, raised while convergence is slow
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
         self.bond_limited = False
-        if settled:
-            self.rungs.insert(0, bond)
-            self._climb()
 
     @property
     def converged(self) -> bool:
@@ -69,72 +65,88 @@ class Schedule:
         return self.passes >= MOST_PASSES
 
     def effort(self) -> Effort:
-        warming = self.stage is Stage.WARM_UP
+        warming, polishing = self.stage is Stage.WARM_UP, self.stage is Stage.POLISH
+        noisy = warming and self.passes_here < len(_NOISE)
+        cutoff = min(max(1e-3 * self.tolerance, 1e-14 if self.single else 2e-16), 1e-10)
         return Effort(
             bond=self.rungs[0],
-            cutoff=min(max(1e-3 * self.tolerance, 1e-14 if self.single else 2e-16), 1e-10),
-            widening=0 if self.stage is Stage.POLISH else 0.5 if warming else K("WIDE", 0.15),
-            products=int(K("P0", 10)) if warming else 8,
-            enough=1e-12 if self.single else 1e-3 * self._threshold() / self.length,
-            reduction=K("RED0", 1e-4) if warming else K("RED", 0.1) * self.rate,
+            cutoff=0 if polishing else cutoff,
+            widening=0 if polishing else 0.5 if warming else 0.15,
+            products=10 if warming else 8 * self.depth,
+            enough=1e-14 if self.single else 1e-4 * self._threshold() / self.length,
+            reduction=1e-2 if noisy else 1e-4 if warming else (0.1 * self.rate) ** self.depth,
             single=self.single,
-            noise=K("NOISE", 1e-3) * 0.1**self.passes if warming and self.passes < _NOISY_PASSES else 0,
-            challenge=not self.single or (warming and self.passes > 0),
+            noise=_NOISE[self.passes_here] if noisy else 0,
+            challenge=not self.single or (warming and not noisy),
         )
 
     def record(self, tally: Tally) -> None:
         """Take in a finished pass."""
-        earlier_change, self.change = self.change, abs(tally.energy - self.energy)
+        earlier_change, self.change = self.change, abs(tally.energy - tally.first_energy)
         if 0 < self.gained < math.inf:
             self.rate = min(max(tally.gained / self.gained, 0.01), 0.5)
         self.energy, self.gained = tally.energy, tally.gained
         self.passes += 1
-        self.passes_on_rung += 1
-        os.environ.get('PR') and print(self.stage.name[0], round(tally.products/self.length,1), '%.0e/%.0e'%(self.change,tally.lost), end=' ')
+        self.passes_here += 1
         if self.stage is not Stage.POLISH:
             self.truncation = max(tally.lost, 0)
             self.bond_limited = tally.capped and self.truncation > self._threshold()
-        steady = self.change < max(K("STEADY", 3) * self.truncation, self._single_rounding())
-
-        if self.stage is Stage.WARM_UP:
-            if (steady and self.passes > _NOISY_PASSES) or self.passes >= _MOST_WARM_UPS:
-                self._climb()
-        elif self.stage is Stage.CLIMB:
-            # Slow progress is better sat out here, where a pass costs little beside one at the cap.
-            cheap = self.rungs[0] <= self.cap / K("CHEAP", 4)
-            slow = self.rate > K("SLOW", 0.25) and not steady
-            if not (cheap and slow) or self.passes_on_rung >= _MOST_PASSES_ON_A_RUNG:
-                self._climb()
-        elif tally.overturned:
-            self.unsettle()
+        if self.stage in (Stage.WARM_UP, Stage.CLIMB):
+            if self._rung_is_done():
+                self._climb(to_the_cap=not tally.capped and tally.bond < self.rungs[0] // 2)
         elif self.single:
-            self.single = self.change > max(self._single_rounding(), self.truncation)
-        elif self._remaining(earlier_change) <= self._threshold():
-            self.stage = Stage.DONE
-        elif self.stage is Stage.POLISH:
-            self.stage = Stage.DONE if self.change < 0.02 * self.truncation else Stage.POLISH
-        elif self.change < 0.2 * self.truncation:
-            self.stage = Stage.POLISH
+            self.single = self.change * self.rate > max(self._single_rounding(), self.truncation)
+        else:
+            self._judge(tally, earlier_change)
 
-    def unsettle(self) -> None:
-        """The problem has changed, so whatever seemed converged is not."""
-        if self.stage in (Stage.POLISH, Stage.DONE):
-            self.stage = Stage.SETTLE
+    def restart(self, bond: int, settled: bool) -> None:
+        """Begin with a state of this bond. One that is `settled` needs no warm-up."""
+        self.rungs, self.stage, self.passes_here = ladder(self.cap, bond), Stage.WARM_UP, 0
+        self.single = True
+        if settled:
+            self.rungs.insert(0, bond)
+            self._climb()
+            self.single = bond < self.cap
 
-    def _climb(self) -> None:
-        self.rungs = self.rungs[1:] or self.rungs
+    def skip_to_the_cap(self) -> None:
+        """The state is as good as exact, so only its truncation is left to judge."""
+        self._climb(to_the_cap=True)
+        self.single = False
+
+    def _rung_is_done(self) -> bool:
+        steady = self.change < max(3 * self.truncation, self._single_rounding())
+        if self.stage is Stage.WARM_UP:
+            return self.passes_here > len(_NOISE) and (steady or self.passes_here >= _MOST_WARM_UPS)
+        # Slow progress is better sat out where a pass costs little beside one at the cap.
+        worth_repeating = self.rate > 0.25 and not steady and 4 * self.rungs[0] <= self.cap
+        return not worth_repeating or self.passes_here >= _MOST_PASSES_ON_A_RUNG
+
+    def _climb(self, to_the_cap: bool = False) -> None:
+        self.rungs = self.rungs[-1:] if to_the_cap else self.rungs[1:] or self.rungs
         self.stage = Stage.CLIMB if len(self.rungs) > 1 else Stage.SETTLE
-        self.passes_on_rung = 0
+        self.passes_here = 0
 
-    def _remaining(self, earlier_change: float) -> float:
-        """What more passes could gain, if they go on shrinking at the present rate."""
+    def _judge(self, tally: Tally, earlier_change: float) -> None:
+        """Decide from what more passes could gain, if they go on shrinking at the present rate."""
         rate = min(self.change / earlier_change, 0.95) if earlier_change else 0
-        return min(self.change, abs(self.gained)) * max(1, rate / (1 - rate))
+        remaining = self.change * max(1, rate / (1 - rate))
+        truncation_matters = self.truncation > self._threshold()
+        if self.stage is Stage.POLISH:
+            # Small bonds are polished further, because their passes cost next to nothing.
+            share = min(1, self.cap / 128) ** 3 if self.passes_here < _MOST_POLISHES else 1
+            if remaining <= max(share * self.truncation, self._threshold()):
+                self.stage = Stage.DONE
+        elif remaining <= self._threshold() and not truncation_matters:
+            self.stage = Stage.DONE
+        elif truncation_matters and (
+            self.change < self.truncation or tally.energy > tally.first_energy
+        ):
+            self.stage, self.passes_here = Stage.POLISH, 0
+        elif rate > 0.3 and self.change > 10 * self.truncation:
+            self.depth = min(2 * self.depth, 8)
 
     def _threshold(self) -> float:
         """A constant in the Hamiltonian must not loosen the tolerance, hence the second scale."""
-        if not math.isfinite(self.energy):
-            return 0
         scale = min(abs(self.energy), abs(self.energy - self.mean))
         return max(self.tolerance * scale, _DOUBLE_ROUNDING * (self.length + abs(self.energy)))
 

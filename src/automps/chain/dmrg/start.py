@@ -1,6 +1,7 @@
 """Where a run starts."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -15,10 +16,14 @@ from automps.chain.environments import Tensors
 from automps.chain.mps import MPS, bases
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
-from automps.spaces.sectors import even_paths
+from automps.spaces.sectors import Total, even_paths
 
-import os
-START_BOND = int(os.environ.get('SB',14))
+START_BOND = 14
+
+
+def bond_of(dims: Mapping[Total, int], charge_count: int) -> Bond:
+    totals = sorted(dims)
+    return Bond(np.reshape(totals, (len(totals), charge_count)), [dims[total] for total in totals])
 
 
 def random_state(
@@ -31,9 +36,8 @@ def random_state(
     """A normalised random state of about this bond dimension, with its charge spread evenly."""
     bonds = []
     for counts in even_paths(chain, charge, min(bond, 1 + 4 * len(charge))):
-        totals = sorted(counts)
-        dims = [min(counts[total], max(1, bond // len(totals))) for total in totals]
-        bonds.append(Bond(np.reshape(totals, (len(totals), len(charge))), dims))
+        share = max(1, bond // len(counts))
+        bonds.append(bond_of({total: min(n, share) for total, n in counts.items()}, len(charge)))
     bonds[-1] = Bond(bonds[-1].charges, [1])
     sites = []
     for near, basis, far in zip(bonds, bases(chain), bonds[1:], strict=False):

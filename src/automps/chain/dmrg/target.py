@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from automps.chain.dmrg.effort import Tally
 from automps.chain.dmrg.found import Found
-from automps.chain.dmrg.sweep import Sweeper, Tally
+from automps.chain.dmrg.workspace import Workspace
 
 _SINGLE_ROUNDING = 1e-7
 
@@ -12,18 +13,20 @@ class Target:
     """In single precision the true energy costs a walk along the chain. So it is measured once
     when the rough energy is clearly under the target, and at the end if it may be."""
 
-    def __init__(self, energy: float | None, unit: float, snapshot: Callable[[Sweeper], Found]) -> None:
+    def __init__(
+        self, energy: float | None, unit: float, snapshot: Callable[[Workspace], Found]
+    ) -> None:
         self.energy, self.unit, self.snapshot = energy, unit, snapshot
         self.missed = False
 
-    def reached(self, sweeper: Sweeper, tally: Tally) -> Found | None:
+    def reached(self, work: Workspace, tally: Tally) -> Found | None:
         """The present state, if its energy is at or under the target."""
         if self.energy is None or (self.missed and not tally.complete):
             return None
-        doubt = sweeper.single * _SINGLE_ROUNDING * (len(sweeper.state) ** 0.5 + abs(tally.energy))
+        doubt = work.single * _SINGLE_ROUNDING * (len(work.state) ** 0.5 + abs(tally.energy))
         limit = self.energy / self.unit + (doubt if tally.complete else -doubt)
-        if tally.energy > limit or sweeper.energy() > limit:
+        if tally.energy > limit or work.energy() > limit:
             return None
-        found = self.snapshot(sweeper)
-        self.missed = sweeper.single
+        found = self.snapshot(work)
+        self.missed = work.single
         return found if found.energy <= self.energy else None

@@ -1,0 +1,29 @@
+"""What a pass is asked to do, and what it did. Energies are in the scaled Hamiltonian's units."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    bond: int
+    cutoff: float  # Schmidt weights under this are dropped
+    widening: float  # directions offered to each bond beyond those it may keep, as a share
+    products: int  # the most for each eigenproblem
+    enough: float = 0  # the squared residual that ends one sooner
+    reduction: float = 0  # and so does this share of its first squared residual
+    single: bool = False  # contract in single precision
+    noise: float = 0  # weight stirred in before each truncation
+    challenge: bool = False  # search hard for a lower state at the middle site
+
+
+@dataclass
+class Tally:
+    first_energy: float = 0  # before the pass
+    energy: float = 0  # of the latest eigenproblem, before truncation, with any penalty
+    gained: float = 0  # by the eigenproblems
+    lost: float = 0  # by the truncations
+    discarded: float = 0  # the largest weight
+    total_discarded: float = 0
+    bond: int = 1  # the widest that was kept
+    capped: bool = False  # the bond, and not the cutoff, ended some truncation
+    complete: bool = False

@@ -1,0 +1,38 @@
+"""What is asked of a run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from automps.arrays import Indices
+from automps.chain.mpo import MPO
+from automps.chain.mps import MPS
+
+
+@dataclass(frozen=True)
+class Request:
+    """`starts` may cover only the first states. When `resuming`, they come from an earlier run."""
+
+    hamiltonian: MPO
+    charge: Indices
+    bond: int
+    states: int
+    starts: Sequence[MPS]
+    resuming: bool
+    tolerance: float
+    seed: int
+    threads: int | None
+    memory: float
+    stop_below: float | None
+    extrapolate: bool
+    interrupt: Callable[[], bool]
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """Real, unless the Hamiltonian or a start is complex."""
+        arrays = [site.value for site in self.hamiltonian.sites]
+        arrays += [site.data for start in self.starts for site in start.sites]
+        return np.dtype(complex if any(map(np.iscomplexobj, arrays)) else float)

@@ -1,0 +1,80 @@
+"""Starts and Hamiltonians on which plain sweeps stay above the ground state."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import automps as am
+
+
+def hopping_levels(length):
+    return np.sort(2 * np.cos(np.pi * np.arange(1, length + 1) / (length + 1)))
+
+
+@pytest.mark.parametrize(
+    "start", [None, "|0>*", "|1>*", "(|0> |1>)*", "(|0> + |1>)*", "|0>* |1> |0>*"]
+)
+def test_a_field_gives_its_energy_from_every_start(start):
+    H = am.local("-Z").mpo(am.Chain("spin-1/2", 100))
+    result = am.dmrg(H, bond=2, start=start and am.pattern(start))
+    assert result.energy == pytest.approx(-100, abs=1e-12)
+
+
+def test_from_an_exact_excited_eigenstate():
+    H = am.local("X X + Y Y").mpo(am.Chain("spin-1/2", 24))
+    result = am.dmrg(H, bond=96, start=am.pattern("|0>*"))
+    assert result.energy == pytest.approx(2 * hopping_levels(24)[:12].sum(), rel=1e-9)
+
+
+def test_from_a_start_that_no_two_neighbours_can_leave():
+    H = am.local("-(Cdag I I C + h.c.)").mpo(am.Chain("fermion", 18, conserve="N"))
+    result = am.dmrg(H, bond=400, start=am.pattern("(|1> |1> |0>)*"))
+    levels = np.sort(np.repeat(hopping_levels(6), 3))
+    assert result.energy == pytest.approx(levels[:12].sum(), rel=1e-9)
+
+
+@pytest.mark.parametrize("conserve", [None, {"Sz": 0}])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bond_across_a_chain_of_dimers(conserve, seed):
+    pairs = [(0, 39), *((site, site + 1) for site in range(1, 39, 2))]
+    terms = [f"1 S{axis}{i} S{axis}{j}" for i, j in pairs for axis in "xyz"]
+    H = am.terms(terms).mpo(am.Chain("spin-1/2", 40, conserve=conserve))
+    assert am.dmrg(H, bond=32, seed=seed).energy == pytest.approx(-0.75 * 20, abs=1e-10)
+
+
+@pytest.mark.parametrize("potential", [-1.1, 0.4, 1.5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_particle_number_that_was_not_declared(potential, seed):
+    H = am.local("(Cdag C + h.c.) + mu N", mu=potential).mpo(am.Chain("fermion", 30))
+    exact = np.minimum(hopping_levels(30) + potential, 0).sum()
+    assert am.dmrg(H, bond=64, seed=seed).energy == pytest.approx(exact, rel=1e-8)
+
+
+def test_charge_that_must_gather_far_from_where_it_starts():
+    trap = 0.02 * (np.arange(60) - 12.0) ** 2
+    H = am.local("v[i] N + (Cdag C + h.c.)", v=trap).mpo(
+        am.Chain("fermion", 60, conserve={"N": 10})
+    )
+    exact = np.linalg.eigvalsh(np.diag(trap) + np.eye(60, k=-1))[:10].sum()
+    assert am.dmrg(H, bond=64).energy == pytest.approx(exact, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_classical_spin_glass_and_its_excitations(seed):
+    length, count = 40, 3
+    near, far, field = np.random.default_rng(seed).normal(size=(3, length))
+    best = {pair: [0.0] for pair in itertools.product((1, -1), repeat=2)}
+    for site in range(length):  # the lowest few energies that end in each pair of spins
+        onward = {pair: [] for pair in best}
+        for (a, b), c in itertools.product(best, (1, -1)):
+            if (site > 1 or a == 1) and (site > 0 or b == 1):
+                step = c * (
+                    field[site] + (site > 0) * near[site - 1] * b + (site > 1) * far[site - 2] * a
+                )
+                onward[b, c] += [energy + step for energy in best[a, b]]
+        best = {pair: sorted(energies)[:count] for pair, energies in onward.items()}
+    exact = sorted(itertools.chain(*best.values()))[:count]
+    pattern = am.local("J[i] Z Z + K[i] Z I Z + h[i] Z", J=near, K=far, h=field)
+    result = am.dmrg(pattern.mpo(am.Chain("spin-1/2", length)), bond=16, states=count, seed=seed)
+    assert result.energies == pytest.approx(exact, rel=1e-10)
