@@ -175,6 +175,11 @@ def test_draw(tmp_path, case, arguments, label):
     assert label in picture.read_text(encoding="utf-8").replace("&#45;", "-")
 
 
+def test_draw_names_the_place_of_a_fault(model):
+    model('sites = "qubit"\nlength = 3\nhamiltonian.local = "X Q"')
+    assert refusal("draw", "model.toml", "-o", "a.dot").startswith("model.toml, hamiltonian.local")
+
+
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")
 def test_a_terminal_gets_live_progress(model):
     screen, terminal = os.openpty()

@@ -62,7 +62,7 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
         with model._file.at():
             agent = cast(Agent, reduce(add, agents)) if agents else Agent.from_local(subject, chain)
             return agent.draw(shape=chain.shape, periodic=chain.periodic)
-    diagram = Diagram(subject._diagram(chain))  # also checks every name against the sites
+    diagram = Diagram(subject._placed_diagram(chain))  # also checks every name against the sites
     try:
         automaton = _automaton(subject, chain)
         if kind != "diagram":

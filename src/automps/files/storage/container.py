@@ -74,7 +74,7 @@ def reading(path: str | PathLike[str]) -> Iterator[Tree]:
             yield _read_group(root)
 
 
-def is_hdf5(path: Path) -> bool:
+def _is_hdf5(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return file.read(len(_SIGNATURE)) == _SIGNATURE
@@ -87,7 +87,7 @@ def _require_hdf5(path: Path) -> None:
         raise AutompsError(f"{path}: there is no such file.")
     if path.stat().st_size < len(_SIGNATURE):
         raise AutompsError(f"{path}: this file is empty or cut off. Copy it again.")
-    if not is_hdf5(path):
+    if not _is_hdf5(path):
         raise AutompsError(f"{path}: this is not a readable HDF5 file, such as --out writes.")
 
 
