@@ -81,7 +81,7 @@ def test_couplings_of_low_rank_have_small_bonds(coupling, bond):
 
 
 def test_exact_long_range_couplings_keep_their_values():
-    length, far = 120, [(0, 119), (3, 60), (58, 61), (100, 101)]
+    length, far = 150, [(0, 149), (3, 60), (20, 140), (58, 61), (85, 86)]
     i, j = np.triu_indices(length, 1)
     listed = am.terms("Sp Sm", sites=np.column_stack([i, j]), weights=(j - i) ** -2.0)
     for expression in (am.pairs("Sp Sm", "1/r^2"), listed):
@@ -91,6 +91,17 @@ def test_exact_long_range_couplings_keep_their_values():
             for site, tensor in enumerate(tensors):
                 row = row @ tensor[:, int(site == b), int(site == a)]
             assert row[0] == pytest.approx((b - a) ** -2.0, abs=1e-13, rel=0)
+
+
+def test_a_tiny_distant_coupling_survives_beside_an_exponential():
+    steps = np.arange(200)
+    couplings = np.triu(0.5 ** np.abs(steps - steps[:, None]) * (steps < 150))
+    couplings[7, 190] = 1e-40
+    tensors = am.pairs("Sp Sm", couplings).mpo(am.Chain("qubit", 200)).tensors()
+    row = np.ones(1)
+    for site, tensor in enumerate(tensors):
+        row = row @ tensor[:, int(site == 190), int(site == 7)]
+    assert row[0] == pytest.approx(1e-40, rel=1e-12, abs=0)
 
 
 def test_one_site_has_no_pairs():
@@ -145,7 +156,7 @@ def test_an_operator_that_cannot_shrink_stays_exact():
     [
         ("1/(r - 2)", "not a finite number at r = 2"),
         (lambda r: 1 / (r - 2), "not a finite number at r = 2"),
-        (lambda i, j: None, "at i = 0, j = 3"),
+        (lambda i, j: None, "at i = 0, j = 1"),
         (lambda: 1, "must take"),
         (np.ones((3, 3)), "4 × 4"),
         (np.tril(np.ones((4, 4))), "upper triangle"),

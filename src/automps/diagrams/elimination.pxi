@@ -119,7 +119,7 @@ cdef class Elimination:
         for row in range(self.rows):
             self.lines[row].step = -1
             self.find_best(row, stop)
-        while True:
+        while self.rank < self.rows:
             chosen = 0
             for row in range(1, self.rows):
                 if self.lines[row].best > self.lines[chosen].best:

@@ -4,7 +4,7 @@ From the right, a few sites j are kept whose couplings to the sites on the left 
 the others. They are the nodes at a cut. Only their couplings are held, and never the whole matrix.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 
 MAX_SITES = 20_000
+_BATCH = 64
 
 Word = tuple[complex, Letter, Letter]
 # The weights of the pairs (i, j), for arrays with i < j.
@@ -68,6 +69,34 @@ def _sites_with(letter: Letter, chain: Chain) -> Array:
 _PASS, _OPEN, _CLOSE = range(3)
 
 
+def _spanning_sites(
+    coupling: Coupling, left: Array, right: Array
+) -> Iterator[tuple[int, Array, Array]]:
+    """For each site j, from the right: (j, opening, shares).
+
+    `opening` is its coupling to each node on its right. `shares` writes those nodes, and then j
+    itself, in terms of the nodes on its left. `left` and `right` mark the possible i and j.
+    """
+    held = np.zeros((0, len(left)))  # [node, i]
+    for stop in range(len(left), 0, -_BATCH):
+        start = max(stop - _BATCH, 0)
+        is_pair = np.arange(start, stop)[:, None] > np.arange(stop)
+        row, i = np.nonzero(is_pair & left[:stop] & right[start:stop, None])
+        values = coupling(i, start + row)
+        table = np.zeros((len(held) + stop - start, stop), np.result_type(held, values))
+        table[: len(held)], table[len(held) + row, i] = held[:, :stop], values
+        # A few of the sites beyond this batch stand for them all, which keeps its steps cheap.
+        far = np.sort(independent_rows(table[:, :start].T)[0])
+        short, nodes = np.hstack([table[:, far], table[:, start:]]), np.arange(len(held))
+        for step in reversed(range(stop - start)):
+            opening, rows = short[nodes, len(far) + step], np.append(nodes, len(held) + step)
+            chosen, shares = independent_rows(short[rows, : len(far) + step])
+            in_order = np.argsort(chosen)
+            nodes = rows[chosen[in_order]]
+            yield start + step, opening, shares[:, in_order]
+        held = table[nodes]
+
+
 def _skeleton(coupling: Coupling, left: Array, right: Array) -> EdgeList:
     """The edges of one word, with `_PASS`, `_OPEN` and `_CLOSE` for letters.
 
@@ -75,18 +104,11 @@ def _skeleton(coupling: Coupling, left: Array, right: Array) -> EdgeList:
     """
     length = len(left)
     widths = np.zeros(length + 1, np.int64)
-    held = np.zeros((0, length))  # [node, i]
     edges = []
-    for j in reversed(range(length)):
-        opened = np.flatnonzero(held[:, j])
-        edges.append((j, _OPEN, np.zeros_like(opened), opened, held[opened, j]))
-        partners = np.flatnonzero(left[:j] & right[j])
-        values = coupling(partners, np.full(len(partners), j))
-        rows = np.zeros((len(held) + 1, j), np.result_type(held, values))
-        rows[:-1], rows[-1, partners] = held[:, :j], values
-        chosen, shares = independent_rows(rows)
-        in_order = np.argsort(chosen)
-        held, shares, widths[j] = rows[chosen[in_order]], shares[:, in_order], len(chosen)
+    for j, opening, shares in _spanning_sites(coupling, left, right):
+        widths[j] = shares.shape[1]
+        opened = np.flatnonzero(opening)
+        edges.append((j, _OPEN, np.zeros_like(opened), opened, opening[opened]))
         target, source = np.nonzero(shares[:-1])
         edges.append((j, _PASS, source, target, shares[target, source]))
         closing = np.flatnonzero(shares[-1])
