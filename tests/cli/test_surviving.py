@@ -39,7 +39,7 @@ for trial in range(20):
 
 @posix
 def test_a_run_killed_at_any_moment_resumes_to_the_same_energy(model):
-    model(HEISENBERG.format(length=10))
+    model(HEISENBERG.format(length=20) + "[solve]\nbond = 64")
     subprocess.run([sys.executable, "-c", KILLER], check=True, capture_output=True)
     whole = am.load("whole.h5")
     kept = [len(am.load(path).passes) for path in Path().glob("run*.h5")]
@@ -78,7 +78,7 @@ def test_a_run_that_fails_keeps_the_pass_before(model, monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr("automps.api.model.sweeps", failing)
-    assert "Out of memory" in refusal("solve", model(HEISENBERG.format(length=10)))
+    assert "Out of memory" in refusal("solve", model(HEISENBERG.format(length=40)))
     assert len(am.load("model-stopped.h5").passes) == 2
 
 
