@@ -26,7 +26,9 @@ include "balance.pxi"
 include "site_matrix.pxi"
 
 ROUNDING = RESIDUE
-EDGE = np.dtype([("source", "i8"), ("target", "i8"), ("op", "i8"), ("value", "c16"), ("size", "f8")])
+EDGE = np.dtype(
+    [("source", "i8"), ("target", "i8"), ("op", "i8"), ("value", "c16"), ("size", "f8")]
+)
 CHANNEL = np.dtype([("norm", "f8"), ("started", "i8"), ("finished", "i8"), ("exponent", "i8")])
 
 
@@ -80,7 +82,7 @@ cdef class Sweep:
         return (
             np.frombuffer(self.edges, EDGE),
             np.frombuffer(self.channels, CHANNEL),
-            np.frombuffer(self.matrix.charge_buffer, np.int64).reshape(cuts[len(cuts) - 1], charges),
+            np.frombuffer(self.matrix.charge_buffer, "i8").reshape(self.channels.count, charges),
             np.array(cuts),
         )
 
@@ -314,7 +316,8 @@ cdef class Sweep:
         if count == 1 and self.is_start(row) and edges.weight.re == 1 and edges.weight.im == 0:
             channel.started = 0
         if finished:
-            channel.exponent = self.exponent + binary_exponent(carried[self.first_carried].weight.re)
+            exponent = binary_exponent(carried[self.first_carried].weight.re)
+            channel.exponent = self.exponent + exponent
         for k in range(self.matrix.moduli.shape[0]):
             charge = self.matrix.charge(self.matrix.rows + row, k)
             (<index*>self.matrix.charge_buffer.push())[0] = charge

@@ -79,7 +79,8 @@ cdef Buffer merged_edges(graph):
     merged.room(order.shape[0])
     while k < order.shape[0]:
         e = order[k]
-        edge.source, edge.target, edge.op, edge.weight = source[e], target[e], op[e], number(0, 0, 0)
+        edge.source, edge.target, edge.op = source[e], target[e], op[e]
+        edge.weight = number(0, 0, 0)
         lost_re = lost_im = 0
         while k < order.shape[0]:
             e = order[k]

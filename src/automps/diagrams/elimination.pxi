@@ -96,7 +96,9 @@ cdef class Elimination:
         for column in range(first, stop):
             self.pivot_moduli[column] = absolute(self.get(row, column))
 
-    cdef void subtract(self, index row, Number factor, index other, index first, index stop) noexcept:
+    cdef void subtract(
+        self, index row, Number factor, index other, index first, index stop
+    ) noexcept:
         """row −= factor × other, on the columns from `first` to `stop`."""
         cdef double* re = self.re + row * self.columns
         cdef double* im = self.im + row * self.columns

@@ -190,4 +190,5 @@ cdef class SiteMatrix:
         for row in range(self.height - 1, -1, -1):
             if self.rows[row].open:
                 root = self.root(self.open_column(row))
-                self.rows[row].next, self.columns[root].first_row = self.columns[root].first_row, row
+                self.rows[row].next = self.columns[root].first_row
+                self.columns[root].first_row = row
