@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from opt_einsum import contract
 
 from automps.blocks.contract import Effective, extend
 from automps.blocks.davidson import lowest
@@ -46,11 +47,11 @@ def test_the_effective_operator_equals_einsum(bits, number, conserve, bond):
     left = right = np.ones((1, 1, 1))
     for site in range(middle):
         a, w = state.sites[site].dense(), dense_site(operator.sites[site])
-        left = np.einsum("xay,xsu,abst,ytv->ubv", left, a.conj(), w, a, optimize="optimal")
+        left = contract("xay,xsu,abst,ytv->ubv", left, a.conj(), w, a)
         a, w = state.sites[-1 - site].dense(), dense_site(operator.sites[-1 - site])
-        right = np.einsum("ubv,xsu,abst,ytv->xay", right, a.conj(), w, a, optimize="optimal")
+        right = contract("ubv,xsu,abst,ytv->xay", right, a.conj(), w, a)
     w, a = dense_site(operator.sites[middle]), state.sites[middle].dense()
-    wanted = np.einsum("xay,abst,ytv,ubv->xsu", left, w, a, right, optimize="optimal")
+    wanted = contract("xay,abst,ytv,ubv->xsu", left, w, a, right)
 
     tensors = Tensors(state.sites)
     cache = Environments(Directed(chain, operator.sites), tensors, tensors, number)

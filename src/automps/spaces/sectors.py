@@ -60,6 +60,11 @@ def _integer(name: str, charge: Charge, value: object) -> int:
     return round(steps)
 
 
+def require_states(chain: Chain, total: Indices, count: int) -> None:
+    """Refuse a sector that holds fewer states than this."""
+    even_paths(chain, total, 1, count)
+
+
 def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list[dict[Total, int]]:
     """For each cut, some totals of the charge to its left that spread the sector's charge evenly.
 

@@ -22,6 +22,7 @@ from automps.chain.dmrg.workspace import Workspace
 from automps.chain.environments import Tensors
 from automps.chain.progress import Extrapolation, Pass
 from automps.chain.spill import Budget
+from automps.spaces.sectors import require_states
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Run:
 
     def __init__(self, request: Request) -> None:
         self.request, self.began = request, time.perf_counter()
+        require_states(request.hamiltonian.chain, request.charge, request.states)
         self.hamiltonian = Scaled(request.hamiltonian)
         self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
         # States that were resumed stay in every result until their turn comes again.
