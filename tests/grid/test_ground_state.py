@@ -1,4 +1,6 @@
+import runpy
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,7 +56,7 @@ def test_a_tiny_boundary_bond_brings_no_profit():
     grid = am.Grid("spin-1/2", (4, 4))
     operator = am.PEPO(am.local(HEISENBERG), grid)
     for state, energy, error, _ in islice(peps_passes(operator, bond=3, boundary_bond=4), 4):
-        right = state.expect(operator, boundary_bond=32)
+        right = state.expect(operator)
         assert abs(energy - right.value) <= error + right.error
         assert energy > -0.57432544 * 16
 
@@ -93,3 +95,9 @@ def test_bad_input(pattern, conserve, bond, words):
     operator = am.PEPO(am.local(pattern), am.Grid("spin-1/2", (6, 6), conserve=conserve))
     with pytest.raises(am.AutompsError, match=words):
         am.dmrg(operator, ansatz="peps", bond=bond)
+
+
+def test_the_example_of_trapped_bosons():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "trapped_bosons.py"))
+    density, exact = example["check"](bond=2)
+    assert np.abs(density - exact).max() < 0.015 < np.ptp(exact)

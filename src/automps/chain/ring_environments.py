@@ -16,7 +16,10 @@ from automps.arrays import Array
 
 
 class RingEnvironments:
-    """The operator's tensors are [left, right, bra, ket]. Steps cost O(w d D⁵)."""
+    """The operator's tensors are [left, right, bra, ket]. Steps cost O(w d D⁵).
+
+    For the norm they are the number 1, and its matrix then leaves out the basis states.
+    """
 
     def __init__(self, operator: Sequence[Array], sites: Sequence[Array]) -> None:
         self._operator, self._sites = operator, list(sites)
@@ -48,7 +51,7 @@ class RingEnvironments:
     def _extend(self, envs: list[tuple[Array, float]], operator: Array, site: Array) -> None:
         env, log_scale = envs[-1]
         ket = np.tensordot(env, site, (3, 0))  # [channel, seam, bra left, ket right, state]
-        if operator.shape[2] == 1:  # the identity, given as a number
+        if operator.shape[2] != site.shape[2]:
             acted = ket
         else:
             acted = np.moveaxis(np.tensordot(operator, ket, ((0, 3), (0, 4))), 1, 4)

@@ -117,7 +117,9 @@ class Search:
         make = partial(Environments, sites, landscape.comb, pause=landscape.pause)
         coarse = read(make(self._bonds[0]))
         fine = coarse if coarse.exact else read(make(2 * self._bonds[0]))
-        if not np.isfinite(error := errors(fine, coarse).total):
+        if np.isinf(fine.spread + coarse.spread):
             return Checked(sites, 0.0, np.inf, np.inf, np.zeros(landscape.shape), exact=False)
+        # The two are contracted apart, so their difference already shows the coarse one's faults.
+        error = errors(fine, coarse._replace(spread=0.0)).total
         local = fine.values.real
         return Checked(sites, fine.log_norm, float(local.sum()), error, local, coarse.exact)
