@@ -1,10 +1,33 @@
 """Patterns and weighted automata to minimal matrix product operators, and their lowest states."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from automps.api.agent import Agent
+    from automps.api.automaton import Automaton, pattern
+    from automps.api.diagram import Diagram
+    from automps.api.dmrg import dmrg, sweeps
+    from automps.api.expression import Expression
+    from automps.api.lattice import Chain, Grid
+    from automps.api.local import local
+    from automps.api.model import Model
+    from automps.api.molecule import molecule
+    from automps.api.mpo import MPO
+    from automps.api.mps import MPS
+    from automps.api.network import Network
+    from automps.api.pairs import pairs
+    from automps.api.peps import PEPO, PEPS
+    from automps.api.result import Result
+    from automps.api.storage import load, save
+    from automps.api.terms import terms
+    from automps.errors import AutompsError
+    from automps.spaces.charges import Charge
+    from automps.spaces.site import Site
 
 __version__ = "0.1.0"
 
+# Each name is imported at its first use, so that `import automps` costs nothing.
 _HOMES = {
     "AutompsError": "errors",
     "Charge": "spaces.charges",
@@ -32,10 +55,40 @@ _HOMES = {
     "load": "api.storage",
     "save": "api.storage",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "MPO",
+    "MPS",
+    "PEPO",
+    "PEPS",
+    "Agent",
+    "Automaton",
+    "AutompsError",
+    "Chain",
+    "Charge",
+    "Diagram",
+    "Expression",
+    "Grid",
+    "Model",
+    "Network",
+    "Result",
+    "Site",
+    "dmrg",
+    "load",
+    "local",
+    "molecule",
+    "pairs",
+    "pattern",
+    "save",
+    "sweeps",
+    "terms",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'automps' has no attribute {name!r}")
     return getattr(import_module(f"automps.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

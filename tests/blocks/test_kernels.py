@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from opt_einsum import contract
+from random_networks import some_operator, some_state
 
 from automps.blocks.contract import Effective, extend
 from automps.blocks.davidson import lowest
@@ -16,7 +17,6 @@ from automps.blocks.widen import probes, widened
 from automps.chain.directed import Directed
 from automps.chain.environments import Environments, Tensors
 from automps.spaces.lattice import Chain
-from random_networks import some_operator, some_state
 
 seeds, dtypes = st.integers(0, 10**6), st.sampled_from([float, complex])
 BASIS = Basis([[0], [1], [1]], [0])

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from random_networks import CHAINS, matrix_of, some_operator, some_state, vector_of
 
 from automps.chain.canonical import as_stored, canonical
 from automps.chain.directed import LEFTWARD, RIGHTWARD
 from automps.chain.environments import between, expectation
 from automps.chain.mps import MPS
 from automps.spaces.lattice import Chain
-from random_networks import CHAINS, matrix_of, some_operator, some_state, vector_of
 
 chains, seeds = st.sampled_from(CHAINS), st.integers(0, 10**6)
 dtypes = st.sampled_from([float, complex])

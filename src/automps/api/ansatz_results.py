@@ -4,8 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from automps.api.peps import peps_passes
 from automps.api.result import Result
 from automps.api.ring import ring_passes
@@ -17,7 +15,6 @@ def ansatz_results(
     hamiltonian: Any,
     options: dict[str, Any],
     boundary_bond: int | None,
-    threads: int | None,
     stop_below: float | None,
 ) -> Iterator[Result]:
     began = time.perf_counter()
@@ -26,11 +23,7 @@ def ansatz_results(
     else:
         records = ring_passes(hamiltonian, **options)
     passes: tuple[Pass, ...] = ()
-    while True:
-        with threadpool_limits(threads, user_api="blas"):
-            record = next(records, None)
-        if record is None:
-            return
+    for record in records:
         change = record.energy - passes[-1].energy if passes else 0.0
         seconds = time.perf_counter() - began
         passes = (*passes, Pass(0, record.energy, change, 0.0, record.max_bond, seconds))

@@ -165,7 +165,7 @@ def sweeps(
             raise AutompsError(f'{refused[0]} is for ansatz = "mps", not "{ansatz}".')
         options = {"bond": bond, "seed": seed, "tolerance": tolerance, "interrupt": interrupt}
         options["start"] = starts[0] if starts else None
-        results = ansatz_results(ansatz, hamiltonian, options, boundary_bond, threads, stop_below)
+        results = ansatz_results(ansatz, hamiltonian, options, boundary_bond, stop_below)
     return (_after(resume, result) for result in results) if resume else results
 
 

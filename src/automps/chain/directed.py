@@ -46,7 +46,7 @@ def _edges(
 
 
 def identity_channels(chain: Chain, sites: Sequence[Transitions]) -> tuple[list[int], list[int]]:
-    """For each cut, the channel that is the identity on its left, and the one on its right, or -1."""
+    """For each cut, the channel that is the identity to its left, and to its right, or -1."""
     onward = cache(_onward_identity)
     found = []
     for direction in (RIGHTWARD, LEFTWARD):

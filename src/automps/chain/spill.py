@@ -42,7 +42,7 @@ class _Entry:
 
 
 class SpillingStack:
-    """Its file is a stack too, and has no name, so it goes when the process does, however it ends."""
+    """Its file is a stack too. It has no name, so it goes however the process ends."""
 
     def __init__(self, budget: Budget) -> None:
         self.resident = 0

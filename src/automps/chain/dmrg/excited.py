@@ -32,7 +32,7 @@ def fitting_penalty(present: float, energy: float, lower: Sequence[Found]) -> fl
 
 
 def orthogonalised(work: Workspace, lower: Sequence[Found], bond: int) -> tuple[Tensors, bool]:
-    """The state without what the penalty left of the lower ones, and whether the bond allowed it."""
+    """The state less what the penalty left of the lower ones, and whether the bond allowed it."""
     if _project_at_the_middle(work) < _NEGLIGIBLE:
         return work.state, True
     state = MPS(work.operator.chain, as_stored(work.state))

@@ -24,7 +24,7 @@ def estimated_bytes(hamiltonian: MPO, bond: int, states: int) -> int:
     channels = np.array(hamiltonian.bonds) + max(states - 2, -1)
     numbers = channels @ bonds[1:-1] ** 2 + states * (dimensions * bonds[:-1]) @ bonds[1:]
     is_complex = any(np.iscomplexobj(site.value) for site in hamiltonian.sites)
-    return round(numbers * fill * (16 if is_complex else 8))
+    return round(float(numbers) * fill * (16 if is_complex else 8))
 
 
 def budget_bytes(memory: float | str | None) -> float:
