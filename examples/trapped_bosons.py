@@ -2,8 +2,8 @@
 
     python examples/trapped_bosons.py [density.png]
 
-A 4 × 4 trap is checked against exact diagonalisation. A 10 × 10 one then shows a filled, insulating
-centre inside a superfluid ring.
+A 4 × 4 trap is checked against exact diagonalisation. A 10 × 10 one then shows a filled centre
+inside a partly filled ring.
 """
 
 import sys

@@ -61,11 +61,11 @@ def state_rules(state: Expression, grid: Chain) -> tuple[pepo.Rules, ...]:
     if not all(len(rules.signals) for rules in sites):
         first = state._parts[0][1]
         with _place(first):
-            raise nothing_accepted("agent" if isinstance(first, Agent) else "pattern", grid)
+            raise _nothing_accepted("agent" if isinstance(first, Agent) else "pattern", grid)
     return sites
 
 
-def nothing_accepted(kind: str, grid: Chain) -> AutompsError:
+def _nothing_accepted(kind: str, grid: Chain) -> AutompsError:
     return AutompsError(
         f"this {kind} accepts no picture on a {grid.shape[0]} × {grid.shape[1]} grid, so as a "
         "state it is zero. Check its rules and boundary signals, and the shape."

@@ -10,7 +10,8 @@ from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_ch
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
-from automps.chain import ring
+from automps.chain import mpo, ring
+from automps.chain.dense import dense_sites
 from automps.diagrams.checks import require_hermitian
 from automps.diagrams.reduction import opened
 from automps.errors import AutompsError
@@ -47,7 +48,7 @@ def ring_passes(
         chain.require_same(start.chain.without_charges())
         tensors = [tensor.swapaxes(1, 2) for tensor in start.normalize().tensors()]
     passes = ring.passes(
-        ring.dense_operator(sites, chain),
+        [tensor.transpose(0, 3, 1, 2) for tensor in dense_sites(mpo.MPO(chain, sites), 0)],
         bond=chosen_bond(bond, max(map(len, tensors)) if tensors else 0, DEFAULT_BOND),
         start=tensors,
         random=np.random.default_rng(seed or 0),

@@ -98,8 +98,9 @@ def _weights(
     if signals is None:
         return frozen(weights.real)
     if not isinstance(signals, Mapping):
-        several = isinstance(signals, Iterable) and not isinstance(signals, str)
-        signals = dict.fromkeys(map(_name, signals if several else [signals]), 1)  # type: ignore[arg-type]
+        if isinstance(signals, str) or not isinstance(signals, Iterable):
+            signals = [signals]
+        signals = dict.fromkeys(map(_name, signals), 1)
     with located(key):
         for signal, weight in signals.items():
             if (name := _name(signal)) not in numbers:

@@ -13,23 +13,11 @@ from automps.arrays import Array
 from automps.blocks.generalised import lowest_factor
 from automps.chain.limits import require_memory
 from automps.chain.ring_environments import RingEnvironments
-from automps.diagrams.transitions import Transitions
-from automps.spaces.lattice import Chain
 
 MAX_PASSES = 200
 _TOLERANCE = 1e-6
 _GROWTH_TOLERANCE, _GROWTH_PASSES = 1e-4, 8
 _NOISE = 0.05
-
-
-def dense_operator(sites: Sequence[Transitions], chain: Chain) -> list[Array]:
-    """Each site as [left, right, bra, ket]."""
-    tensors = []
-    for site, kind in zip(sites, chain.sites, strict=True):
-        shape = (len(site.source_charges), len(site.target_charges), kind.dimension, kind.dimension)
-        tensors.append(np.zeros(shape, site.value.dtype))
-        tensors[-1][site.source, site.target, site.bra, site.ket] = site.value
-    return tensors
 
 
 def passes(
@@ -41,7 +29,10 @@ def passes(
     tolerance: float | None,
     interrupt: Callable[[], bool],
 ) -> Iterator[tuple[list[Array], float, bool]]:
-    """The sites, their energy and whether it has converged, after each pass there and back."""
+    """The sites, their energy and whether it has converged, after each pass there and back.
+
+    The operator's tensors are [left, right, bra, ket], and the sites [left, right, basis state].
+    """
     sizes = [tensor.shape[2] for tensor in operator]
     # An open chain of this bond already holds every state.
     whole = max(min(prod(sizes[:cut]), prod(sizes[cut:])) for cut in range(min(len(sizes), 64)))
