@@ -11,7 +11,7 @@ DRAW := $(BIN)/automps draw examples/heisenberg.toml
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(shell find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h')
 
-.PHONY: run test lint pictures clean
+.PHONY: run test lint bench pictures clean
 
 run: .venv/package
 	$(BIN)/automps solve $(MODEL)
@@ -24,6 +24,13 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# About ten minutes, on an idle machine. A miss does not stop the later scripts.
+# RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
+bench: .venv/tools
+	@status=0; for script in 'race.py $(RACE)' growth.py kernels.py threads.py memory.py; do \
+		echo "== $$script"; $(BIN)/python benchmarks/solver/$$script || status=1; \
+	done; exit $$status
 
 # The pictures in docs/ are what its snippets and these commands draw.
 pictures: .venv/tools
