@@ -13,7 +13,8 @@ class Result:
 
     `energies` ascend, and each is <H> of the normalised state beside it, in double precision.
     `converged` says that more passes at this bond would not lower them, and `bond_limited` that a
-    larger bond would, which a ring or a PEPS has to assume. `error` estimates what an approximate contraction adds to a PEPS's energy.
+    larger bond would, which a ring or a PEPS has to assume. `error` estimates what an
+    approximate contraction adds to a PEPS's energy.
     """
 
     energies: Sequence[float]
@@ -50,7 +51,7 @@ class Result:
             limit = f" The bond cap of {self.max_bond} may be too small." * self.bond_limited
             return f"Not converged after {len(self.passes)} passes.{limit}"
         if self.bond_limited and not any(done.discarded for done in self.passes):
-            return f"Converged at bond {self.max_bond}. Only a larger bond can show how far off that is."
+            return f"Converged at bond {self.max_bond}. Only a larger bond can show its accuracy."
         if self.bond_limited:
             return (
                 f"Converged at bond {self.max_bond}, but the bond cap limits the accuracy: "
