@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from random_networks import CHAINS, matrix_of, some_operator, some_state, vector_of
 
+import automps as am
+from automps.chain.adjoints import adjoints_at_cuts
 from automps.chain.canonical import as_stored, canonical
-from automps.chain.directed import LEFTWARD, RIGHTWARD
-from automps.chain.environments import between, expectation
+from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed
+from automps.chain.environments import Environments, Tensors, between, expectation
 from automps.chain.mps import MPS
 from automps.spaces.lattice import Chain
 
@@ -86,3 +88,30 @@ def test_canonical_form_keeps_the_state(chain, seed, dtype):
                 -1, array[0].size if index > centre else array[..., 0].size
             )
             np.testing.assert_allclose(rows @ rows.conj().T, np.eye(len(rows)), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("sites", "conserve", "pattern"),
+    [
+        ("electron", {"N": 5, "Sz": 0.5}, "((0.3 + 1j) Cdagup I? Cup + 3 Cdagdn Cdn + h.c.) + N N"),
+        ("spin-1", None, "(cos(i) Sp (0.5j I)* Sm + h.c.) + Sz Sz"),
+        ("qudit-3", {"charge": 1}, "(X X^2 + Z + h.c.)"),
+    ],
+)
+@pytest.mark.parametrize("direction", [RIGHTWARD, LEFTWARD])
+def test_channels_taken_as_adjoints_equal_the_computed_ones(sites, conserve, pattern, direction):
+    chain = am.Chain(sites, 5, conserve=conserve)
+    operator = am.local(pattern).mpo(chain)._core
+    assert any(
+        0 <= other < own
+        for own, other in enumerate(adjoints_at_cuts(chain, operator.sites, direction)[2].partner)
+    )
+    state = Tensors(some_state(chain, np.random.default_rng(1), complex, bond=30).sites)
+    plain, paired = (
+        Environments(Directed(chain, operator.sites, adjoints=adjoints), state, state, complex)
+        for adjoints in (False, True)
+    )
+    for site in range(5):
+        np.testing.assert_allclose(
+            paired.behind(site, direction).data, plain.behind(site, direction).data, atol=1e-13
+        )

@@ -8,8 +8,10 @@ cdef class Channels:
     cdef readonly Bond groups
     cdef readonly Index count, identity, finished
     cdef readonly cnp.ndarray position
-    cdef cnp.ndarray start_table
+    cdef object tables
     cdef Index* start  # [group]: its first channel, with one more entry for the end
+    cdef Index* original  # [channel]: the channel whose adjoint it is a multiple of, or -1
+    cdef double complex* multiple
 
 
 cdef class Edges:
@@ -31,6 +33,7 @@ cdef class Environment:
     cdef readonly cnp.ndarray data
     cdef readonly Index identity
     cdef readonly double shift, log_scale
+    cdef bint one_state  # the bra and the ket have been the same tensors all along
     cdef Kind kind
     cdef Index size
     cdef cnp.ndarray tables

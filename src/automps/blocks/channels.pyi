@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike, DTypeLike
 
 from automps.arrays import Array, Indices
@@ -9,7 +11,14 @@ class Channels:
     identity: int
     finished: int
     position: Indices
-    def __init__(self, charges: ArrayLike, identity: int = -1, finished: int = -1) -> None: ...
+    def __init__(
+        self,
+        charges: ArrayLike,
+        identity: int = -1,
+        finished: int = -1,
+        partner: Sequence[int] = (),
+        factor: Sequence[complex] = (),
+    ) -> None: ...
 
 class Edges:
     near: Channels

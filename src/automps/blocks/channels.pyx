@@ -13,17 +13,26 @@ cdef class Channels:
     """The channels of one cut as seen from one side, renumbered so that equal charges adjoin.
 
     On the `identity` channel the operator is the identity on all the sites behind the cut, and on
-    the `finished` channel on all those ahead of it. Either is -1 if there is none.
+    the `finished` channel on all those ahead of it. Either is -1 if there is none. Behind the
+    cut, the adjoint of channel b may be known to be `factor[b]` times channel `partner[b]`.
     """
 
-    def __init__(self, charges, Index identity=-1, Index finished=-1):
+    def __init__(self, charges, Index identity=-1, Index finished=-1, partner=(), factor=()):
         self.groups, order = Bond.grouping(charges)
         self.count = len(order)
         self.position = np.argsort(order)
         self.identity = self.position[identity] if identity >= 0 else -1
         self.finished = self.position[finished] if finished >= 0 else -1
-        self.start_table = np.concatenate(([0], np.cumsum(self.groups.dims)))
-        self.start = integers_of(self.start_table)
+        starts = np.concatenate(([0], np.cumsum(self.groups.dims)))
+        self.tables = starts, new_integers(self.count, -1), np.zeros(self.count, np.complex128)
+        self.start, self.original = integers_of(self.tables[0]), integers_of(self.tables[1])
+        self.multiple = <double complex*> bytes_of(self.tables[2])
+        position = self.position.tolist()
+        for channel, other in enumerate(partner):
+            special = channel in (identity, finished) or other in (identity, finished)
+            if 0 <= other < channel and self.original[position[other]] < 0 and not special:
+                self.original[position[channel]] = position[other]
+                self.multiple[position[channel]] = factor[channel].conjugate()
 
 
 cdef class Edges:
@@ -96,6 +105,7 @@ cdef class Environment:
         cdef Environment env = laid_out(bra, channels, ket, integers_of(moduli),
                                         channels.identity if bra.equals(ket) else -1)
         env.hold(np.ones(env.size, dtype))
+        env.one_state = bra.equals(ket)
         return env
 
     cdef hold(self, cnp.ndarray data):
@@ -106,7 +116,7 @@ cdef class Environment:
         """The same layout around another buffer, times exp(`log_scale`). None drops the buffer."""
         cdef Environment env = Environment.__new__(Environment)
         env.bra, env.channels, env.ket = self.bra, self.channels, self.ket
-        env.identity, env.shift = self.identity, self.shift
+        env.identity, env.shift, env.one_state = self.identity, self.shift, self.one_state
         env.log_scale = self.log_scale + log_scale
         env.tables, env.size = self.tables, self.size
         env.partner, env.offset = self.partner, self.offset

@@ -22,7 +22,7 @@ from automps.blocks.dense cimport (
     new_integers, new_numbers, set_element,
 )
 from automps.blocks.plan cimport (
-    ADD, CLOSE, FAR, KET, MULTIPLY, NEAR, OUTPUT, SCRATCH, ZERO, Block, block,
+    ADD, ADJOINT, CLOSE, FAR, KET, MULTIPLY, NEAR, OUTPUT, SCRATCH, ZERO, Block, block,
 )
 from automps.blocks.tensor cimport Bond, blank
 
@@ -109,6 +109,31 @@ cdef class Planner:
         self.plan.finish()
         return self.plan
 
+    cdef Plan to_take_adjoints(self):
+        """Fills in the channels that an extension left out as adjoints of others."""
+        cdef Plan plan = Plan.__new__(Plan)
+        cdef Environment far = self.far
+        cdef Index count = far.channels.count, target, channel, partner
+        cdef Block original
+        plan.kind = self.plan.kind
+        for target in range(far.bra.count):
+            plan.begin_task()
+            for channel in range(count):
+                partner = far.partner[target * count + channel]
+                if partner >= 0 and far.channels.original[channel] >= 0:
+                    original = block(OUTPUT, far.offset[partner * count + far.channels.original[channel]],
+                                     far.bra.dim[partner])
+                    plan.append(ADJOINT, far.bra.dim[partner], far.bra.dim[target], 0,
+                                far.channels.multiple[channel], original, original, False,
+                                block(OUTPUT, far.offset[target * count + channel], 0))
+        plan.finish()
+        return plan
+
+    cdef inline bint is_implied(self, Index channel) noexcept:
+        """Whether an extension can leave this far channel out."""
+        return self.extending and (channel == self.far.identity or (
+            self.far.one_state and self.far.channels.original[channel] >= 0))
+
     cdef inline Index first_column(self, Index sector) noexcept:
         return self.ket.far.dim[sector] * self.part // self.parts
 
@@ -133,7 +158,7 @@ cdef class Planner:
         cdef Block start, here
         for channel in range(count):
             partner = self.far.partner[target * count + channel]
-            if partner >= 0 and channel != self.far.identity:
+            if partner >= 0 and not self.is_implied(channel):
                 here = self.far_block(target, channel)
                 if size and here.offset != start.offset + size:
                     self.plan.append(ZERO, 1, size, 0, 0, start, start, 0, start)
@@ -150,7 +175,7 @@ cdef class Planner:
         cdef Index* near_partner = self.near.partner + self.sector * self.edges.near.count
         if partner < 0 or self.columns(partner) == 0:
             return -1
-        if self.extending and channel == self.far.identity:
+        if self.is_implied(channel):
             return -1
         for edge in range(self.edges.first_edge[bundle], self.edges.first_edge[bundle + 1]):
             if near_partner[self.edges.source[edge]] >= 0:
@@ -159,14 +184,15 @@ cdef class Planner:
 
     cdef void count_uses(self, Index first_state, Index last_state) noexcept:
         cdef Edges edges = self.edges
-        cdef Index d = edges.dimension, edge, at
-        cdef Index first = edges.first_edge[edges.first_bundle[first_state]]
-        cdef Index last = edges.first_edge[edges.first_bundle[last_state]]
-        for edge in range(first, last):
+        cdef Index d = edges.dimension, bundle, edge, at
+        cdef Index first = edges.first_bundle[first_state], last = edges.first_bundle[last_state]
+        for edge in range(edges.first_edge[first], edges.first_edge[last]):
             at = edges.source[edge] * d + edges.ket[edge]
             self.uses[at], self.placed[at] = 0, -1
-        for edge in range(first, last):
-            self.uses[edges.source[edge] * d + edges.ket[edge]] += 1
+        for bundle in range(first, last):
+            if not self.is_implied(edges.target[bundle]):
+                for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
+                    self.uses[edges.source[edge] * d + edges.ket[edge]] += 1
 
     cdef int write_panels(self, Index state) except -1:
         """All three stages for one bra state. A panel spans blocks that adjoin on the far side."""
@@ -345,13 +371,18 @@ def extend(Environment near not None, Edges edges not None, Tensor ket not None,
     cdef bint unit = bra is ket and ket.far_orthonormal and near.identity >= 0
     cdef Environment far = laid_out(bra.far, edges.far, ket.far, ket.basis.modulus,
                                     edges.far.identity if unit else -1)
-    cdef Plan plan = Planner(near, edges, ket, bra, far).to_extend()
+    far.one_state = near.one_state and bra is ket
+    cdef Planner planner = Planner(near, edges, ket, bra, far)
+    cdef Plan plan = planner.to_extend()
     cdef cnp.ndarray output = new_numbers(near.kind, far.size)
     cdef cnp.ndarray ket_data = converted(ket.data, near.kind), bra_data
     bra_data = ket_data if bra is ket else converted(bra.data, near.kind)
     if is_complex(near.kind):
         bra_data = bra_data.conj()
     plan.run(bytes_of(ket_data), bytes_of(near.data), bytes_of(bra_data), bytes_of(output))
+    if far.one_state:
+        plan = planner.to_take_adjoints()
+        plan.run(NULL, NULL, NULL, bytes_of(output))
     far.hold(output)
     far.log_scale = near.log_scale
     if shifting and bra is ket and ket.far_orthonormal:

@@ -17,6 +17,7 @@ cdef enum Action:
     ADD       # c (+)= scalar × a
     MULTIPLY  # c (+)= scalar × transpose(a) × b
     CLOSE     # c (+)= scalar × a × b
+    ADJOINT   # c = scalar × the conjugate transpose of a, for a contiguous c
 
 cdef struct Step:
     Block a, b, c

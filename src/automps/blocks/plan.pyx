@@ -8,7 +8,7 @@ from libc.stdlib cimport free, qsort, realloc
 from libc.string cimport memset
 
 from automps.blocks cimport crew
-from automps.blocks.dense cimport add, is_complex, item_size, product
+from automps.blocks.dense cimport add, conjugate, is_complex, item_size, product, transpose
 
 cdef enum:
     # In flops of a product: what starting a step costs, and what adding one element costs.
@@ -98,6 +98,11 @@ cdef class Plan:
             if step.action == ADD:
                 add(self.kind, step.m, step.n, step.scalar, a, step.a.stride, step.accumulate,
                     c, step.c.stride)
+            elif step.action == ADJOINT:
+                transpose(self.kind, step.n, step.m, a, step.a.stride, c, step.n)
+                conjugate(self.kind, step.m * step.n, c)
+                if step.scalar != 1:
+                    add(self.kind, step.m, step.n, step.scalar, c, step.n, False, c, step.n)
             elif step.action == ZERO:
                 for row in range(step.m):
                     memset(c + row * step.c.stride * item, 0, step.n * item)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from automps.blocks.channels import Channels, Edges
+from automps.chain.adjoints import adjoints_at_cuts
 from automps.diagrams.transitions import Transitions
 from automps.spaces.lattice import Chain
 
@@ -13,19 +15,30 @@ RIGHTWARD, LEFTWARD = 1, -1
 
 
 class Directed:
-    """The sites of an open MPO on a chain. Equal neighbourhoods share their kernel objects."""
+    """The sites of an open MPO on a chain. Equal neighbourhoods share their kernel objects.
 
-    def __init__(self, chain: Chain, sites: Sequence[Transitions]) -> None:
+    Looking for `adjoints` among the channels pays only if the operator is used many times.
+    """
+
+    def __init__(
+        self, chain: Chain, sites: Sequence[Transitions], *, adjoints: bool = False
+    ) -> None:
         self.chain, self.sites = chain, sites
         self.is_complex = any(np.iscomplexobj(site.value) for site in sites)
         self.started, self.finished = identity_channels(chain, sites)
+        self._adjoints = {
+            direction: adjoints_at_cuts(chain, sites, direction)
+            for direction in (RIGHTWARD, LEFTWARD)
+            if adjoints
+        }
         self._edges = cache(_edges)
         self._channels = cache(_channels)
 
     def channels(self, cut: int, direction: int) -> Channels:
         """The channels of a cut, for an environment that grows in this direction."""
         behind, ahead = (self.started[cut], self.finished[cut])[::direction]
-        return self._channels(self.sites[max(cut - 1, 0)], cut > 0, behind, ahead)
+        adjoints = self._adjoints[direction][cut] if self._adjoints else ()
+        return self._channels(self.sites[max(cut - 1, 0)], cut > 0, behind, ahead, *adjoints)
 
     def edges(self, site: int, direction: int) -> Edges:
         near, far = (self.channels(site, direction), self.channels(site + 1, direction))[
@@ -34,8 +47,12 @@ class Directed:
         return self._edges(self.sites[site], self.chain.sites[site].dimension, direction, near, far)
 
 
-def _channels(site: Transitions, after: bool, identity: int, finished: int) -> Channels:
-    return Channels(site.target_charges if after else site.source_charges, identity, finished)
+def _channels(
+    site: Transitions, after: bool, identity: int, finished: int, *adjoints: Any
+) -> Channels:
+    return Channels(
+        site.target_charges if after else site.source_charges, identity, finished, *adjoints
+    )
 
 
 def _edges(

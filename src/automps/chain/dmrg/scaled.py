@@ -1,6 +1,7 @@
 """The Hamiltonian in the solver's own units, so that no threshold depends on the user's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -23,7 +24,7 @@ class Scaled:
     """
 
     def __init__(self, hamiltonian: MPO) -> None:
-        chain, sites = hamiltonian.chain, hamiltonian.sites
+        chain, sites = hamiltonian.chain, _shared(hamiltonian.sites)
         onward, rescaled = cache(_onward_exponents), cache(_rescaled)
         exponents: list[tuple[int, ...]] = [(0,)]
         for site in sites:
@@ -33,7 +34,9 @@ class Scaled:
             if cut and finished >= 0:
                 row = exponents[cut]
                 exponents[cut] = (*row[:finished], overall, *row[finished + 1 :])
-        self.operator = Directed(chain, list(map(rescaled, sites, exponents, exponents[1:])))
+        self.operator = Directed(
+            chain, list(map(rescaled, sites, exponents, exponents[1:])), adjoints=True
+        )
         log_unit = hamiltonian.log_scale + overall * math.log(2)
         if abs(log_unit) > _LARGEST_LOG and all(len(site.value) for site in sites):
             raise AutompsError(
@@ -43,6 +46,15 @@ class Scaled:
         exact = not hamiltonian.log_scale
         self.unit = math.ldexp(1, overall) if exact else math.exp(min(log_unit, _LARGEST_LOG))
         self.mean = _mean(self.operator)
+
+
+def _shared(sites: Sequence[Transitions]) -> list[Transitions]:
+    """Equal sites as one object, so that all the work on them is done once."""
+    known: dict[object, Transitions] = {}
+    return [
+        known.setdefault(tuple((a.shape, a.tobytes()) for a in vars(site).values()), site)
+        for site in sites
+    ]
 
 
 def _onward_exponents(site: Transitions, before: tuple[int, ...]) -> tuple[int, ...]:

@@ -51,6 +51,7 @@ class Schedule:
         self.passes = self.passes_here = 0
         self.energy = 0.0
         self.change = self.gained = math.inf
+        self.gained_on_arrival = math.inf  # by the first pass on the latest rung
         self.rate = 0.1  # by which the gain of a pass has been shrinking
         self.depth = 1  # of the local solves, raised while convergence is slow
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
@@ -74,7 +75,7 @@ class Schedule:
             widening=0 if polishing else 0.5 if warming else 0.15,
             products=10 if warming else 8 * self.depth,
             enough=1e-14 if self.single else 1e-4 * self._threshold() / self.length,
-            reduction=1e-2 if noisy else 1e-4 if warming else (0.1 * self.rate) ** self.depth,
+            reduction=1e-4 if warming else (0.1 * self.rate) ** self.depth,
             single=self.single,
             noise=_NOISE[self.passes_here] if noisy else 0,
             challenge=not self.single or (warming and not noisy),
@@ -118,7 +119,10 @@ class Schedule:
         if self.stage is Stage.WARM_UP:
             return self.passes_here > len(_NOISE) and (steady or self.passes_here >= _MOST_WARM_UPS)
         # Slow progress is better sat out where a pass costs little beside one at the cap.
-        worth_repeating = self.rate > 0.25 and not steady and 4 * self.rungs[0] <= self.cap
+        slow = self.gained > 0.1 * self.gained_on_arrival and not steady
+        if self.passes_here == 1:
+            self.gained_on_arrival = self.gained
+        worth_repeating = slow and 4 * self.rungs[0] <= self.cap
         return not worth_repeating or self.passes_here >= _MOST_PASSES_ON_A_RUNG
 
     def _climb(self, to_the_cap: bool = False) -> None:
