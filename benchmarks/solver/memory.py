@@ -79,7 +79,7 @@ def compare(case: str, bond: int, repeats: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", choices=CASES, default="cylinder")
-    parser.add_argument("--bond", type=int, default=512)
+    parser.add_argument("--bond", type=int, default=640)
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     options = parser.parse_args()
