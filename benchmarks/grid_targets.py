@@ -22,9 +22,10 @@ def heisenberg(side: int, bond: int, target: float, seconds: float) -> bool:
     began, reached = time.process_time(), float("inf")
     operator = am.PEPO(am.local(EXCHANGE), am.Grid("spin-1/2", (side, side)))
     for result in am.sweeps(operator, ansatz="peps", bond=bond, threads=1):
+        taken = time.process_time() - began
+        print(f"  {result.energy / side**2:.6f} ± {result.error / side**2:.0e} after {taken:.0f} s")
         if result.energy + result.error <= target * side**2:
-            reached = min(reached, time.process_time() - began)
-    taken = time.process_time() - began
+            reached = min(reached, taken)
     again = result.state.expect(operator, boundary_bond=6 * bond**2)
     print(
         f"at or under {target} after {reached:.1f} s; ended after {taken:.0f} s at "
@@ -74,6 +75,6 @@ if __name__ == "__main__":
     missed = []
     with threadpool_limits(1):
         for name in sys.argv[1:] or CASES:
-            print(f"{name}: ", end="", flush=True)
+            print(f"{name}:", flush=True)
             missed += [] if CASES[name]() else [name]
     sys.exit(f"missed: {', '.join(missed)}" if missed else 0)
