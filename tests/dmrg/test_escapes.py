@@ -78,3 +78,37 @@ def test_a_classical_spin_glass_and_its_excitations(seed):
     pattern = am.local("J[i] Z Z + K[i] Z I Z + h[i] Z", J=near, K=far, h=field)
     result = am.dmrg(pattern.mpo(am.Chain("spin-1/2", length)), bond=16, states=count, seed=seed)
     assert result.energies == pytest.approx(exact, rel=1e-10)
+
+
+SITES = np.arange(40)
+
+
+@pytest.mark.parametrize(
+    ("potential", "count"),
+    [
+        (-2 * np.exp(-((SITES - 4) ** 2) / 8) - 3.3 * np.exp(-((SITES - 34) ** 2) / 8), 5),
+        (4 * np.cos(2 * np.pi * 0.618034 * SITES), 8),
+        (np.random.default_rng(3).uniform(-6, 6, 40), 7),
+    ],
+)
+def test_charge_that_must_jump_between_wells(potential, count):
+    H = am.local("v[i] N + (Cdag C + h.c.)", v=potential)
+    result = am.dmrg(H.mpo(am.Chain("fermion", 40, conserve={"N": count})), bond=32)
+    exact = np.linalg.eigvalsh(np.diag(potential) + np.eye(40, k=-1))[:count].sum()
+    assert result.energy == pytest.approx(exact, rel=1e-9)
+    assert result.localized
+
+
+def test_two_charges_that_must_jump_between_wells():
+    potential = np.random.default_rng(5).uniform(-8, 8, 20)
+    H = am.local("v[i] N + (Cdagup Cup + Cdagdn Cdn + h.c.)", v=potential)
+    result = am.dmrg(H.mpo(am.Chain("electron", 20, conserve={"N": 9, "Sz": 1.5})), bond=48)
+    levels = np.linalg.eigvalsh(np.diag(potential) + np.eye(20, k=-1))
+    assert result.energy == pytest.approx(levels[:6].sum() + levels[:3].sum(), rel=1e-9)
+
+
+def test_from_a_false_vacuum():
+    H = am.local("-Z Z - 0.5 X - 0.02 Z").mpo(am.Chain("qubit", 30))
+    true, false = (am.dmrg(H, bond=16, start=am.pattern(start)) for start in ("|0>*", "|1>*"))
+    assert false.energy == pytest.approx(true.energy, rel=1e-10)
+    assert false.state.expect("Z").min() > 0.5

@@ -233,6 +233,7 @@ def _result(progress: Progress) -> Result:
         bond_limited=progress.bond_limited,
         interrupted=progress.interrupted,
         target_reached=progress.target_reached,
+        localized=progress.localized,
         extrapolation=progress.extrapolation,
     )
 

@@ -14,7 +14,8 @@ class Result:
     `energies` ascend, and each is <H> of the normalised state beside it, in double precision.
     `converged` says that more passes at this bond would not lower them, and `bond_limited` that a
     larger bond would, which a ring or a PEPS has to assume. `error` estimates what an
-    approximate contraction adds to a PEPS's energy.
+    approximate contraction adds to a PEPS's energy. `localized` says that the lowest state has a
+    cut which a conserved charge hardly crosses.
     """
 
     energies: Sequence[float]
@@ -24,6 +25,7 @@ class Result:
     bond_limited: bool = False
     interrupted: bool = False
     target_reached: bool = False
+    localized: bool = False
     error: float = 0.0
     extrapolation: Extrapolation | None = None
 
@@ -43,6 +45,10 @@ class Result:
     @property
     def verdict(self) -> str:
         """How far the energies can be trusted, in plain words."""
+        caution = " Charge is localized, so excited states that move it far may have been missed."
+        return self._convergence() + caution * (self.localized and len(self.energies) > 1)
+
+    def _convergence(self) -> str:
         if self.interrupted:
             return "Not converged: the run was interrupted."
         if self.target_reached:

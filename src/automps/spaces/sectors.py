@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from automps.arrays import Indices
+from automps.arrays import Array, Indices
 from automps.errors import AutompsError, match_name, suggestion
 from automps.spaces.charges import Charge, wrapped
 from automps.spaces.lattice import Chain
@@ -74,7 +74,7 @@ def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list
     """
     _require_reachable(chain, total)
     while True:
-        cuts, exhaustive = _beam(chain, total, width)
+        cuts, exhaustive = _beam(chain, total, width, None)
         found = sum(cuts[-1].values())
         if found >= least:
             return cuts
@@ -85,6 +85,11 @@ def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list
         raise _empty(chain, total, "no basis state has these charges together")
     holder = f"the sector {sector_text(chain, total)}" if chain.conserved else "this chain"
     raise AutompsError(f"{least} states were asked for, but {holder} holds only {found}.")
+
+
+def paths_near(chain: Chain, total: Indices, line: Array, width: int) -> list[dict[Total, int]]:
+    """As `even_paths`, but near `line`, the charge left of each cut. Empty if there are none."""
+    return _beam(chain, total, width, line)[0]
 
 
 def _empty(chain: Chain, total: Indices, reason: str) -> AutompsError:
@@ -119,14 +124,16 @@ def _require_reachable(chain: Chain, total: Indices) -> None:
         raise _empty(chain, total, f"{name} runs {span} in steps of {charge.shown(step):g}")
 
 
-def _beam(chain: Chain, total: Indices, width: int) -> tuple[list[dict[Total, int]], bool]:
+def _beam(
+    chain: Chain, total: Indices, width: int, line: Array | None
+) -> tuple[list[dict[Total, int]], bool]:
     moduli = chain.moduli.tolist()
     additive = [part for part, modulus in enumerate(moduli) if not modulus]
     zero = np.zeros((1, len(moduli)), np.int64)
     lows = np.cumsum([*zero, *(table.min(axis=0) for table in chain.charges)], axis=0)
     highs = np.cumsum([*zero, *(table.max(axis=0) for table in chain.charges)], axis=0)
     filling = (total - lows[-1]) / np.maximum(highs[-1] - lows[-1], 1)
-    even = (lows + filling * (highs - lows)).tolist()
+    aim = (lows + filling * (highs - lows) if line is None else line).tolist()
     floors, ceilings = (total - highs[-1] + highs).tolist(), (total - lows[-1] + lows).tolist()
 
     def successors(left: Total, site: int) -> list[Total]:
@@ -145,7 +152,7 @@ def _beam(chain: Chain, total: Indices, width: int) -> tuple[list[dict[Total, in
             for right in rights:
                 counts[right] = min(counts.get(right, 0) + cuts[-1][left], _COUNT_CEILING)
         ranked = sorted(
-            (sum((right[part] - even[cut][part]) ** 2 for part in additive), right)
+            (sum((right[part] - aim[cut][part]) ** 2 for part in additive), right)
             for right in counts
             if all(floors[cut][part] <= right[part] <= ceilings[cut][part] for part in additive)
         )

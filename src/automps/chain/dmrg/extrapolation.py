@@ -40,7 +40,7 @@ def extrapolate(
     )
     by_pairs = energies[:-1] - np.diff(energies) / np.diff(weights) * weights[:-1]
     error = max(abs(slope) * weights[0] / 5, float(abs(by_pairs[:2] - limit).max()))
-    scaled = tuple(energy * unit for energy in energies)
+    scaled = tuple(float(energy) * unit for energy in energies)
     return Extrapolation(
         float(limit) * unit, float(error) * unit, tuple(bonds), tuple(weights), scaled
     )

@@ -31,7 +31,7 @@ class Found:
     @property
     def energy(self) -> float:
         """<H>, in double precision."""
-        return self.scaled_energy * self._hamiltonian.unit
+        return float(self.scaled_energy * self._hamiltonian.unit)
 
     @cached_property
     def mps(self) -> MPS:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from automps.chain.canonical import as_stored
-from automps.chain.construction import state_from_tensors
-from automps.chain.dmrg.classical import lowest_basis_states
 from automps.chain.dmrg.effort import Tally
-from automps.chain.dmrg.excited import fitting_penalty, overlap
+from automps.chain.dmrg.excited import fitting_penalty
 from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.request import Request
+from automps.chain.dmrg.reservoir import frozen_charges
+from automps.chain.dmrg.rivals import Solve, basis_state_rivals, ground_state_rivals
 from automps.chain.dmrg.scaled import Scaled
 from automps.chain.dmrg.schedule import Schedule
 from automps.chain.dmrg.start import START_BOND, prepared, random_state
@@ -22,10 +22,11 @@ from automps.chain.spill import Budget
 
 _WHOLE_PRODUCTS = 1000
 _START_NOISE = 1e-3
+_MARGIN = 1e-10
 
 
 class Level:
-    """The lowest state that is orthogonal to those in `lower`."""
+    """The lowest state that is orthogonal to those in `lower`. `solve` does side runs."""
 
     def __init__(
         self,
@@ -35,11 +36,14 @@ class Level:
         start: Found | None,
         budget: Budget,
         rng: np.random.Generator,
+        solve: Solve,
     ) -> None:
         self.operator, self.request, self.lower = hamiltonian.operator, request, lower
         self.budget, self.rng, chain = budget, rng, hamiltonian.operator.chain
         self.schedule = Schedule(request.bond, request.tolerance, len(chain), hamiltonian.mean)
-        self.penalty, self.tried_basis_states = 0.0, False
+        self.solve, self.penalty, self.charge_is_frozen = solve, 0.0, False
+        self.basis_states_untried = True
+        self.side_runs_untried = not (lower or request.is_side_run)
         if lower:
             guess = max(hamiltonian.mean, *(one.scaled_energy for one in lower))
             self.penalty = fitting_penalty(0, guess, lower)
@@ -48,6 +52,7 @@ class Level:
         elif complete := complete_state(chain, request.charge):
             self._begin(self._solved_whole(complete, start), settled=True)
             self.schedule.skip_to_the_cap()
+            self.basis_states_untried = self.side_runs_untried = False
         elif start:
             self._begin(start.mps)
         else:
@@ -63,8 +68,8 @@ class Level:
         if self.schedule.exhausted:
             return
         if self._penalty_was_too_low(self.work, tally.energy):
-            self._begin(MPS(self.operator.chain, as_stored(self.work.state)))
-        elif self.schedule.converged and (rival := self._lower_basis_state(tally.energy)):
+            self._begin(self._state())
+        elif self.schedule.converged and (rival := self._rival(tally.energy)):
             self._begin(rival, settled=True)
 
     def _begin(self, start: MPS, settled: bool = False) -> None:
@@ -97,20 +102,21 @@ class Level:
                 state[middle] = found.tensor
                 return MPS(complete.chain, as_stored(state))
 
-    def _lower_basis_state(self, energy: float) -> MPS | None:
-        """A basis state that beats the converged one, penalty included. It is looked for once."""
-        if self.tried_basis_states:
-            return None
-        self.tried_basis_states, chain = True, self.operator.chain
-        margin = 1e-10 * (1 + abs(energy))
-        candidates = lowest_basis_states(self.operator, self.request.charge, len(self.lower) + 1)
-        for own, configuration in candidates:
-            if own < energy - margin:
-                pairs = zip(chain.sites, configuration, strict=True)
-                state = state_from_tensors(
-                    chain, [np.eye(s.dimension)[None, :, [k]] for s, k in pairs]
-                )
-                shared = sum(abs(overlap(one.mps, state)) ** 2 for one in self.lower)
-                if own + self.penalty * shared < energy - margin:
-                    return state
+    def _rival(self, energy: float) -> MPS | None:
+        """A state that is clearly lower than the converged one. Each search is made once."""
+        operator, request = self.operator, self.request
+        energy -= max(_MARGIN * (1 + abs(energy)), self.schedule.truncation)
+        if self.basis_states_untried:
+            self.basis_states_untried = False
+            if rival := next(
+                basis_state_rivals(operator, request, self.lower, self.penalty, energy), None
+            ):
+                return rival
+        if self.side_runs_untried:
+            self.side_runs_untried, frozen = False, frozen_charges(self.work)
+            self.charge_is_frozen = frozen is not None
+            return next(ground_state_rivals(operator, request, frozen, energy, self.solve), None)
         return None
+
+    def _state(self) -> MPS:
+        return MPS(self.operator.chain, as_stored(self.work.state))

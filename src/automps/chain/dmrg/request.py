@@ -29,6 +29,7 @@ class Request:
     stop_below: float | None
     extrapolate: bool
     interrupt: Callable[[], bool]
+    is_side_run: bool = False
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

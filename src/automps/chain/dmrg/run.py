@@ -1,6 +1,7 @@
 """A whole run: the states one after another, and the record of their passes."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,6 +36,7 @@ class Progress:
     bond_limited: bool = False
     interrupted: bool = False
     target_reached: bool = False
+    localized: bool = False
     extrapolation: Extrapolation | None = None
 
 
@@ -57,7 +59,14 @@ class Run:
             found = self.progress.found
             start = found[index] if index < len(found) else None
             begin = partial(
-                Level, self.hamiltonian, request, found[:index], start, self.budget, self.rng
+                Level,
+                self.hamiltonian,
+                request,
+                found[:index],
+                start,
+                self.budget,
+                self.rng,
+                _lowest,
             )
             level = on_threads(request.threads, begin)
             while not level.finished:
@@ -87,7 +96,9 @@ class Run:
             self._update(interrupted=interrupted, target_reached=not interrupted)
             return
         level.record(tally)
-        if level.finished:
+        if level.schedule.converged and self.request.interrupt():
+            self._update(interrupted=True)  # the side runs may have been cut short
+        elif level.finished:
             self._finish(index, level)
 
     def _finish(self, index: int, level: Level) -> None:
@@ -99,6 +110,8 @@ class Run:
         self.all_converged &= level.schedule.converged and orthogonal
         if level.schedule.bond_limited or not orthogonal:
             self._update(bond_limited=True)
+        if level.charge_is_frozen:
+            self._update(localized=True)
         if index + 1 == self.request.states:
             self._update(converged=self.all_converged)
             if self.request.extrapolate:
@@ -126,3 +139,7 @@ class Run:
 
     def _update(self, **changes: Any) -> None:
         self.progress = replace(self.progress, **changes)
+
+
+def _lowest(request: Request) -> Found:
+    return deque(Run(request), maxlen=1)[0].found[0]

@@ -137,13 +137,13 @@ class Schedule:
         truncation_matters = self.truncation > self._threshold()
         if self.stage is Stage.POLISH:
             # Small bonds are polished further, because their passes cost next to nothing.
-            share = min(1, self.cap / 128) ** 3 if self.passes_here < _MOST_POLISHES else 1
+            share = min(0.7, self.cap / 128) ** 3 if self.passes_here < _MOST_POLISHES else 1
             if remaining <= max(share * self.truncation, self._threshold()):
                 self.stage = Stage.DONE
         elif remaining <= self._threshold() and not truncation_matters:
             self.stage = Stage.DONE
         elif truncation_matters and (
-            self.change < self.truncation or tally.energy > tally.first_energy
+            remaining < self.truncation or tally.energy > tally.first_energy
         ):
             self.stage, self.passes_here = Stage.POLISH, 0
         elif rate > 0.3 and self.change > 10 * self.truncation:

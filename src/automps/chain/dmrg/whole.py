@@ -4,7 +4,6 @@ With a complete basis on both sides, the middle site's eigenproblem is the whole
 no local minima.
 """
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -19,19 +18,15 @@ from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths
 
 MOST_STATES = 1 << 14
-_MOST_STATES_OF_ALL_SECTORS = 1 << 24
 _WIDEST_BOND = 256
 
 
 def complete_state(chain: Chain, charge: Indices) -> MPS | None:
     """A state canonical about the middle site, whose bonds hold every basis state of the sector."""
-    if sum(math.log(site.dimension) for site in chain.sites) > math.log(
-        _MOST_STATES_OF_ALL_SECTORS
-    ):
-        return None
-    from_left = even_paths(chain, charge, _MOST_STATES_OF_ALL_SECTORS)
-    if sum(from_left[-1].values()) > MOST_STATES:
-        return None
+    for width in 2, MOST_STATES:  # a narrow search rules out a large sector at once
+        from_left = even_paths(chain, charge, width)
+        if sum(from_left[-1].values()) > MOST_STATES:
+            return None
     middle, counts = len(chain) // 2, list(from_left)
     counts[-1] = dict.fromkeys(counts[-1], 1)
     for cut in range(len(chain) - 1, middle, -1):
