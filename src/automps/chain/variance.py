@@ -6,7 +6,7 @@ variance is then a sum of squares, all of them small.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,19 +45,26 @@ def log_variance(state: Train, operator: Train, chain: Chain) -> float:
     kept = {(q, 0, q): np.eye(len(block)) for q, block in schmidt.items()}
     forward = Product(operator, state, dimensions, chain.moduli)
     backward = Product(operator.mirrored(), state.mirrored(), dimensions[::-1], chain.moduli)
-    sides = [
-        (forward, (*state.sites[:middle], kept)),
-        (backward, backward.state.sites[: len(chain) - middle]),
-    ]
-    left, right = (_half(*side, by_qr=False) for side in sides)
-    value, rounding = _joined(left, right, schmidt)
+
+    def summed(*, by_qr: bool) -> tuple[float, float, float]:
+        left = _half(forward, (*state.sites[:middle], kept), by_qr=by_qr)
+        last = len(chain) - middle - 1
+        right = _half(backward, backward.state.sites[:last], by_qr=by_qr)
+        _shorten(right, by_qr=by_qr)
+        # The last site multiplies the outside rows by d, so they are joined as they are made.
+        rest = right._replace(outside={})
+        total = _joined(left, _advanced(rest, backward, last, backward.state.sites[last]), schmidt)
+        for far, rows in _moved_on(right.outside, backward, last):
+            total += _joined(left, _Half({}, {far: rows}, {}, 0.0), {})
+        return total[0], total[1], left.log_scale + right.log_scale
+
+    value, rounding, log_scale = summed(by_qr=False)
     flops = sum(8.0 * max(dimensions) * size**3 for cut in forward.cuts for size in cut.values())
     if len(chain) * rounding > _WANTED_PRECISION * value and flops < _MAX_QR_FLOPS:
-        left, right = (_half(*side, by_qr=True) for side in sides)
-        value, _ = _joined(left, right, schmidt)
+        value, _, log_scale = summed(by_qr=True)
     if value <= 0:
         return -math.inf
-    return math.log(value) + 2 * (operator.log_scale + left.log_scale + right.log_scale)
+    return math.log(value) + 2 * (operator.log_scale + log_scale)
 
 
 def _with_spacer(train: Train, cut: int) -> Train:
@@ -70,8 +77,7 @@ def _half(product: Product, bases: Sequence[Blocks], *, by_qr: bool) -> _Half:
     half = _Half({sector: np.ones((1, 1)) for sector in product.cuts[0]}, {}, {}, 0.0)
     for index, basis in enumerate(bases):
         _shorten(half, by_qr=by_qr)
-        _require_room(half, product, index)
-        half = _advanced(half, product, index, basis)
+        half = _rescaled(_advanced(half, product, index, basis))
     return half
 
 
@@ -98,7 +104,20 @@ def _require_room(half: _Half, product: Product, index: int) -> None:
     require_memory(elements * product.dtype.itemsize, "the variance")
 
 
+def _moved_on(
+    outside: dict[Sector, Array], product: Product, index: int
+) -> Iterator[tuple[Sector, Array]]:
+    """The rows beyond one more site, a block at a time. `outside` is emptied on the way."""
+    for sector in list(outside):
+        blocks = product.advanced(index, {(sector, None): outside.pop(sector)})
+        for key in list(blocks):
+            yield key[2], blocks.pop(key)
+
+
 def _advanced(half: _Half, product: Product, index: int, basis: Blocks) -> _Half:
+    """Takes in one site, and uses up `half`."""
+    _require_room(half, product, index)
+
     def moved(rows: dict[Sector, Array]) -> Blocks:
         return product.advanced(index, {(sector, None): part for sector, part in rows.items()})
 
@@ -110,17 +129,23 @@ def _advanced(half: _Half, product: Product, index: int, basis: Blocks) -> _Half
         if key[2] in inside:
             residual[key] = residual.get(key, 0) - block @ inside[key[2]]
     parts = defaultdict(list)
-    for (_, _, far), rows in (*residual.items(), *moved(half.outside).items()):
+    for key in list(residual):
+        parts[key[2]].append(residual.pop(key))
+    for far, rows in _moved_on(half.outside, product, index):
         parts[far].append(rows)
 
     gram: dict[Sector, Array] = {}
-    for sector, matrix in half.gram.items():
-        once = moved({sector: matrix}).items()
+    for sector in list(half.gram):
+        once = moved({sector: half.gram.pop(sector)}).items()
         twice = product.advanced(index, {(near, bra): m.conj().T for (near, bra, _), m in once})
         for (_, _, far), part in twice.items():
             gram[far] = gram.get(far, 0) + part
     outside = {far: np.concatenate(parts.pop(far)) for far in list(parts)}
+    return _Half(inside, outside, gram, half.log_scale)
 
+
+def _rescaled(half: _Half) -> _Half:
+    inside, outside, gram, _ = half
     sizes = [float(np.linalg.norm(rows)) for rows in (*inside.values(), *outside.values())]
     sizes += [math.sqrt(abs(matrix.trace())) for matrix in gram.values()]
     scale = max(sizes, default=0.0) or 1.0
@@ -130,7 +155,7 @@ def _advanced(half: _Half, product: Product, index: int, basis: Blocks) -> _Half
     return _Half(inside, outside, gram, half.log_scale + math.log(scale))
 
 
-def _joined(left: _Half, right: _Half, schmidt: dict[Sector, Array]) -> tuple[float, float]:
+def _joined(left: _Half, right: _Half, schmidt: dict[Sector, Array]) -> Array:
     """The variance from the two halves, and the rounding error that Gram matrices put in it."""
     within = {q: left.inside[q] @ right.inside[q].T for q in left.inside if q in right.inside}
     energy = sum(np.vdot(schmidt[q], part) for q, part in within.items() if q in schmidt)
@@ -152,4 +177,4 @@ def _joined(left: _Half, right: _Half, schmidt: dict[Sector, Array]) -> tuple[fl
     for q in sorted(left.gram.keys() & right.gram.keys()):
         total += (left.gram[q] * right.gram[q]).sum().real
         uncancelled += float(abs(left.gram[q].diagonal()) @ abs(right.gram[q].diagonal()))
-    return float(total), float(np.finfo(float).eps * uncancelled)
+    return np.array([total, np.finfo(float).eps * uncancelled])
