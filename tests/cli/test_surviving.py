@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -53,11 +54,17 @@ def test_a_run_killed_at_any_moment_resumes_to_the_same_energy(model):
 @posix
 @pytest.mark.parametrize(
     ("number", "arguments", "kept"),
-    [(signal.SIGINT, [], "model-stopped.h5"), (signal.SIGTERM, ["--out", "run.h5"], "run.h5")],
+    [
+        ("SIGINT", [], "model-stopped.h5"),
+        ("SIGTERM", ["--out", "run.h5"], "run.h5"),
+        ("SIGHUP", [], "model-stopped.h5"),
+    ],
 )
 def test_a_signal_stops_the_run_and_keeps_its_state(model, number, arguments, kept):
     model(HEISENBERG.format(length=200) + "[solve]\nbond = 2000")
-    process = started("solve", "model.toml", "--json", *arguments)
+    number = getattr(signal, number)
+    heeded = partial(signal.signal, number, signal.SIG_DFL)  # the tests may run under nohup
+    process = started("solve", "model.toml", "--json", *arguments, preexec_fn=heeded)
     try:
         for _ in range(3):  # the heading and two passes
             process.stderr.readline()
@@ -70,6 +77,40 @@ def test_a_signal_stops_the_run_and_keeps_its_state(model, number, arguments, ke
     assert (report["interrupted"], report["converged"]) == (True, False)
     assert f"--resume {kept}" in messages
     assert stored.state.expect(am.Model("model.toml").mpo()) == pytest.approx(report["energy"])
+
+
+@posix
+def test_a_run_outlives_the_reader_of_its_output(model):
+    process = started("solve", model(HEISENBERG.format(length=10)), "--out", "run.json")
+    process.stdout.close()
+    process.stderr.close()
+    process.wait(timeout=30)
+    assert json.loads(Path("run.json").read_text())["energy"] == pytest.approx(-4.258035207282877)
+
+
+def test_a_result_that_cannot_be_written_keeps_its_state(model, monkeypatch):
+    def full(*_):
+        raise am.AutompsError("the disk is full.")
+
+    monkeypatch.setattr("automps.cli.outputs.write_bytes", full)
+    result = run("solve", model(HEISENBERG.format(length=2)), "--out", "run.json")
+    assert (result.exit_code, am.load("model-stopped.h5").energy) == (2, pytest.approx(-0.75))
+
+
+def test_a_run_resumes_unless_a_name_that_its_hamiltonian_uses_has_changed(model):
+    Path("terms.txt").write_text("1 Tilt0 Z1")
+    text = """sites = "qubit"\nlength = 2\nhamiltonian.terms_file = "terms.txt"
+    parameters = { mix = "2*base", base = 1, wave = 1 }\noperators.tilt = "X + mix Z"\n"""
+    answer("solve", model(text), "--out", "run.h5")
+    model(text + 'operators.Other = "wave I"\nmeasure.profiles = "Other"')
+    (found,) = answer("solve", "model.toml", "--resume", "run.h5", "--set", "wave=3")[
+        "measurements"
+    ]
+    assert found["profiles"]["Other"] == pytest.approx([3, 3])
+    resume = ["solve", "model.toml", "--resume", "run.h5"]
+    assert "`parameters.base` differs" in refusal(*resume, "--set", "base=2")
+    model(text.replace("X + mix", "Y + mix"))
+    assert "`operators.tilt` differs" in refusal(*resume)
 
 
 def test_a_run_that_fails_keeps_the_pass_before(model, monkeypatch):
@@ -102,6 +143,8 @@ def test_a_finished_run_goes_on_at_a_larger_bond(model):
         (["--resume", "run.h5", "--set", "J=2"], "`parameters.J` differs. It had J = 1"),
         (["--resume", "run.json"], "not a readable HDF5 file"),
         (["--resume", "absent.h5"], "no such file"),
+        (["--out", "run.hdf5", "--resume", "--out", "run.json"], "already exists"),
+        (["--out", "run.tsv"], "end the name in .h5, .json or .csv"),
     ],
 )
 def test_a_result_is_never_lost_or_continued_wrongly(model, arguments, words):

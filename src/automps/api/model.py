@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -18,7 +18,6 @@ from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
 from automps.api.result import Result
 from automps.api.storage import load
-from automps.blocks.threads import on_threads
 from automps.errors import AutompsError, located
 from automps.files.model_file import read_model
 from automps.files.schema import SolveTable
@@ -142,8 +141,8 @@ class Model:
         measurements = self._measurements_for(of_peps=isinstance(state, PEPS))
         if isinstance(state, PEPS):
             return measurements.of_peps(state, options.get("boundary_bond"))
-        measure = partial(measurements.of_mps, state, lambda: self._checked_mpo, options["seed"])
-        return on_threads(options.get("threads"), measure)
+        seed, threads = options["seed"], options.get("threads")
+        return measurements.of_mps(state, lambda: self._checked_mpo, seed, threads)
 
     def _measurements_for(self, *, of_peps: bool) -> Measurements:
         if of_peps not in self._measurements:

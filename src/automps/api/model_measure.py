@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, cast
 
 from automps.api import arguments
@@ -11,46 +12,68 @@ from automps.api.model_parts import parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
+from automps.automata.finite import Picture
+from automps.automata.formula import POSITION
+from automps.automata.parser import parse_one_site
+from automps.blocks.threads import available_threads, on_threads, using_threads
+from automps.chain import measure
+from automps.chain.limits import require_memory
+from automps.chain.probe import Probe
 from automps.errors import AutompsError
 from automps.files.model_file import ModelFile
 from automps.spaces.lattice import Chain
+
+# These run on the compiled kernels, which share out the threads. The others leave that to BLAS.
+_ON_KERNELS = ("profiles", "correlations", "expect", "one_particle_density")
 
 
 class Measurements:
     """Checks all it can when it is made, so that a misprint does not wait for a long solve."""
 
     def __init__(self, file: ModelFile, chain: Chain, *, of_peps: bool) -> None:
-        self._file, self._asked = file, file.tables.measure
+        self._file, self._asked, self._chain = file, file.tables.measure, chain
         self._expressions = {}
         for name, table in self._asked.expect.items():
             key = f"measure.expect.{name}"
             if not (parts := parts_of(file, key, table)):
                 raise AutompsError(f"{file.place(key)}: give a `local`, `pattern` or `terms`.")
             self._expressions[name] = total(parts)
+        with self._at("profiles"):
+            self._profiles = {text: self._pictures(text) for text in self._asked.profiles}
+        with self._at("correlations"):
+            self._pairs = [
+                (
+                    arguments.site_numbers(chain, asked.sites),
+                    [*map(self._one_site, asked.operators)],
+                )
+                for asked in self._asked.correlations
+            ]
         self._check(chain)
         if of_peps:
             self._check_for_peps(chain)
         else:
             self._operators = {k: v._neutral_mpo(chain) for k, v in self._expressions.items()}
 
-    def of_mps(self, state: MPS, hamiltonian: Callable[[], MPO], seed: int) -> dict[str, Any]:
+    def of_mps(
+        self, state: MPS, hamiltonian: Callable[[], MPO], seed: int, threads: int | None
+    ) -> dict[str, Any]:
         asked = self._asked
         ways: dict[str, Callable[[], object]] = {
-            "profiles": lambda: {text: state.expect(text) for text in asked.profiles},
-            "correlations": lambda: self._correlations(state),
+            "profiles": partial(self._profiles_of, state),
+            "correlations": partial(self._correlations_of, state),
             "expect": lambda: {name: state.expect(mpo) for name, mpo in self._operators.items()},
             "entropy": state.entropy,
             "spectrum": lambda: {cut: state.spectrum(cut) for cut in asked.spectrum},
             "variance": lambda: state.variance(hamiltonian()),
-            "amplitudes": lambda: {w: state.normalize().amplitude(w) for w in asked.amplitudes},
+            "amplitudes": partial(self._amplitudes_of, state),
             "samples": lambda: state.sample(asked.samples, seed=seed),
             "one_particle_density": state.one_particle_density,
         }
         found = {}
         for key, way in ways.items():
             if getattr(asked, key):
-                with self._at(key):
-                    found[key] = way()
+                with self._at(key), using_threads(threads or available_threads()):
+                    found[key] = on_threads(threads, way) if key in _ON_KERNELS else way()
         return found
 
     def of_peps(self, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:
@@ -68,11 +91,14 @@ class Measurements:
                     found.setdefault(where, {})[name] = flat
         return found
 
-    def _correlations(self, state: MPS) -> dict[str, Any]:
-        found = {}
-        for asked in self._asked.correlations:
-            sites = arguments.site_numbers(state.chain, asked.sites)
-            values = state.correlations(*asked.operators, sites=sites, connected=asked.connected)
+    def _profiles_of(self, state: MPS) -> dict[str, Any]:
+        probe = Probe(state._unit)
+        return {text: measure.pattern_profile(probe, each) for text, each in self._profiles.items()}
+
+    def _correlations_of(self, state: MPS) -> dict[str, Any]:
+        probe, found = Probe(state._unit), {}
+        for asked, (sites, (a, b)) in zip(self._asked.correlations, self._pairs, strict=True):
+            values = measure.correlations(probe, a, b, sites, connected=asked.connected)
             name = " ".join(f"({text})" if " " in text else text for text in asked.operators)
             name += " (connected)" * asked.connected
             while name in found:  # the same operators on other sites
@@ -80,19 +106,24 @@ class Measurements:
             found[name] = {"sites": sites, "values": values}
         return found
 
+    def _amplitudes_of(self, state: MPS) -> dict[str, Any]:
+        unit = state.normalize()
+        return {word: unit.amplitude(word) for word in self._asked.amplitudes}
+
+    def _pictures(self, text: str) -> list[Picture]:
+        return cast(Local, local(text, **self._file.tables.parameters))._pictures(self._chain)
+
+    def _one_site(self, text: str) -> measure.Operators:
+        parse_one_site(text, self._file.tables.parameters, POSITION)
+        return measure.operators_of(self._chain, self._pictures(text))
+
     def _at(self, key: str) -> AbstractContextManager[None]:
         return self._file.at(f"measure.{key}")
 
     def _check(self, chain: Chain) -> None:
         asked = self._asked
-        with self._at("profiles"):
-            for text in asked.profiles:
-                cast(Local, local(text))._pictures(chain)
-        with self._at("correlations"):
-            for correlation in asked.correlations:
-                arguments.site_numbers(chain, correlation.sites)
-                for text in correlation.operators:
-                    arguments.site_operators(chain, text)
+        with self._at("samples"):
+            require_memory(8 * asked.samples * len(chain), "this count", "Draw fewer.")
         with self._at("spectrum"):
             for cut in asked.spectrum:
                 arguments.whole_number(cut, "cut", 1, len(chain) - 1)
@@ -110,6 +141,13 @@ class Measurements:
                     raise AutompsError("a PEPS has only `profiles` and `expect`. Remove this key.")
         with self._at("profiles"):
             for text in self._asked.profiles:
-                arguments.site_operators(grid, text)
+                self._one_site(text)
+                try:
+                    arguments.site_operators(grid, text)
+                except AutompsError:
+                    raise AutompsError(
+                        f'on a PEPS a profile has no parameters or positions, but "{text}" has. '
+                        "Give it a name under [operators], or measure its sum under `expect`."
+                    ) from None
         for expression in self._expressions.values():
             PEPO(expression, grid)

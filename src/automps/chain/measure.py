@@ -18,6 +18,7 @@ from automps.chain.mpo import MPO
 from automps.chain.mps import MPS
 from automps.chain.probe import Probe
 from automps.errors import AutompsError
+from automps.spaces.lattice import Chain
 
 Operators = Sequence[Array | None]
 """A matrix for each site of the chain, or None where the site has no such operator."""
@@ -28,6 +29,11 @@ _ROUNDING = 1e-12
 def real_if_rounding(values: Array, size: float) -> Array:
     """Real, unless an imaginary part is more than rounding in numbers of that `size`."""
     return values if (abs(values.imag) > _ROUNDING * size).any() else values.real.copy()
+
+
+def _left_out(values: Array, missing: Array) -> Array:
+    """With NaN where `missing`, in the imaginary part too, which would otherwise read as zero."""
+    return np.where(missing, complex(np.nan, np.nan) if np.iscomplexobj(values) else np.nan, values)
 
 
 def expected(state: MPS, operator: MPO) -> complex:
@@ -47,10 +53,11 @@ def expected(state: MPS, operator: MPO) -> complex:
 def profile(probe: Probe, operators: Operators) -> Array:
     """⟨A_i⟩ for each site, in O(N), and NaN where there is no operator."""
     values = [
-        np.nan if matrix is None else probe.product([(site, matrix)])
+        0 if matrix is None else probe.product([(site, matrix)])
         for site, matrix in enumerate(operators)
     ]
-    return real_if_rounding(np.array(values, complex), _size(operators))
+    found = real_if_rounding(np.array(values, complex), _size(operators))
+    return _left_out(found, _missing(operators))
 
 
 def pattern_profile(probe: Probe, pictures: Sequence[Picture]) -> Array:
@@ -76,9 +83,23 @@ def pattern_profile(probe: Probe, pictures: Sequence[Picture]) -> Array:
                 values[row * columns + column] += weight * probe.product(factors)
                 placed[row * columns + column] = True
                 size = max(size, abs(weight) * math.prod(abs(m).max() for _, m in factors))
-    if pictures:  # there are none in a pattern that is zero
-        values[~placed] = np.nan
-    return real_if_rounding(values, size)
+    # There are no pictures in a pattern that is zero.
+    return _left_out(real_if_rounding(values, size), ~placed & bool(pictures))
+
+
+def operators_of(chain: Chain, pictures: Sequence[Picture]) -> Operators:
+    """The terms of a local sum of one-site pictures, added on each site."""
+    matrix_of, operators = cache(Letter.matrix), []
+    for index, site in enumerate(chain.sites):
+        terms = [
+            picture.weights.flat[index] * matrix_of(letter, site)
+            for picture in pictures
+            for _, _, letter in picture.cells
+            if letter.exists_on(site)
+        ]
+        zero = np.zeros((site.dimension, site.dimension))
+        operators.append(sum(terms, zero) if terms or not pictures else None)
+    return operators
 
 
 def correlations(
@@ -103,11 +124,13 @@ def correlations(
     on_site = [probe.product([(site, x @ y)]) for site, x, y in zip(ordered, a, b, strict=True)]
     values = above + below.T + np.diag(on_site)
     if connected:
-        values -= np.outer(*(profile(probe, each)[ordered] for each in (first, second)))
+        means = [
+            [probe.product([pair]) for pair in zip(ordered, each, strict=True)] for each in (a, b)
+        ]
+        values -= np.outer(means[0], means[1])
     values = real_if_rounding(values, _size(first) * _size(second))
-    values[[first[site] is None for site in ordered], :] = np.nan
-    values[:, [second[site] is None for site in ordered]] = np.nan
-    return values[np.ix_(place, place)]
+    missing = _missing(first)[ordered, None] | _missing(second)[ordered]
+    return _left_out(values, missing)[np.ix_(place, place)]
 
 
 def one_particle_density(probe: Probe) -> Array:
@@ -139,6 +162,10 @@ def entropy(weights: Array, order: float) -> float:
     else:
         value = np.logaddexp.reduce(order * logs) / (1 - order)
     return max(0.0, float(value))
+
+
+def _missing(operators: Operators) -> Array:
+    return np.array([matrix is None for matrix in operators])
 
 
 def _size(operators: Operators) -> float:

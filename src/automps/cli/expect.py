@@ -57,7 +57,7 @@ def _of_peps(model: Model, state: PEPS, boundary_bond: int | None) -> dict[str, 
     found = state.expect(model.hamiltonian if model._parts else "I", boundary_bond=boundary_bond)
     return {
         "energy": found.value if model._parts else None,
-        "error": found.error if model._parts else None,
+        "contraction_error": found.error if model._parts else None,
         "log_norm": found.log_norm,
         "log_norm_error": found.log_norm_error,
         "boundary_bond": found.boundary_bond,

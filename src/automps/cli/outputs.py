@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -23,7 +24,7 @@ class Outputs:
         self._tables = [path for path in paths if path.suffix.lower() in (".json", ".csv")]
         stored = [path for path in paths if path not in self._tables]
         for path in stored:
-            if path.suffix.lower() in (".toml", ".npy", ".png", ".svg", ".pdf", ".txt", ".xlsx"):
+            if path.suffix.lower() not in (".h5", ".hdf5"):
                 raise AutompsError(f"--out {path}: end the name in .h5, .json or .csv.")
         if len(stored) > 1:
             raise AutompsError(f"--out names two HDF5 files, {stored[0]} and {stored[1]}.")
@@ -39,17 +40,19 @@ class Outputs:
 
         Those named like the `resumed` run, as run.json is like run.h5, may be written again.
         """
+        run = _stem(resumed) if resumed and resumed.exists() else None
         for path in filter(None, [*self._tables, self._plot, self.stored if stored_too else None]):
-            same_run = resumed is not None and (path.parent, path.stem) == (
-                resumed.parent,
-                resumed.stem,
-            )
-            self._may_replace[path] = overwrite or same_run
+            self._may_replace[path] = overwrite or _stem(path) == run
             check_file(path, overwrite=self._may_replace[path])
 
     def deliver(self, report: Report, shape: tuple[int, int], *, as_json: bool) -> None:
-        """Print first, so that a full disk does not take the numbers with it."""
-        click.echo(json_text(report) if as_json else summary(report))
+        """Neither a full disk nor a closed pipe takes the numbers with it."""
+        try:
+            click.echo(json_text(report) if as_json else summary(report))
+        finally:
+            self._write_all(report, shape)
+
+    def _write_all(self, report: Report, shape: tuple[int, int]) -> None:
         for path in self._tables:
             text = csv_text(report) if path.suffix.lower() == ".csv" else json_text(report) + "\n"
             self._write(path, text.encode())
@@ -67,6 +70,10 @@ class Outputs:
         write_file(path, content)
 
 
+def _stem(path: Path) -> Path:
+    return path.parent.resolve() / path.stem
+
+
 def check_file(path: Path, *, overwrite: bool) -> None:
     require_writable(path)
     if not overwrite:
@@ -80,4 +87,10 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def announce(path: Path, *, replaced: bool) -> None:
-    click.echo(f"{'Replaced' if replaced else 'Wrote'} {path}", err=True)
+    notice(f"{'Replaced' if replaced else 'Wrote'} {path}")
+
+
+def notice(line: str) -> None:
+    """A line on standard error. The work goes on if nobody is left to read it."""
+    with suppress(OSError):
+        click.echo(line, err=True)

@@ -3,10 +3,12 @@
 import math
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
 from automps.chain.progress import Pass
+from automps.cli.outputs import notice
 
 _HEADING = f"{'pass':>4} {'state':>5} {'energy':>22} {'change':>9} {'discarded':>9} {'bond':>6}"
 _HEADING += f" {'seconds':>8}"
@@ -36,7 +38,8 @@ class Progress:
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         if self._live:
-            self._live.stop()
+            with suppress(OSError):
+                self._live.stop()
 
     def doing(self, work: str) -> None:
         if self._live:
@@ -58,9 +61,10 @@ class Progress:
 
     def say(self, line: str, style: str | None = None) -> None:
         if self._live:
-            self._live.console.print(line, style=style, markup=False, emoji=False)
+            with suppress(OSError):  # the terminal has been closed
+                self._live.console.print(line, style=style, markup=False, emoji=False)
         elif not self._quiet:
-            print(line, file=sys.stderr, flush=True)
+            notice(line)
 
 
 def _small(value: float) -> str:

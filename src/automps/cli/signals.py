@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: the first lets a solver finish its step, and a second stops at once."""
+"""Ctrl-C, SIGTERM and a closed terminal let a solver finish its step. A second Ctrl-C does not."""
 
 import signal
 from collections.abc import Iterator
@@ -32,7 +32,10 @@ class Signals:
 @contextmanager
 def handling_signals() -> Iterator[Signals]:
     signals = Signals()
-    earlier = {n: signal.signal(n, signals.receive) for n in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        numbers.append(signal.SIGHUP)
+    earlier = {number: signal.signal(number, signals.receive) for number in numbers}
     try:
         yield signals
     except ImportError:

@@ -17,7 +17,7 @@ from automps.api.model import Model
 from automps.api.result import Result
 from automps.chain.dmrg.memory import budget_bytes, estimated_bytes
 from automps.cli.opening import open_model, solve_keys
-from automps.cli.outputs import Outputs
+from automps.cli.outputs import Outputs, notice
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
 from automps.errors import AutompsError
@@ -66,15 +66,19 @@ def solve(
 
     try:
         outputs.deliver(report, problem.chain.shape, as_json=as_json)
+    except BrokenPipeError:
+        pass  # the reader has what it wanted
+    except Exception as error:
+        failure = failure or error
     finally:
         kept = checkpoints.path
         if kept is None and (signals.received or failure):
             kept = checkpoints.rescue(result)
     if signals.received or failure:
-        click.echo(f"The state is kept in {kept}. Continue with --resume {kept}", err=True)
+        notice(f"The state is kept in {kept}. Continue with --resume {kept}")
         raise failure or click.exceptions.Exit(128 + (signals.received or 0))
     if kept:
-        click.echo(f"The run is kept in {kept}", err=True)
+        notice(f"The run is kept in {kept}")
 
 
 def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progress) -> Result:
@@ -114,7 +118,7 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
         "interrupted": result.interrupted,
         "target_reached": result.target_reached,
         "verdict": result.verdict,
-        "error": result.error,
+        "contraction_error": result.error if options["ansatz"] == "peps" else None,
         "extrapolation": result.extrapolation and asdict(result.extrapolation),
         "max_bond": result.max_bond,
         "mpo_bonds": operator.bonds,
@@ -136,9 +140,10 @@ def _add_measurements(
     try:
         signals.deferring = False
         report["measurements"] = [model._measure(state, options) for state in result.states]
-        signals.deferring = True
     except Stopped:
         pass
     except Exception as failure:
         return failure
+    finally:
+        signals.deferring = True
     return None

@@ -10,6 +10,7 @@ import numpy as np
 from automps.files.results import Report
 
 _MAX_LISTED = 12
+_ROOM = 60  # characters for a list, beside its label
 _SEE_FILES = "Use --json or --out for the whole of each list."
 
 
@@ -29,9 +30,12 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     for level, energy in enumerate(energies):
         if energy is not None:
             label = f"energy {level}" if len(energies) > 1 else "energy"
-            yield label, _with_error(energy, report.get("error"))
+            yield label, _with_error(energy, report.get("contraction_error"))
     if found := report.get("extrapolation"):
         yield "extrapolated", _with_error(found["energy"], found["error"])
+    elif report.get("solve", {}).get("extrapolate"):
+        reason = "a larger bond may give one" if report["converged"] else "the run did not converge"
+        yield "extrapolated", f"no fit: {reason}"
     if "log_norm" in report:
         yield "log norm", _with_error(report["log_norm"], report.get("log_norm_error"))
     for level, measured in enumerate(report.get("measurements", ())):
@@ -63,8 +67,8 @@ def _values(value: Any) -> str:
     if array.ndim == 2:
         rows, columns = array.shape
         return f"{rows} × {columns}, first row {_values(array[0])} …".replace("… …", "…")
-    shown = " ".join(f"{number:.6g}" for number in array[:_MAX_LISTED].tolist())
-    return shown + " …" * (len(array) > _MAX_LISTED)
+    listed = " ".join(f"{number:.6g}" for number in array[:_ROOM].tolist())
+    return textwrap.shorten(listed, _ROOM, placeholder=" …", break_on_hyphens=False)
 
 
 def _bonds(bonds: Sequence[int]) -> str:

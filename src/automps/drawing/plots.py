@@ -49,6 +49,8 @@ def plot_report(report: Mapping[str, Any], shape: tuple[int, int], path: PurePat
         figure = Figure(figsize=(4.2 * columns, 3.2 * rows), layout="constrained")
         for position, panel in enumerate(panels, start=1):
             panel(figure.add_subplot(rows, columns, position))
+        if len(report.get("measurements") or ()) > 1:
+            figure.suptitle("The measurements are of the lowest state")
         figure.savefig(content, format=path.suffix.lower()[1:], dpi=130)
     return content.getvalue()
 
@@ -57,6 +59,8 @@ def _panels(report: Mapping[str, Any], shape: tuple[int, int]) -> list[_Panel]:
     panels: list[_Panel] = []
     if "passes" in report:
         panels.append(partial(_convergence, report["passes"]))
+    if (fit := report.get("extrapolation")) and fit["bonds"]:
+        panels.append(partial(_extrapolation, fit))
     measured = (report.get("measurements") or [{}])[0]
     for name, values in measured.get("profiles", {}).items():
         title = f"⟨{clipped(name)}⟩"
@@ -87,15 +91,31 @@ def _parts(title: str, values: Array) -> list[tuple[str, Array]]:
 
 def _convergence(passes: Sequence[Mapping[str, Any]], axes: "Axes") -> None:
     curves = {"change": "|energy change|", "discarded": "discarded weight"}
+    levels = np.array([entry["level"] for entry in passes])
     for key, label in curves.items():
-        values = np.abs(np.array([entry.get(key) for entry in passes], dtype=float))
+        values = np.abs(np.array([entry[key] for entry in passes], dtype=float))
         shown = np.flatnonzero(np.isfinite(values) & (values > 0))
         if len(shown):
-            axes.plot(shown + 1, np.log10(values[shown]), "o-", markersize=3, label=label)
+            gaps = np.flatnonzero(np.diff(levels[shown])) + 1  # where the next state begins
+            points = np.insert([shown + 1, np.log10(values[shown])], gaps, np.nan, axis=1)
+            axes.plot(*points, "o-", markersize=3, label=label)
     if axes.lines:
-        axes.legend(frameon=False)
-    axes.set(title="Convergence", xlabel="pass", ylabel="log₁₀")
+        axes.margins(y=0.2)
+        axes.legend(frameon=False, ncols=2, loc="upper center")
+    title = "Convergence, state by state" if levels.any() else "Convergence"
+    axes.set(title=title, xlabel="pass", ylabel="log₁₀")
     axes.locator_params(axis="x", integer=True)
+
+
+def _extrapolation(fit: Mapping[str, Any], axes: "Axes") -> None:
+    axes.plot(fit["discarded"], np.subtract(fit["energies"], fit["energy"]), "o", markersize=4)
+    axes.errorbar([0], [0], [fit["error"]], fmt="s", markersize=4, capsize=3)
+    axes.set(
+        title=f"Extrapolated: {fit['energy']:.10g} ± {fit['error']:.2g}",
+        xlabel="discarded weight",
+        ylabel="energy above that",
+    )
+    axes.ticklabel_format(scilimits=(-2, 3))
 
 
 def _curve(title: str, values: Array, counted: str, first: int, axes: "Axes") -> None:

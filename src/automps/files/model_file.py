@@ -13,7 +13,7 @@ from typing import Any
 from automps.errors import AutompsError, located, match_name, suggestion
 from automps.files.schema import ModelTable
 from automps.files.tables import numbers
-from automps.files.text import read_verbatim
+from automps.files.text import plain, read_verbatim
 from automps.files.toml import parse_toml
 
 MAX_BYTES = 2**26
@@ -52,22 +52,34 @@ class ModelFile:
         return path if os.path.exists(path) else from_windows
 
     def problem(self) -> dict[str, str]:
-        """A digest of each key that defines the eigenproblem, to tell later if it has changed."""
+        """A digest of each key that defines the eigenproblem, to tell later if it has changed.
+
+        Parameters and operators that only `[measure]` or `[state]` could use are left out.
+        """
         keys = set(ModelTable.model_fields) - {"state", "solve", "measure"}
         stated = self.tables.model_dump(include=keys, exclude_defaults=True)
         hamiltonian = stated.get("hamiltonian", {})
+        terms = [read_verbatim(self.path(name)) for name in hamiltonian.get("terms_file", ())]
+        if terms:
+            hamiltonian["terms_file"] = list(map(_digest, terms))
         if "fcidump" in hamiltonian:
-            hamiltonian["fcidump"] = self._content(hamiltonian["fcidump"])
-        if "terms_file" in hamiltonian:
-            hamiltonian["terms_file"] = list(map(self._content, hamiltonian["terms_file"]))
-        stated |= {f"parameters.{k}": v for k, v in stated.pop("parameters", {}).items()}
+            hamiltonian["fcidump"] = _digest(read_verbatim(self.path(hamiltonian["fcidump"])))
+        unused = {
+            (table, name): value
+            for table in ("parameters", "operators")
+            for name, value in stated.pop(table, {}).items()
+        }
+        # Any likeness to a name counts as a use of it, which errs towards refusing to resume.
+        mentions = " ".join(
+            [*map(plain, terms), *_texts([hamiltonian, stated.get("site")])]
+        ).casefold()
+        while used := {key: v for key, v in unused.items() if key[1].casefold() in mentions}:
+            stated |= {".".join(key): unused.pop(key) for key in used}
+            mentions = " ".join(_texts(used)).casefold()
         return {
             key: _digest(json.dumps(_as_floats(value), sort_keys=True, default=str))
             for key, value in stated.items()
         }
-
-    def _content(self, written: str) -> str:
-        return _digest(read_verbatim(self.path(written)))
 
 
 def read_model(
@@ -95,6 +107,14 @@ def read_model(
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)
+    elif isinstance(value, str):
+        yield value
 
 
 def _as_floats(value: object) -> object:

@@ -57,6 +57,12 @@ def _rows(report: Report) -> Iterator[_Row]:
     for key, value in report.items():
         if key != "energy" and isinstance(value, int | float):
             yield "", key, "", "", "", value
+    for name, value in report.get("parameters", {}).items():
+        if isinstance(value, int | float):
+            yield "", "parameters", name, "", "", value
+    for key, first in ("mpo_bonds", 1), ("orbitals", 0):
+        for place, value in enumerate(report.get(key) or (), start=first):
+            yield "", key, "", place, "", value
     for key in ("energy", "error") if report.get("extrapolation") else ():
         yield 0, "extrapolation", key, "", "", report["extrapolation"][key]
     for number, entry in enumerate(report.get("passes", ()), start=1):

@@ -3,6 +3,7 @@
 # pydantic copies each default, so lists and tables are safe as defaults.
 # ruff: noqa: RUF012
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -147,22 +148,43 @@ def _two_operators(value: object) -> object:
     return {"operators": value} if isinstance(value, str | list | tuple) else value
 
 
+def _pair(value: object) -> object:
+    pair = value.split() if isinstance(value, str) else value
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise AutompsError(
+            'a correlation has two one-site operators. Write correlations = ["Sz Sz"] or, if '
+            'they hold spaces, correlations = [["Sp + Sm", "Sz"]].'
+        )
+    return pair
+
+
+def _cuts(value: object) -> object:
+    if isinstance(value, bool):
+        raise AutompsError("name the cuts, as in spectrum = [4, 8].")
+    return value
+
+
+def _named_operators(value: object) -> object:
+    if not isinstance(value, Mapping) or any(isinstance(part, str) for part in value.values()):
+        raise AutompsError(
+            'give each operator a name and a kind, as in expect.bonds = { local = "Sz Sz" }. '
+            "The kind may also be `pattern`, `terms` or `pairs`."
+        )
+    return value
+
+
 class CorrelationTable(Table):
-    operators: Annotated[
-        tuple[Text, Text],
-        _row("first operator", "second operator"),
-        BeforeValidator(lambda value: value.split() if isinstance(value, str) else value),
-    ]
+    operators: Annotated[tuple[Text, Text], BeforeValidator(_pair)]
     connected: bool = False
-    sites: list[Index] | None = None
+    sites: OneOrMore[Index] | None = None
 
 
 class MeasureTable(Table):
     profiles: OneOrMore[Text] = []
     correlations: OneOrMore[Annotated[CorrelationTable, BeforeValidator(_two_operators)]] = []
-    expect: dict[Name, OperatorTable] = {}
+    expect: Annotated[dict[Name, OperatorTable], BeforeValidator(_named_operators)] = {}
     entropy: bool = False
-    spectrum: OneOrMore[Count] = []
+    spectrum: Annotated[OneOrMore[Count], BeforeValidator(_cuts)] = []
     variance: bool = False
     amplitudes: OneOrMore[Text] = []
     samples: Index = 0
