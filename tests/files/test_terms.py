@@ -27,6 +27,35 @@ def test_every_spelling_gives_the_same_matrix(written):
     np.testing.assert_allclose(operator.dense(), dense_terms(KINDS, TERMS), atol=1e-15)
 
 
+@pytest.mark.parametrize(
+    ("written", "weight"),
+    [
+        ("J X0", 3),
+        ("-J X0", -3),
+        ("2J X0", 6),
+        ("(1+J) X0", 4),
+        ("(1-2J) X0", -5),
+        ("h[2-1] X0", 5),
+        ("2*-J X0", -6),
+        ("1+2j X0", 1 + 2j),
+        ("-2.5D-100 X0", -2.5e-100),
+        ("- 2.5e-1 J X0", -0.75),
+        ((0.5, "X0"), 0.5),
+        ((0.5, [("X", 0)]), 0.5),
+        ([(0.5, "X0\n3 X0 # two terms")], 2),
+    ],
+)
+def test_a_weight_means_what_it_says(written, weight):
+    operator = am.terms(written, parameters={"J": 3, "h": [4, 5]}).mpo(CHAIN)
+    np.testing.assert_allclose(operator.dense(), dense_terms(KINDS, [(weight, [("X", 0)])]))
+
+
+@pytest.mark.parametrize(("text", "parameters"), [("Z0 X1", {"Z0": 2}), ("X[0]", {"X": [2]})])
+def test_a_parameter_cannot_hide_an_operator(text, parameters):
+    with pytest.raises(am.AutompsError, match="Rename the parameter"):
+        am.terms(text, parameters=parameters).mpo(CHAIN)
+
+
 def test_fermion_terms_in_bulk_and_as_openfermion_prints_them():
     rng = np.random.default_rng(0)
     sites, weights, names = rng.integers(5, size=(60, 4)), rng.normal(size=60), "Cdag C Cdag C"
@@ -61,8 +90,11 @@ def test_an_empty_sum_is_zero(empty):
         ("P13", r"P1\[3\]"),
         ("X0 " * 101, "at most 100 operators on one site"),
         ("0,5 X0", "decimals with a point"),
-        ("nan X0", "not finite"),
-        ("1e999 X0", "not finite"),
+        ("nan X0", "finite"),
+        ("1e999 X0", "finite"),
+        ("1e-999 X0", "beyond the range"),
+        ("J X0", 'unknown name "J"'),
+        ("1 + 0.5 X0", "a constant and a weight"),
         ("X0 X1 + Z0", "a line of its own"),
         ("Sp0 Sm1 + h.c.", "a line of its own"),
         ("0.5 X", "operators with their sites"),
@@ -88,6 +120,8 @@ def test_a_bad_line_is_refused_with_the_file_and_line(tmp_path, line, message):
         ({"terms": "X", "sites": [0, 1], "weights": [1, np.inf]}, r"not finite at \[1\]"),
         ({"terms": "X X", "sites": [[0, 1], [2, 9]]}, "row 1: site 9"),
         ({"terms": [(1, [("X", 0.5)])]}, "term 0: cannot read"),
+        ({"terms": [(10**400, "X0")]}, "term 0: the weight is not finite"),
+        ({"file": 3}, "must be a path"),
         ({"terms": 5}, "text or a list"),
         ({}, "either"),
     ],

@@ -79,6 +79,8 @@ def terms(
     """
     if (terms is None) == (file is None):
         raise AutompsError("give either the terms or a file of them.")
+    if not isinstance(file, str | os.PathLike | None):
+        raise AutompsError(f"file must be a path, not a {type(file).__name__}.")
     if sites is not None or weights is not None:
         return Terms(_bulk(terms, sites, weights))
     if file is not None:
@@ -89,24 +91,33 @@ def terms(
         reader.read(plain(terms))
     elif isinstance(terms, Iterable) and not isinstance(terms, Mapping | bytes):
         reader = TermReader("term", parameters)
-        for number, term in enumerate(terms):
-            _add(reader, number, term)
+        for number, term in enumerate([terms] if _is_one_term(terms) else terms):
+            try:
+                _add(reader, number, term)
+            except OverflowError:
+                raise reader.error(number, "the weight is not finite.") from None
     else:
         advice = "For a file, use terms(file=…)." if isinstance(terms, os.PathLike) else ""
         raise AutompsError(f"terms must be text or a list, not a {type(terms).__name__}. {advice}")
     return Terms(reader.terms())
 
 
+def _is_one_term(terms: object) -> bool:
+    """Whether this is (0.5, "X0"), which does not mean the two terms 0.5 and X0."""
+    match terms:
+        case tuple((Complex(), str() | [[*_], *_])):
+            return True
+    return False
+
+
 def _add(reader: TermReader, number: int, term: Any) -> None:
     match term:
         case str():
-            for line in plain(term).splitlines():
-                if written := line.partition("#")[0].strip():
-                    reader.add_text(number, written)
+            _add_lines(reader, number, term, 1)
         case Complex():
             reader.add_factors(number, complex(term), [])
         case (Complex() as weight, str() as text):
-            reader.add_text(number, plain(text).strip(), complex(weight))
+            _add_lines(reader, number, text if text.strip() else "1", complex(weight))
         case (Complex() as weight, [*_] as factors) if all(map(_is_factor, factors)):
             reader.add_factors(number, complex(weight), [(name, int(k)) for name, k in factors])
         case _:
@@ -115,6 +126,12 @@ def _add(reader: TermReader, number: int, term: Any) -> None:
                 f'cannot read {term!r}. Write "0.5 Sp0 Sm7", (0.5, "Sp0 Sm7") or '
                 '(0.5, [("Sp", 0), ("Sm", 7)]).',
             )
+
+
+def _add_lines(reader: TermReader, number: int, text: str, weight: complex) -> None:
+    for line in plain(text).splitlines():
+        if written := line.partition("#")[0].strip():
+            reader.add_text(number, written, weight)
 
 
 def _is_factor(factor: object) -> bool:
@@ -134,6 +151,8 @@ def _bulk(operators: object, sites: ArrayLike | None, weights: ArrayLike | None)
     table = finite_numbers(sites, "sites")
     if table.ndim == 1 and (len(names) == 1 or not table.size):
         table = table.reshape(-1, len(names))
+    if table.shape == (len(names),):
+        table = table[None]
     if table.ndim != 2 or table.shape[1] != len(names):
         raise AutompsError(
             f"sites must have a row for each term and {len(names)} columns, one for each of "

@@ -1,7 +1,7 @@
 """Sums of products of one-site operators, as users list them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,7 @@ class TermList:
 
     The factors of all terms follow one another in `name` (an index into `names`) and `site`.
     `glued` holds the names that were written with the site's digits straight after them.
+    `rivals` has the words, such as J1, that were read as parameters, by the operator each could be.
     A message calls term t by `noun` and `number[t]`, as in "h.txt, line 7".
     """
 
@@ -26,6 +27,7 @@ class TermList:
     number: Indices
     noun: str = "term"
     glued: frozenset[str] = frozenset()
+    rivals: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of_one_shape(cls, names: Sequence[str], sites: Indices, weights: Array) -> Self:
@@ -79,4 +81,5 @@ def joined(parts: Sequence[tuple[complex, TermList]]) -> TermList:
         np.concatenate([part.site for _, part in parts]),
         np.arange(len(weight)),
         glued=frozenset().union(*(part.glued for _, part in parts)),
+        rivals={name: word for _, part in parts for name, word in part.rivals.items()},
     )

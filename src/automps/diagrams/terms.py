@@ -47,6 +47,7 @@ class _Tree(NamedTuple):
 
 
 def terms_diagram(terms: TermList, chain: Chain) -> Diagram:
+    _require_no_rivals(terms, chain)
     words, alphabet = _words(terms, chain)
     length = len(chain)
     first = offsets(words.count)[:-1]
@@ -160,6 +161,15 @@ def _words(terms: TermList, chain: Chain) -> tuple[_Words, list[Letter]]:
     owner, site = np.divmod(key[starts], len(chain))
     count = np.bincount(owner, minlength=len(weight))
     return _Words(weight[weight != 0], count[weight != 0], site, letter), alphabet
+
+
+def _require_no_rivals(terms: TermList, chain: Chain) -> None:
+    for name, word in terms.rivals.items():
+        if any(match_name(name, site.operators) for site in set(chain.sites)):
+            raise AutompsError(
+                f'"{word}" could be a parameter or the operator {name} on a site. Rename the '
+                "parameter."
+            )
 
 
 def _require_few(terms: TermList, owners: Indices, limit: int, what: str) -> None:

@@ -3,11 +3,14 @@
 import cmath
 import re
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from automps.arrays import real_if_exact
+from automps.automata.parameters import resolve_parameters
+from automps.automata.parser import parse_number
 from automps.diagrams.term_list import TermList
 from automps.errors import AutompsError
 
@@ -17,6 +20,11 @@ _GLUED = re.compile(r"([^\W\d](?:\w*[^\W\d])?|\|[^|<>]*><[^|<>]*\|)([0-9]+)")
 _SPACED_SITE = re.compile(r"(?<=[\w|])\s*\[\s*([-+]?[0-9]+)\s*\]")
 _OPENFERMION = re.compile(r"([-+(0-9.][^\[\]A-Za-z]*(?:[eEjJ][^\[\]A-Za-z]*)*)\s\[([^\[\]]*)\]")
 _MODE = re.compile(r"([0-9]+)(\^?)")
+# A number that needs no parser. Python's `complex` would also take a bare J for 1j.
+_DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]{1,2})?"
+_PLAIN = re.compile(rf"[-+]?{_DECIMAL}|\([-+]?{_DECIMAL}[-+]{_DECIMAL}j\)")
+_FORTRAN = re.compile(r"^([-+ ]*[0-9.]+)[dD](?=[-+]?[0-9]+$)")
+_SUM = re.compile(r"[\w.)\]] *(?<![0-9.][eEdD])[-+]")
 _FORM = "A term is a weight and then operators with their sites, such as 0.5 Sp0 Sm7 or 2 P1[3]."
 _LONGEST_LINE = 1_000_000
 _LARGEST_SITE = 10**15
@@ -26,7 +34,9 @@ class TermReader:
     """Collects terms, each with the number by which messages call it."""
 
     def __init__(self, noun: str, parameters: Mapping[str, Any] | None = None) -> None:
-        self._noun, self._parameters = noun, dict(parameters or {})
+        self._noun, self._parameters = noun, resolve_parameters(parameters)
+        self._formulas: dict[str, complex] = {}
+        self._rivals: dict[str, str] = {}
         self._names: dict[str, int] = {}
         self._glued: set[str] = set()
         self._tokens: dict[str, tuple[int, int] | None] = {}
@@ -48,6 +58,11 @@ class TermReader:
     def add_text(self, number: int, line: str, weight: complex = 1) -> None:
         try:
             written, factors = self._split(line)
+            if factors and not _PLAIN.fullmatch(written) and _is_sum(written):
+                raise AutompsError(
+                    f'"{_excerpt(written)}" could be one weight, or a constant and a weight. Put '
+                    "it in brackets, or give each term a line of its own."
+                )
             self._add(number, weight * self._weight(written), factors)
         except AutompsError as error:
             raise self.error(number, str(error)) from None
@@ -65,8 +80,8 @@ class TermReader:
         name, site = np.array(self._factors, np.int64).reshape(-1, 2).T
         weight = real_if_exact(np.array(self._weights, complex))
         count, number = np.array(self._counts, np.int64), np.array(self._numbers, np.int64)
-        names, glued = tuple(self._names), frozenset(self._glued)
-        return TermList(names, weight, count, name, site, number, self._noun, glued)
+        names, glued, rivals = tuple(self._names), frozenset(self._glued), self._rivals
+        return TermList(names, weight, count, name, site, number, self._noun, glued, rivals)
 
     def _add(self, number: int, weight: complex, factors: list[tuple[int, int]]) -> None:
         if not cmath.isfinite(weight):
@@ -85,7 +100,10 @@ class TermReader:
         """The factor that `token` is, if it is one."""
         if token not in self._tokens:
             found = _BRACKETED.fullmatch(token) or _GLUED.fullmatch(token)
-            if not found or token.partition("[")[0] in self._parameters:
+            if not found:
+                return None
+            if token.partition("[")[0] in self._parameters:
+                self._rivals.setdefault(found[1], token)
                 return None
             if found.re is _GLUED:
                 self._glued.add(found[1])
@@ -116,21 +134,29 @@ class TermReader:
     def _weight(self, text: str) -> complex:
         if text in ("", "+", "-"):
             return -1 if text == "-" else 1
-        if "_" not in text:
-            try:
-                return complex(text.replace("D", "e").replace("d", "e"))
-            except ValueError:
-                pass
+        if _PLAIN.fullmatch(text):
+            return complex(text.lower().replace("d", "e"))
+        if text not in self._formulas:
+            self._formulas[text] = self._formula(_FORTRAN.sub(r"\1e", text))
+        return self._formulas[text]
+
+    def _formula(self, text: str) -> complex:
         if re.fullmatch(r"[-+ ]*[0-9]+,[0-9]+([eE][-+]?[0-9]+)?", text):
             raise AutompsError(f'"{text}" has a comma. Write decimals with a point, as in 0.5.')
         if re.search(r"[0-9.] [0-9.]", text):
             raise AutompsError(f'cannot read "{_excerpt(text)}" as one weight. {_FORM}')
-        from automps.automata.parser import parse_number
-
         try:
             return parse_number(text, self._parameters)
         except AutompsError as error:
             raise AutompsError(f"{_FORM} The weight cannot be read: {error}") from None
+
+
+def _is_sum(weight: str) -> bool:
+    """Whether it adds outside all brackets, as in `1 + 0.5`. `1+2j` is one number."""
+    if re.fullmatch(rf"[-+]?{_DECIMAL}[-+]{_DECIMAL}j", weight):
+        return False
+    depth = list(accumulate((letter in "([") - (letter in ")]") for letter in weight))
+    return any(depth[sign.end() - 1] == 0 for sign in _SUM.finditer(weight))
 
 
 def _ladder(token: str) -> str:
