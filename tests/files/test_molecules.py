@@ -74,6 +74,32 @@ def test_every_dialect_gives_the_same_hamiltonian(tmp_path, text):
     np.testing.assert_allclose(molecule.mpo(molecule.chain).dense(), DENSE, atol=1e-12)
 
 
+def test_a_missing_constant_can_be_given(tmp_path):
+    molecule = read(tmp_path, HEADER + body().replace(" 1.5 0 0 0 0", ""), constant=1.5)
+    np.testing.assert_allclose(molecule.mpo(molecule.chain).dense(), DENSE, atol=1e-12)
+    with pytest.raises(am.AutompsError, match="has a constant"):
+        read(tmp_path, HEADER + body(), constant=1.5)
+
+
+def test_a_general_file_gets_no_partners_that_it_does_not_list(tmp_path):
+    """The Hubbard ring in momentum space has (ij|kl) but not (ji|kl)."""
+    i, j, k, m = np.indices((3,) * 4)
+    two, one = 1.0 * ((i - j + k - m) % 3 == 0), np.diag([-2.0, 1, 1]) + 0.5 * np.eye(3, k=1)
+    lines = [f"1.0 {a} {b} {c} {d}" for a, b, c, d in np.argwhere(two) + 1]
+    lines += [f"{one[a, b]} {a + 1} {b + 1} 0 0" for a, b in np.argwhere(one)]
+    header = "&FCI NORB=3,NELEC=2,MS2=0,IGENERAL=1,ITGENERAL=1,&END"
+    molecule = read(tmp_path, "\n".join([header, *lines, "0.0 0 0 0 0"]))
+    expected = dense_molecule(one, two)
+    np.testing.assert_allclose(molecule.mpo(molecule.chain).dense(), expected, atol=1e-12)
+
+
+def test_isym_is_not_taken_for_another_state_than_the_files(tmp_path):
+    with pytest.raises(am.AutompsError, match=r"which irrep.*irrep=2"):
+        read(tmp_path, HEADER + body(), point_group=True, electrons=5)
+    other = read(tmp_path, HEADER.replace("ISYM=1", "ISYM=2") + body(), point_group=True)
+    assert other.chain.sector["irrep0"] == 1
+
+
 def test_arrays_whole_or_packed_give_the_least_mpo():
     pairs = TWO[np.tril_indices(4)][:, *np.tril_indices(4)]
     for two in (TWO, pairs, pairs[np.tril_indices(10)]):
@@ -147,12 +173,16 @@ def test_the_point_group_picks_the_lowest_state_of_an_irrep(tmp_path, labels, ba
         (HEADER.replace("ISYM=1", "IUHF=1") + body(), "line 3: .*unrestricted"),
         (HEADER.replace("ISYM=1", "UHF=.TRUE.") + body(), "line 3: .*unrestricted"),
         (HEADER + body().replace("1.5 0", "0.0 0") * 2 + body(), "unrestricted"),
+        (HEADER.replace("ISYM=1", "NPROP=4 1 1") + body(), "line 3: .*complex orbitals"),
+        (HEADER.replace("ISYM=1", "SYMLZ=0,0,1,-1") + body(), "line 3: .*complex orbitals"),
+        (HEADER + " 0.5 8 8 1 1\n" + body(), "line 5: .*unrestricted"),
+        (HEADER, "line 4: .*cut off"),
         (HEADER.replace("MS2=0", "MS2=1") + body(), "cannot have MS2=1"),
         (HEADER.replace("NORB=  4", "NORB=999999") + body(), "NORB must be"),
         (HEADER.replace("1,1,2,3", "999999999*1") + body(), "more than"),
         (HEADER.replace("1,1,2,3", "1,1") + body(), "line 2: ORBSYM has 2 labels"),
     ],
-    ids=range(17),
+    ids=range(21),
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, text, message):
     with pytest.raises(am.AutompsError, match=rf"m\.fcidump, .*{message}"):

@@ -1,6 +1,5 @@
 """`molecule`: a Hamiltonian from one- and two-electron integrals."""
 
-import math
 import os
 from collections.abc import Sequence
 from numbers import Real
@@ -66,7 +65,7 @@ def molecule(
     *,
     one_body: ArrayLike | None = None,
     two_body: ArrayLike | None = None,
-    constant: float = 0.0,
+    constant: float | None = None,
     labels: Sequence[int] | None = None,
     electrons: int | None = None,
     sz: float | None = None,
@@ -79,14 +78,22 @@ def molecule(
     `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
     `electrons`, `sz` and `irrep` choose the sector, in place of a file's own. `reorder` puts the
     orbitals in Fiedler order. `point_group` conserves their `labels` (ORBSYM) as Z2 charges.
+    With a file, `constant` stands in for a `0 0 0 0` line that it lacks.
 
         water = molecule("water.fcidump")
         H = water.mpo(water.chain)
     """
+    if constant is not None:
+        energy = finite_numbers(constant, "constant")
+        if energy.ndim or np.iscomplexobj(energy):
+            raise AutompsError(f"constant must be one real number, not {constant!r}.")
+        constant = float(energy)
+    if not isinstance(fcidump, str | os.PathLike | None):
+        raise AutompsError("give the path of an FCIDUMP file, or arrays as one_body and two_body.")
     if fcidump is None:
-        integrals = _from_arrays(one_body, two_body, constant, labels)
-    elif one_body is None and two_body is None and labels is None and not constant:
-        integrals = read_fcidump(fcidump)
+        integrals = _from_arrays(one_body, two_body, constant or 0.0, labels)
+    elif one_body is None and two_body is None and labels is None:
+        integrals = read_fcidump(fcidump, constant)
     else:
         raise AutompsError("give either an FCIDUMP file or the integrals, not both.")
     if irrep is not None and not point_group:
@@ -95,7 +102,7 @@ def molecule(
     sector = _sector(integrals, electrons, sz)
     sites = [named_site("electron")] * count
     if point_group:
-        integrals, sites, irreps = with_point_group(integrals, irrep, not sector.get("Sz"))
+        integrals, sites, irreps = with_point_group(integrals, irrep, sector)
         sector |= irreps
     orbitals = fiedler_order(integrals) if reorder else tuple(range(count))
     conserve = dict.fromkeys(["N", "Sz"], 0.0) | sector
@@ -108,6 +115,8 @@ def _sector(integrals: Integrals, electrons: int | None, sz: float | None) -> di
     """The least spin, unless the caller or the file asks for another."""
     if electrons is not None and not (is_integer(electrons) and electrons >= 0):
         raise AutompsError(f"electrons must be a whole number, 0 or more, not {electrons!r}.")
+    if sz is not None and not (isinstance(sz, Real) and 2 * float(sz) % 1 == 0):
+        raise AutompsError(f"sz must be a multiple of 0.5, not {sz!r}.")
     if electrons in (None, integrals.electrons):
         electrons, sz = integrals.electrons, integrals.sz if sz is None else sz
     if electrons is not None and sz is None:
@@ -118,7 +127,7 @@ def _sector(integrals: Integrals, electrons: int | None, sz: float | None) -> di
 def _from_arrays(
     one_body: ArrayLike | None,
     two_body: ArrayLike | None,
-    constant: object,
+    constant: float,
     labels: Sequence[int] | None,
 ) -> Integrals:
     if one_body is None or two_body is None:
@@ -133,12 +142,10 @@ def _from_arrays(
     repulsion = _unpacked(finite_numbers(two_body, "two_body"), count)
     if np.count_nonzero(repulsion) > MAX_INTEGRALS:
         raise AutompsError(f"two_body may have at most {MAX_INTEGRALS:,} non-zero elements.")
-    if not isinstance(constant, Real) or not math.isfinite(constant):
-        raise AutompsError(f"constant must be a finite real number, not {constant!r}.")
     if labels is not None and (np.shape(labels) != (count,) or not all(map(is_integer, labels))):
         raise AutompsError(f"labels must be {count} whole numbers, one for each orbital.")
     return Integrals(
-        float(constant),
+        constant,
         hopping,
         np.argwhere(repulsion),
         repulsion[repulsion != 0],

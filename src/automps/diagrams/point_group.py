@@ -4,6 +4,7 @@ The irreps of D2h and its subgroups can be numbered from 0 so that their product
 or. Molpro's labels are those numbers plus 1, and PySCF's are the numbers themselves.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,10 +30,12 @@ class PointGroup(NamedTuple):
     sector: dict[str, float]
 
 
-def with_point_group(integrals: Integrals, irrep: int | None, closed_shell: bool) -> PointGroup:
-    """`irrep` is the state's label, counted as the orbitals' are. By default it is ISYM."""
+def with_point_group(
+    integrals: Integrals, irrep: int | None, filling: Mapping[str, float]
+) -> PointGroup:
+    """`irrep` is the state's label, counted as the orbitals' are. `filling` has its N and Sz."""
     irreps, base = _irreps(integrals)
-    total = _total(integrals.symmetry, irrep, base, closed_shell)
+    total = _total(integrals, irreps, base, irrep, filling)
     if total not in _products(irreps):
         raise AutompsError(
             f"no product of these orbitals has the irrep {total + base}. Choose from "
@@ -98,19 +101,34 @@ def _forbidden(integrals: Integrals, irreps: Indices) -> str | None:
     return None
 
 
-def _total(symmetry: int | None, irrep: int | None, base: int, closed_shell: bool) -> int:
+def _total(
+    integrals: Integrals,
+    irreps: Indices,
+    base: int,
+    irrep: int | None,
+    filling: Mapping[str, float],
+) -> int:
     if irrep is not None:
         if not is_integer(irrep):
             raise AutompsError(f"irrep must be a whole number, as the labels are, not {irrep!r}.")
         return irrep - base
-    if base == 1 and symmetry is not None:
-        return max(symmetry - 1, 0)
-    if symmetry in (None, 0, 1) and closed_shell:
+    if not irreps.any():
         return 0
+    electrons, sz = filling.get("N", 0), abs(filling.get("Sz", 0))
+    # ISYM speaks only of the state that the file was written for, and 0 says nothing.
+    is_own = (electrons, sz) == (integrals.electrons, abs(integrals.sz or 0))
+    symmetry = integrals.symmetry if is_own else None
+    if base == 1 and symmetry:
+        return symmetry - 1
+    if symmetry in (None, 0, 1) and not sz:
+        return 0
+    open_shells = irreps[round(electrons / 2 - sz) : round(electrons / 2 + sz)]
+    filled = int(np.bitwise_xor.reduce(open_shells)) + base
     # With labels from 0, ISYM=1 is written whatever the state, and other values may count from 1.
     raise AutompsError(
         "these integrals do not say which irrep the wanted state has. Give it, counted as the "
-        f"orbitals' labels are (from {base}), as in point_group=True, irrep={base}."
+        f"orbitals' labels are (from {base}), as `irrep`. Filling the orbitals in their order "
+        f"gives irrep={filled}."
     )
 
 

@@ -29,16 +29,16 @@ class _LineError(Exception):
     """Its arguments are a line number and a message."""
 
 
-def read_fcidump(path: str | os.PathLike[str]) -> Integrals:
-    """The integrals of a restricted file with real orbitals."""
+def read_fcidump(path: str | os.PathLike[str], constant: float | None = None) -> Integrals:
+    """The integrals of a restricted file. `constant` stands in for a missing `0 0 0 0` line."""
     text = read_text(path)
     try:
-        return _parse(re.sub(r"[!#].*", "", text))
+        return _parse(re.sub(r"[!#].*", "", text), constant)
     except _LineError as error:
         raise AutompsError(f"{os.fspath(path)}, line {error.args[0]}: {error.args[1]}") from None
 
 
-def _parse(text: str) -> Integrals:
+def _parse(text: str, constant: float | None) -> Integrals:
     start = _HEADER_START.match(text)
     if not start:
         raise _LineError(1, "an FCIDUMP file must begin with &FCI.")
@@ -51,22 +51,39 @@ def _parse(text: str) -> Integrals:
     header = _Header(text, start.end(), end.start())
     orbitals, electrons, spin, labels = header.contents()
     values, indices, lines = _rows(text[end.end() :], text.count("\n", 0, end.end()) + 1, orbitals)
-    values, indices = _once_each(values, indices, lines)
+    last_line, constants = text.rstrip().count("\n") + 1, ~indices.any(axis=1)
+    if constant is None and not constants.any():
+        raise _LineError(
+            last_line,
+            "the constant energy is missing, so the file seems to be cut off. If it is whole, "
+            "add the line `0.0 0 0 0 0` or, in Python, give constant=0.",
+        )
+    if constant is not None and constants.any():
+        raise _LineError(
+            lines[constants.argmax()], "the file has a constant energy, so leave out `constant`."
+        )
+    # block2 marks with these keys that the integrals have no partners but those that are listed.
+    general_one, general_two = header.is_set("ITGENERAL"), header.is_set("IGENERAL")
+    general = np.where(indices[:, 2] > 0, general_two, general_one)
+    energy = float(values[constants][0] if constant is None else constant)
+    values, indices = _once_each(values, indices, lines, general)
 
-    constant, two = ~indices.any(axis=1), (indices[:, 2] > 0) & (values != 0)
     one = (indices[:, 1] > 0) & (indices[:, 2] == 0)
     one_body = np.zeros((orbitals, orbitals))
     i, j = indices[one, :2].T - 1
-    one_body[i, j] = one_body[j, i] = values[one]
-    if 8 * two.sum() > MAX_INTEGRALS:
-        raise _LineError(lines[-1], f"at most {MAX_INTEGRALS // 8:,} distinct integrals are taken.")
-    quartets = np.concatenate([indices[two][:, order] for order in _PARTNERS]) - 1
+    one_body[i, j] = values[one]
+    if not general_one:
+        one_body[j, i] = values[one]
+    two, partners = (indices[:, 2] > 0) & (values != 0), _PARTNERS[: 1 if general_two else None]
+    if two.sum() > (most := MAX_INTEGRALS // len(partners)):
+        raise _LineError(last_line, f"at most {most:,} distinct integrals are taken.")
+    quartets = np.concatenate([indices[two][:, order] for order in partners]) - 1
     _, once = np.unique(np.ravel_multi_index(tuple(quartets.T), (orbitals,) * 4), return_index=True)
     return Integrals(
-        float(values[constant][0]),
+        energy,
         one_body,
         quartets[once],
-        np.tile(values[two], len(_PARTNERS))[once],
+        np.tile(values[two], len(partners))[once],
         electrons,
         spin / 2,
         labels,
@@ -88,10 +105,17 @@ class _Header:
     def contents(self) -> tuple[int, int, int, tuple[int, ...] | None]:
         """NORB, NELEC, MS2 and ORBSYM."""
         for key in ("UHF", "IUHF", "TUHF"):
-            if self._is_set(key):
+            if self.is_set(key):
                 raise self._error(key, _UNRESTRICTED)
-        if self._is_set("TREL"):
+        if self.is_set("TREL"):
             raise self._error("TREL", "relativistic (spinor) integrals cannot be read.")
+        for key, real in (("NPROP", {0, 1}), ("SYMLZ", {0})):
+            if set(self._numbers(key)) - real:
+                raise self._error(
+                    key,
+                    f"{key} marks complex orbitals, whose integrals have fewer symmetric partners. "
+                    "Write the file from real orbitals, or give the integrals as arrays.",
+                )
         orbitals, electrons = self.number("NORB"), self.number("NELEC")
         if orbitals is None or electrons is None:
             raise _LineError(1, f"the header gives no {'NORB' if orbitals is None else 'NELEC'}.")
@@ -126,7 +150,7 @@ class _Header:
             numbers += [int(found[2])] * int(found[1] or 1)
         return numbers
 
-    def _is_set(self, key: str) -> bool:
+    def is_set(self, key: str) -> bool:
         words = self._entries.get(key, (0, []))[1]
         return bool(words) and words[0].lstrip(".")[:1].upper() not in ("F", "0")
 
@@ -143,10 +167,12 @@ def _rows(body: str, first_line: int, orbitals: int) -> tuple[Array, Indices, In
             rows.append(_row(words, line, number))
     table, lines = np.array(rows).reshape(-1, 5), np.array(numbers, np.int64)
     values, indices = table[:, 0], table[:, 1:]
-    used = indices > 0
+    used, above = indices > 0, f"an orbital is above NORB={orbitals}."
+    if indices.max(initial=0) == 2 * orbitals:
+        above += " If these are the spin orbitals of an unrestricted file, write a restricted one."
     for wrong, message in (
         (~np.isfinite(values), "the integral is not finite."),
-        ((indices > orbitals).any(axis=1), f"an orbital is above NORB={orbitals}."),
+        ((indices > orbitals).any(axis=1), above),
         (
             (indices < 0).any(axis=1)
             | (used[:, 1:] > used[:, :-1]).any(axis=1)
@@ -157,12 +183,6 @@ def _rows(body: str, first_line: int, orbitals: int) -> tuple[Array, Indices, In
         if wrong.any():
             raise _LineError(lines[wrong.argmax()], message)
     constants = np.flatnonzero(~used.any(axis=1))
-    if len(constants) == 0:
-        raise _LineError(
-            max(numbers, default=first_line),
-            "the constant energy is missing, so the file seems to be cut off. If it is whole, "
-            "add the line `0.0 0 0 0 0`.",
-        )
     if len(constants) > 2 and np.diff(constants).max() > 1:  # they part the blocks of each spin
         raise _LineError(lines[constants[0]], _UNRESTRICTED)
     kept = used[:, 0] == used[:, 1]
@@ -186,14 +206,19 @@ def _row(words: list[str], line: str, number: int) -> tuple[float, ...]:
     raise _LineError(number, reason)
 
 
-def _once_each(values: Array, indices: Indices, lines: Indices) -> tuple[Array, Indices]:
-    """One of each set of symmetric partners. They do not add, and they must agree."""
-    size = int(indices.max()) + 1
+def _once_each(
+    values: Array, indices: Indices, lines: Indices, general: Array
+) -> tuple[Array, Indices]:
+    """One of each set of symmetric partners. They do not add, and they must agree.
+
+    A `general` row has no partner but its own repeats.
+    """
+    size = int(indices.max(initial=0)) + 1
     pairs = np.sort(indices.reshape(-1, 2, 2), axis=2) @ [1, size]
-    keys = np.sort(pairs, axis=1) @ [1, size**2]
+    keys = np.where(general, -indices @ size ** np.arange(4), np.sort(pairs, axis=1) @ [1, size**2])
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     gaps = np.abs(values - values[first][which])
-    if gaps.max() > _AGREEMENT * np.abs(values[keys > 0]).max(initial=0):
+    if gaps.max(initial=0) > _AGREEMENT * np.abs(values[keys != 0]).max(initial=0):
         row = gaps.argmax()
         other = first[which[row]]
         raise _LineError(
