@@ -36,6 +36,15 @@ def test_a_hamiltonian_is_refused_with_its_term(expression, chain, message):
         expression._hamiltonian(chain)
 
 
+@pytest.mark.parametrize(
+    ("conserve", "text"), [("N", "Cdag0 B1\nC0 Bdag1"), ("Nb", "C0\nCdag0"), ("Nf", "C0")]
+)
+def test_an_odd_term_is_refused_whatever_is_conserved(conserve, text):
+    chain = am.Chain(["fermion", "boson-1"], 2, conserve=conserve)
+    with pytest.raises(am.AutompsError, match="odd number"):
+        am.terms(text)._hamiltonian(chain)
+
+
 def test_the_part_at_fault_is_named_and_not_one_that_another_completes():
     parts = am.local("Sx Sx")._at("one") + am.local("Sy Sy")._at("two") + am.local("X")._at("three")
     with pytest.raises(am.AutompsError, match=r"^three: the term"):

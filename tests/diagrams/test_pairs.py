@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import cut_ranks, dense_terms, dimensions
+from scipy import sparse
 
 import automps as am
 from automps.diagrams.checks import require_hermitian
@@ -167,3 +168,35 @@ def test_an_operator_that_cannot_shrink_stays_exact():
 def test_a_bad_coupling_is_refused(coupling, message):
     with pytest.raises(am.AutompsError, match=message):
         am.pairs("Z Z", coupling).mpo(am.Chain("qubit", 4))
+
+
+@pytest.mark.parametrize("formula", ["cos(0.3*r)", "sin(2.1*(j - i) + 1)", "cos(0.01*r)"])
+def test_the_rounding_of_a_formula_makes_no_channels(formula):
+    assert max(am.pairs("X X", formula).mpo(am.Chain("qubit", 600)).bonds) == 4
+
+
+@pytest.mark.parametrize("large", ["1", "(-1)^r", "r < 500"])
+def test_a_small_step_in_a_formula_is_not_taken_for_rounding(large):
+    chain = am.Chain("qubit", 300)
+    plain = am.pairs("X X", large).mpo(chain)
+    stepped = am.pairs("X X", f"({large}) + 1e-13*(r == 1)").mpo(chain)
+    assert stepped.bonds[150] == plain.bonds[150] + 1
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda r, a: a**-r, "a default"),
+        (lambda r: math.log(r - 1), "at r = 1: .*domain|at r = 1: .*positive"),
+        (lambda r: 1 / np.float64(r - 2), "at r = 2: it gives inf"),
+    ],
+)
+def test_a_function_that_fails_or_is_unclear_is_refused(function, message):
+    with pytest.raises(am.AutompsError, match=message):
+        am.pairs("X X", function).mpo(am.Chain("qubit", 4))
+
+
+def test_a_sparse_matrix_is_a_coupling():
+    operator = am.pairs("X Z", sparse.eye(4, k=2)).mpo(am.Chain("qubit", 4))
+    terms = [(1, [("X", k), ("Z", k + 2)]) for k in range(2)]
+    np.testing.assert_allclose(operator.dense(), dense_terms(["qubit"] * 4, terms))

@@ -1,5 +1,6 @@
 """The reduction against dense matrices and their ranks, and what solvers rely on."""
 
+import itertools
 import math
 import os
 import subprocess
@@ -202,6 +203,25 @@ def test_long_strings_of_projectors_do_not_cancel_away(sites, text):
     operator = halves.mpo(am.Chain(sites, 400))
     assert max(operator.bonds) == 41
     assert operator.trace() == pytest.approx(math.comb(400, 40), rel=1e-11)
+
+
+@pytest.mark.parametrize("length", [600, 2000])
+def test_a_part_that_would_be_lost_beside_a_huge_one_is_refused(length):
+    parts = am.pattern("(P0 + 3 P1)* + (P0 + 0.1 P1)*")
+    assert set(parts.mpo(am.Chain("qubit", 400)).bonds) == {2}
+    with pytest.raises(am.AutompsError, match="differ in size"):
+        parts.mpo(am.Chain("qubit", length))
+    alike = am.pattern("(P0 + 3 P1)* + (3 P0 + P1)*").mpo(am.Chain("qubit", length))
+    assert alike.log_trace() == pytest.approx(math.log(2) + length * math.log(4))
+
+
+@pytest.mark.parametrize("kind", ["spin-1", "spin-3/2", "spin-2"])
+def test_rounding_in_a_product_on_one_site_makes_no_channel(kind):
+    for a, b, c in itertools.permutations(["Sx", "Sy", "Sz"]):
+        terms = [(1, [(a, 0), (b, 0), ("Sz", 1)]), (-1, [(b, 0), (a, 0), ("Sz", 1)])]
+        terms += [(0.3, [(c, 0), ("Sx", 1)]), (0.7, [(a, 1), (b, 1), (c, 1)])]
+        operator = am.terms(terms).mpo(am.Chain(kind, 2))
+        assert_least(operator, [kind] * 2, dense_terms([kind] * 2, terms))
 
 
 def test_states_of_very_different_walks_keep_the_heavier_norm():

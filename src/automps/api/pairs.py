@@ -25,6 +25,7 @@ from automps.spaces.lattice import Chain
 
 _VARIABLES = ("i", "j", "r")
 _BY_COUNT = {1: ("r",), 2: ("i", "j"), 3: _VARIABLES}
+_NUDGE, _ARGUMENT_ROUNDING = 2.0**-30, 2.0**-50
 
 # The weights of pairs on a chain.
 _Rule = Callable[[Chain], Coupling]
@@ -74,14 +75,34 @@ def pairs(
 
 def _from_formula(formula: Formula) -> _Rule:
     def on(chain: Chain) -> Coupling:
+        noise = _rounding(formula, chain)
         if formula.variables <= {"r"} and chain.shape[0] == 1:
             steps = np.arange(len(chain))
             by_step = formula.values({"r": distances(chain, 0 * steps, steps)})
             if not np.isnan(by_step[1:]).any():
-                return lambda i, j: by_step[j - i]
-        return lambda i, j: formula.evaluate({"i": i, "j": j, "r": distances(chain, i, j)})
+                return Coupling(lambda i, j: by_step[j - i], noise)
+        return Coupling(lambda i, j: formula.evaluate(_positions(chain, i, j)), noise)
 
     return on
+
+
+def _positions(chain: Chain, i: Indices, j: Indices) -> dict[str, Array]:
+    return {"i": i, "j": j, "r": distances(chain, i, j)}
+
+
+def _rounding(formula: Formula, chain: Chain) -> float:
+    """The error that comes from rounding an argument, such as 0.3 r in cos(0.3 r).
+
+    It follows from the slope, which is taken just off the lattice so that steps do not count.
+    """
+    later = np.arange(1, len(chain))
+    at = _positions(chain, np.append(0 * later, later - 1), np.append(later, later))
+    here, near, far = (
+        formula.values({name: x * (1 + steps * _NUDGE) for name, x in at.items()})
+        for steps in range(3)
+    )
+    smooth = np.isfinite(here + near + far) & (np.iscomplexobj(here) | (near.imag == 0))
+    return float(np.abs(far - near)[smooth].max(initial=0)) / _NUDGE * _ARGUMENT_ROUNDING
 
 
 def _from_function(function: Callable[..., complex]) -> _Rule:
@@ -91,8 +112,8 @@ def _from_function(function: Callable[..., complex]) -> _Rule:
     def value(*arguments: float) -> complex:
         try:
             result: object = np.asarray(function(*arguments))[()]
-        except (ZeroDivisionError, OverflowError):
-            result = cmath.inf
+        except (ArithmeticError, ValueError) as error:
+            result = f'the error "{error}"'
         if not isinstance(result, Complex | np.bool_) or not cmath.isfinite(complex(result)):
             at = ", ".join(f"{name} = {x:g}" for name, x in zip(names, arguments, strict=True))
             raise AutompsError(f"the coupling is not a finite number at {at}: it gives {result}.")
@@ -105,9 +126,10 @@ def _from_function(function: Callable[..., complex]) -> _Rule:
             r = distances(chain, i, j)
             given = {"i": i, "j": j, "r": r if chain.shape[0] > 1 else r.astype(np.int64)}
             values = map(remembered, *(given[name].tolist() for name in names))
-            return real_if_exact(np.fromiter(values, complex, len(i)))
+            with np.errstate(all="ignore"):
+                return real_if_exact(np.fromiter(values, complex, len(i)))
 
-        return weights
+        return Coupling(weights)
 
     return on
 
@@ -123,12 +145,21 @@ def _argument_names(function: Callable[..., complex]) -> tuple[str, ...]:
         for argument in arguments
         if argument.default is argument.empty and argument.kind <= argument.POSITIONAL_OR_KEYWORD
     )
-    if len(names) not in _BY_COUNT:
-        raise AutompsError("a coupling function must take (r), (i, j) or (i, j, r).")
-    return names if set(names) <= set(_VARIABLES) else _BY_COUNT[len(names)]
+    if names and set(names) <= set(_VARIABLES):
+        return names
+    # In `lambda r, a: r**-a`, r must not stand for the site i.
+    meant = _BY_COUNT.get(len(names), ())
+    if not meant or ("r" in names and meant[names.index("r")] != "r"):
+        raise AutompsError(
+            "a coupling function must take (r), (i, j) or (i, j, r). Give any other argument a "
+            "default, as in lambda r, a=3: r**-a."
+        )
+    return meant
 
 
 def _from_numbers(coupling: ArrayLike) -> _Rule:
+    if hasattr(coupling, "toarray"):  # one of SciPy's sparse matrices
+        coupling = coupling.toarray()
     try:
         matrix = real_if_exact(np.array(coupling, complex))
     except (TypeError, ValueError):
@@ -148,7 +179,7 @@ def _from_numbers(coupling: ArrayLike) -> _Rule:
                 f"the coupling has shape {matrix.shape}, but {len(chain)} sites need a "
                 f"{len(chain)} × {len(chain)} matrix."
             )
-        return lambda i, j: np.broadcast_to(matrix, (len(chain),) * 2)[i, j]
+        return Coupling(lambda i, j: np.broadcast_to(matrix, (len(chain),) * 2)[i, j])
 
     return on
 

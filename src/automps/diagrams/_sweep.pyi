@@ -5,8 +5,11 @@ from automps.diagrams.graph import Graph
 ROUNDING: float
 """A sum this far below the largest number that went into it counts as zero."""
 
-def independent_rows(matrix: Array) -> tuple[Indices, Array]:
-    """(chosen, shares) such that matrix = shares @ matrix[chosen], with as few rows as can be."""
+def independent_rows(matrix: Array, noise: float = 0) -> tuple[Indices, Array]:
+    """(chosen, shares) such that matrix = shares @ matrix[chosen], with as few rows as can be.
+
+    `noise` is the error of the elements, where that is more than the rounding of the largest.
+    """
 
 def sweep(
     graph: Graph, basis: Basis, finished: Array, regauge: bool

@@ -11,6 +11,7 @@ keeps a node as it is, or a row, which names a product of operators:
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_MIN
 from libc.math cimport ldexp
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
@@ -67,6 +68,7 @@ cdef class Sweep:
         for k in range(1, first.shape[0]):
             first[k] += first[k - 1]
         self.exponent = graph.exponent + balance(merged, first, self.norms)
+        cdef bint is_huge = self.exponent > MODERATE_EXPONENT and not self.norms.euclidean
         (<Channel*>self.channels.push())[0] = Channel(1, 0, 0, 0)
         (<Carried*>self.carry.push())[0] = Carried(0, 0, number(1, 0, 1))
         for k in range(charges):
@@ -77,6 +79,11 @@ cdef class Sweep:
             PyErr_CheckSignals()
             self.matrix.build(self.carry, <Edge*>merged.data, first)
             self.factorise()
+            if is_huge and (self.matrix.underflowed or self.block.underflowed):
+                raise AutompsError(
+                    "the parts of this operator differ in size by more than 1e200, so that the "
+                    "smaller would be lost. Build them apart, or scale them to be more alike."
+                )
             self.hand_on()
             cuts.append(self.channels.count)
         return (

@@ -100,7 +100,7 @@ cdef Buffer merged_edges(graph):
 cdef index balance(Buffer merged, index[:] first, Norms norms) except? -1:
     """Scale by powers of two until what follows each node has a norm near 1.
 
-    Edges into dead ends get weight 0. Returns the exponent taken out at the root.
+    Only edges into dead ends get size 0. Returns the exponent taken out at the root.
     """
     cdef Edge* edges = <Edge*>merged.data
     cdef index nodes = first.shape[0] - 1, node, e, count, top, target
@@ -132,4 +132,5 @@ cdef index balance(Buffer merged, index[:] first, Norms norms) except? -1:
                 weight[0] = number(
                     shifted(weight.re, top), shifted(weight.im, top), shifted(weight.size, top)
                 )
+                weight.size = larger(weight.size, DBL_MIN)
     return exponent[0]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary, ref
 
+import numpy as np
+
 from automps.diagrams.conversion import element_edges, element_graph, element_letters, element_of
 from automps.diagrams.edge_list import side_by_side
 from automps.diagrams.faults import charged_term, not_hermitian, odd_term
@@ -30,6 +32,14 @@ def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
         _passed[sites[0]] = identity
 
 
+def _charges_fix_parity(chain: Chain) -> bool:
+    """Whether an operator that changes no charge must be even, as it is when N is conserved."""
+    kinds = np.unique(chain.first_alike).tolist()
+    parity = np.concatenate([chain.sites[site].parity for site in kinds])
+    charges = np.concatenate([chain.charges[site] for site in kinds])[:, chain.moduli % 2 == 0]
+    return not parity.any() or bool((parity == charges.T % 2).all(axis=1).any())
+
+
 def _check(sites: Sequence[Transitions], chain: Chain) -> None:
     edges = element_edges(sites, chain, "open")
     parts: dict[Total, Graph] = {}
@@ -39,7 +49,7 @@ def _check(sites: Sequence[Transitions], chain: Chain) -> None:
         largest = max(map(log2_of_large_element, whole.values()), default=math.inf)
         return log2_of_large_element(fault) > largest + math.log2(_ROUNDING)
 
-    if chain.has_fermions or sites[-1].target_charges.any():
+    if sites[-1].target_charges.any() or not _charges_fix_parity(chain):
         parts = independent_from_right(element_graph(edges, chain))
         for total, part in parts.items():
             if any(total) and heavy(part):

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from automps.arrays import Array, Indices, frozen, offsets, ranges, real_if_exact
+from automps.automata.letter import Letter
 from automps.diagrams._sweep import ROUNDING
 from automps.diagrams.basis import Elements
 from automps.diagrams.diagram import Closure, Diagram
@@ -15,6 +17,7 @@ from automps.diagrams.graph import Graph, Swept, graph_of
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError, located
 from automps.spaces.lattice import Chain
+from automps.spaces.site import Site
 
 # A string of n letters such as P0 = I − P1 is 2^n products of ops that almost cancel, and any
 # change of gauge would lose it in rounding. Past this many, the ops are single elements.
@@ -43,8 +46,7 @@ def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bo
                 ".mps(chain), or [state] in a model file."
             )
         with located(f"site {site}"):
-            matrix = letter.matrix(chain.sites[site])
-        return Elements.of(matrix)
+            return Elements.of(_without_rounding(letter, chain.sites[site]))
 
     edges = EdgeList.of(diagram)
     edges = replace(edges, letter=np.argsort(order)[edges.letter])
@@ -53,6 +55,18 @@ def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bo
     if not is_state and graph.most_mixed_steps() > _MOST_MIXED_STEPS:
         return graph_of(edges, chain, elements, "elements")
     return graph
+
+
+def _without_rounding(letter: Letter, site: Site) -> Array:
+    """The letter's matrix, less what cancellation leaves in a product such as Sx@Sy."""
+    matrix = letter.matrix(site)
+    if len(letter.factors) < 2 or letter.ket is not None:
+        return matrix
+    sizes = reduce(np.matmul, (np.abs(Letter((one,)).matrix(site)) for one in letter.factors))
+    real, imaginary = (
+        np.where(np.abs(part) < ROUNDING * sizes, 0, part) for part in (matrix.real, matrix.imag)
+    )
+    return real_if_exact(real + 1j * imaginary)
 
 
 def element_edges(sites: Sequence[Transitions], chain: Chain, closure: Closure) -> EdgeList:

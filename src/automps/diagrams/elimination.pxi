@@ -33,7 +33,7 @@ cdef class Elimination:
     cdef Line* lines
     cdef index* pivots
     cdef index rows, columns, rank
-    cdef bint is_complex
+    cdef bint is_complex, underflowed
     cdef double floor
 
     def __cinit__(self):
@@ -71,6 +71,7 @@ cdef class Elimination:
     cdef inline void load(self, index row, index column, Number a) noexcept:
         self.put(row, column, a)
         self.is_complex |= a.im != 0
+        self.underflowed |= a.size < UNDERFLOW
         self.lines[row].largest = larger(self.lines[row].largest, absolute(a))
         self.lines[row].size = larger(self.lines[row].size, a.size)
         self.floor = larger(self.floor, BLOCK_ROUNDING * absolute(a))
@@ -186,7 +187,7 @@ cdef class Elimination:
         return count
 
 
-def independent_rows(matrix):
+def independent_rows(matrix, double noise=0):
     cdef const double[:, :] re = matrix.real
     cdef const double[:, :] im = matrix.imag
     cdef Elimination work = Elimination()
@@ -197,6 +198,7 @@ def independent_rows(matrix):
         for column in range(work.columns):
             a = number(re[row, column], im[row, column], modulus(re[row, column], im[row, column]))
             work.load(row, column, a)
+    work.floor = larger(work.floor, noise)
     work.run(work.columns)
     work.solve()
     chosen = np.array([work.pivots[step] for step in range(work.rank)], np.int64)

@@ -13,6 +13,8 @@ cdef double RESIDUE = 2.0 ** -46
 cdef double MEMORY = 64
 # Beside a largest walk of 1, smaller numbers are about to underflow.
 cdef double NEGLIGIBLE = 1e-280
+# Dropping those is no worse than underflow, unless the largest walk is beyond 2 to this power.
+cdef index MODERATE_EXPONENT = 256
 
 
 cdef struct Number:

@@ -5,6 +5,7 @@ the others. They are the nodes at a cut. Only their couplings are held, and neve
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,13 @@ MAX_SITES = 20_000
 _BATCH = 64
 
 Word = tuple[complex, Letter, Letter]
-# The weights of the pairs (i, j), for arrays with i < j.
-Coupling = Callable[[Indices, Indices], Array]
+
+
+class Coupling(NamedTuple):
+    """The `weights` of the pairs (i, j), for arrays with i < j, and their rounding error."""
+
+    weights: Callable[[Indices, Indices], Array]
+    noise: float = 0.0
 
 
 def distances(chain: Chain, i: Indices, j: Indices) -> Array:
@@ -82,15 +88,15 @@ def _spanning_sites(
         start = max(stop - _BATCH, 0)
         is_pair = np.arange(start, stop)[:, None] > np.arange(stop)
         row, i = np.nonzero(is_pair & left[:stop] & right[start:stop, None])
-        values = coupling(i, start + row)
+        values = coupling.weights(i, start + row)
         table = np.zeros((len(held) + stop - start, stop), np.result_type(held, values))
         table[: len(held)], table[len(held) + row, i] = held[:, :stop], values
         # A few of the sites beyond this batch stand for them all, which keeps its steps cheap.
-        far = np.sort(independent_rows(table[:, :start].T)[0])
+        far = np.sort(independent_rows(table[:, :start].T, coupling.noise)[0])
         short, nodes = np.hstack([table[:, far], table[:, start:]]), np.arange(len(held))
         for step in reversed(range(stop - start)):
             opening, rows = short[nodes, len(far) + step], np.append(nodes, len(held) + step)
-            chosen, shares = independent_rows(short[rows, : len(far) + step])
+            chosen, shares = independent_rows(short[rows, : len(far) + step], coupling.noise)
             in_order = np.argsort(chosen)
             nodes = rows[chosen[in_order]]
             yield start + step, opening, shares[:, in_order]

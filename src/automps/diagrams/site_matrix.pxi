@@ -52,6 +52,7 @@ cdef class SiteMatrix:
     cdef Column* columns
     cdef Entry* entries
     cdef index height, width
+    cdef bint underflowed
     cdef const index[:, :] op_charges
     cdef const index[:] moduli
     cdef index[:] slot, newest, touched
@@ -81,6 +82,8 @@ cdef class SiteMatrix:
             channel, ops, self.products.count = carried[k].channel, 0, 0
             while k < carry.count and carried[k].channel == channel:
                 for e in range(first[carried[k].node], first[carried[k].node + 1]):
+                    if edges[e].weight.size == 0:  # into a dead end
+                        continue
                     op = edges[e].op
                     if self.newest[op] < 0:
                         self.touched[ops] = op
@@ -116,7 +119,9 @@ cdef class SiteMatrix:
         at = start
         for k in range(start, stop):
             self.slot[entries[k].column] = -1
-            if settle(&entries[k].value) and entries[k].value.size > NEGLIGIBLE:
+            if entries[k].value.size <= NEGLIGIBLE:
+                self.underflowed = True
+            elif settle(&entries[k].value):
                 entries[at] = entries[k]
                 at += 1
         if at > start:
