@@ -256,3 +256,53 @@ FREE, FIXED = am.Chain("qubit", 4), am.Chain("qubit", 4, conserve="Sz")
 def test_refusals(attempt, message):
     with pytest.raises(am.AutompsError, match=message):
         attempt()
+
+
+@settings(max_examples=25)
+@given(chains(shorter=2).filter(lambda c: c.conserved or not c.has_fermions), seeds)
+def test_an_operator_comes_back_from_its_tensors(chain, rng):
+    (matrix,) = matrices(chain, rng, 1)
+    tensors = am.MPO.from_dense(chain, matrix).tensors()
+    close(am.MPO.from_tensors(chain, tensors).dense(), matrix)
+
+
+def test_operator_tensors_closed_by_the_trace():
+    tensors = np.random.default_rng(0).normal(size=(3, 2, 2, 2, 2))
+    wanted = np.einsum("aijb,bklc,cmna->ikmjln", *tensors).reshape(8, 8)
+    close(am.MPO.from_tensors(am.Chain("qubit", 3), tensors, closure="trace").dense(), wanted)
+
+
+def test_an_odd_expression_has_a_value_in_a_state_of_both_parities():
+    chain = am.Chain("fermion", 2)
+    both, even = am.MPS.product(chain, [[3, 4], 0]), am.MPS.product(chain, "11")
+    assert both.expect(am.pattern("C I")) == pytest.approx(12 / 25)
+    assert even.expect(am.pattern("(C + N) I")) == pytest.approx(1)
+    with pytest.raises(am.AutompsError, match="odd"):
+        both.expect(am.pattern("(C + N) I"))
+
+
+def test_a_loaded_state_has_a_public_chain(tmp_path):
+    for name, chain in {"chain": am.Chain("qubit", 4), "grid": am.Grid("qubit", (2, 2))}.items():
+        am.save(tmp_path / f"{name}.h5", am.MPS.product(chain, "01"))
+        loaded = am.load(tmp_path / f"{name}.h5").chain
+        assert type(loaded) is type(chain)
+        assert loaded == chain
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda state, operator: am.MPS(state.tensors()),
+        lambda state, operator: am.MPO(am.local("Z"), state.chain),
+        lambda state, operator: state / 0,
+        lambda state, operator: state * state,
+        lambda state, operator: operator - 2,
+        lambda state, operator: operator + state,
+        lambda state, operator: operator @ am.pattern("|0>*"),
+        lambda state, operator: am.MPO.from_tensors(state.chain, state.tensors()),
+    ],
+)
+def test_misuse_gets_a_message(call):
+    chain = am.Chain("qubit", 3)
+    with pytest.raises(am.AutompsError):
+        call(am.MPS.product(chain, "0"), am.local("Z").mpo(chain))

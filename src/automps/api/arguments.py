@@ -80,6 +80,13 @@ def site_operators(chain: Chain, operator: str | ArrayLike) -> list[Array | None
     return [matrices.get(site) for site in chain.sites]
 
 
+def site_tensors(tensors: Iterable[ArrayLike]) -> list[Array]:
+    """An array for each site."""
+    if not isinstance(tensors, Iterable):
+        raise AutompsError(f"give a list with an array for each site, not {tensors!r}.")
+    return [finite_numbers(each, f"site {site}") for site, each in enumerate(tensors)]
+
+
 def basis_states(chain: Chain, configuration: object) -> list[int]:
     """The index at each site, from text such as `0110` or `up down`, or from a list."""
     labels = _labels(configuration)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Number
 from os import PathLike
-from typing import Any, Self, overload
+from typing import Any, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,17 @@ from automps.api.diagram import Diagram
 from automps.api.expression import Expression
 from automps.api.pictures import shown
 from automps.automata import automaton as core
-from automps.automata import explicit, products, rational, reflections
+from automps.automata import explicit, products, rational, reflections, spelling
 from automps.automata.complement import complement
 from automps.automata.equivalence import witness
 from automps.automata.expansion import expand
-from automps.automata.explicit import Ends, Word
+from automps.automata.explicit import Ends
 from automps.automata.history import COMPARED_BY_NAME, Operation, derive
 from automps.automata.minimize import minimize
 from automps.automata.parser import parse_pattern
-from automps.automata.provisos import on_site, on_sites, require_spanning
+from automps.automata.provisos import on_site, on_sites
+from automps.automata.spanning import require_spanning
+from automps.automata.spelling import Word
 from automps.automata.trim import trim
 from automps.automata.words import weight_of, words_of
 from automps.diagrams import diagram as core_diagram
@@ -70,7 +72,7 @@ class Automaton(Expression):
         initial: Ends | None = None,
         final: Ends | None = None,
         closure: str = "open",
-        states: Iterable[Hashable] | None = None,
+        states: Iterable[Hashable] | int | None = None,
         parameters: Mapping[str, object] | None = None,
     ) -> None:
         self._core = explicit.from_edges(
@@ -104,7 +106,8 @@ class Automaton(Expression):
 
     @property
     def alphabet(self) -> tuple[str, ...]:
-        return tuple(map(str, self._core.alphabet))
+        """Σ. A letter stays in it when trimming or an intersection leaves it no edge."""
+        return tuple(map(str, spelling.full_alphabet(self._core)))
 
     @property
     def edges(self) -> list[tuple[str, str, str, complex]]:
@@ -130,16 +133,18 @@ class Automaton(Expression):
 
     def __call__(self, word: Word) -> complex:
         """The weight of a word: `"0110"`, `"XXII"`, `"Sp I Sm"`, or a list of letters."""
-        letters, _ = explicit.read_word(word, self._core)
-        explicit.require_readable(letters, self._core)
-        return weight_of(self._core, letters)
+        letters, _ = spelling.read_word(word, self._core)
+        spelling.require_readable(letters, self._core)
+        if not (weight := weight_of(self._core, letters)):
+            spelling.require_absent(letters, self._core)
+        return weight
 
     def words(self, length: int) -> dict[str, complex]:
         """The words of one length whose weight is not zero, with their weights."""
         found = words_of(self._core, whole_number(length, "length", 0, MAX_LENGTH))
-        return {explicit.spelled(word): weight for word, weight in found.items()}
+        return {spelling.spelled(word): weight for word, weight in found.items()}
 
-    def diagram(self, length: int | Chain, *, trim: bool = True) -> Diagram:
+    def diagram(self, length: int | Chain, /, *, trim: bool = True) -> Diagram:
         """The automaton unrolled over a number of sites, or over a chain.
 
         With `trim=False` it keeps the nodes that no walk uses.
@@ -156,7 +161,8 @@ class Automaton(Expression):
 
     def _diagram(self, chain: Chain) -> core_diagram.Diagram:
         automaton = on_sites(self._core, chain)
-        require_spanning(automaton, len(chain))
+        of_a_model = "hamiltonian.pattern" in (self._place or "")  # `periodic` asks for `local`
+        require_spanning(automaton, chain, open_only=of_a_model)
         return unroll(automaton, chain.shape, chain.sites)
 
     @overload
@@ -195,12 +201,22 @@ class Automaton(Expression):
     def __and__(self, other: "Automaton") -> "Automaton":
         if not isinstance(other, Automaton):
             return NotImplemented
+        core.require_bare_kets(self._core, other._core)
         return self._combined(products.intersect, other)
 
     def __matmul__(self, other: "Automaton") -> "Automaton":
         if not isinstance(other, Automaton):
-            return NotImplemented
+            raise AutompsError(
+                f"@ takes another Automaton here, not {type(other).__name__}. On a chain, any "
+                "operator multiplies as A.mpo(chain) @ B.mpo(chain) or A.mpo(chain) @ state."
+            )
         return Automaton._wrap(derive(products.multiply, [self._core, other._core]))
+
+    def __pow__(self, power: int) -> NoReturn:
+        raise AutompsError(
+            "A ** 2 could mean one after the other, or a product on the same sites. "
+            "Write A.repeat(2) or A @ A."
+        )
 
     def concatenate(self, *others: "Automaton") -> "Automaton":
         """A word of this automaton, followed by a word of each of the others."""
@@ -224,12 +240,16 @@ class Automaton(Expression):
 
     def complement(self, alphabet: Word | None = None) -> "Automaton":
         """Weight 1 for each word over `alphabet` (by default its own) that it does not accept."""
-        letters, provisos = list(self._core.alphabet), list(self._core.provisos)
-        if alphabet is not None:
-            letters, more = explicit.read_word(alphabet, self._core)
+        core.require_bare_kets(self._core)
+        provisos = [proviso for proviso in self._core.provisos if proviso.kind != "letter"]
+        if alphabet is None:
+            letters = spelling.full_alphabet(self._core)
+        else:
+            letters, more = spelling.read_word(alphabet, self._core)
             provisos += more
         result = complement(self._core, letters)
         core.require_one_kind(result)
+        provisos += core.letters_without_edges(letters, result)
         return Automaton._wrap(replace(result, provisos=(*provisos, COMPARED_BY_NAME)))
 
     def trim(self) -> "Automaton":
@@ -258,8 +278,10 @@ class Automaton(Expression):
     def witness(self, other: "Automaton") -> str | None:
         """A shortest word on which the two differ (it may be `""`), or None if there is none."""
         core.require_one_kind(*self._cores(other))
-        word = witness(self._core, other._core)
-        return None if word is None else explicit.spelled(word)
+        if (word := witness(self._core, other._core)) is None:
+            return None
+        core.require_bare_kets(self._core, other._core)  # X@|0> and |1> differ only by name
+        return spelling.spelled(word)
 
     def draw(self, path: str | PathLike[str] | None = None) -> Picture:
         """A picture of the states and edges, also written to `path` (.svg, .png or .dot)."""

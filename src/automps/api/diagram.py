@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from automps.api.arguments import whole_number
 from automps.api.expression import Expression
 from automps.api.pictures import shown
-from automps.arrays import finite_numbers
+from automps.arrays import finite_numbers, is_integer
 from automps.automata.letter import Letter
 from automps.automata.parser import parse_letters
 from automps.diagrams import diagram, editing, gauge, printing, redundancy
@@ -35,6 +35,8 @@ class Diagram(Expression):
     """
 
     def __init__(self, core: diagram.Diagram) -> None:
+        if not isinstance(core, diagram.Diagram):
+            raise AutompsError("a Diagram comes from the .diagram of an Automaton, MPS or MPO.")
         self._core = core
         self._untrimmed = core
 
@@ -99,6 +101,8 @@ class Diagram(Expression):
         """
         near = editing.find_node(self._core, self._site(site), source)
         far = editing.find_node(self._core, site + 1, target)
+        if is_integer(label) and label == 0:
+            label = None
         if not isinstance(label, str | None):
             raise AutompsError(f'a label is text such as "0.5 Z", or None; not {label!r}.')
         letters: dict[Letter, complex] = {}
@@ -124,6 +128,8 @@ class Diagram(Expression):
     def insert_node(self, cut: int, position: int, *, name: str | None = None) -> "Diagram":
         """One more node at a cut, without edges, before the node now at `position`."""
         position = whole_number(position, "position", 0, self._core.widths[self._cut(cut)])
+        if not isinstance(name, str | None):
+            raise AutompsError(f"a node's name is text, not {name!r}.")
         return Diagram(gauge.with_empty_node(self._core, cut, position, name))
 
     def remove_redundant(self, cut: int | None = None) -> "Diagram":

@@ -1,6 +1,7 @@
 """`local`: a pattern summed over every placement."""
 
 from collections.abc import Iterable
+from typing import NoReturn
 
 from automps.api.automaton import Automaton, plain_texts
 from automps.api.expression import Expression
@@ -50,6 +51,12 @@ class Local(Expression):
         texts = dict.fromkeys(edge.mark.text for edge in self._core.edges if edge.mark)
         return f"<local: {', '.join(map(repr, texts))}>"
 
+    def __matmul__(self, other: object) -> NoReturn:
+        raise AutompsError(
+            "a local sum depends on the sites, so multiply its .mpo(chain), or write it as "
+            'pattern("I* (…) I*").'
+        )
+
     def _diagram(self, chain: Chain) -> Diagram:
         return place(self._on(chain), chain)
 
@@ -74,7 +81,7 @@ class Local(Expression):
                     "this letter is in a second row, but the sites form a chain.",
                     "Give the sites a `shape` (a Grid). To add terms, write + in place of ;.",
                 )
-        return on_sites(self._core, chain, spanning=False)
+        return on_sites(self._core, chain)
 
 
 def _read(text: object, parameters: dict[str, object]) -> core.Automaton:

@@ -1,6 +1,7 @@
 """The public matrix product operator."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Self, overload
@@ -8,14 +9,17 @@ from typing import TYPE_CHECKING, Self, overload
 from numpy.typing import ArrayLike
 
 from automps.api import arguments
+from automps.api.matrix_product import MatrixProduct
 from automps.api.mps import MPS
 from automps.api.pictures import shown
 from automps.arrays import Array, finite_numbers
 from automps.chain import conversion, mpo, operator_algebra, state_algebra
+from automps.chain.construction import diagram_from_tensors
 from automps.chain.dense import dense_matrix, dense_sites, operator_from_dense
 from automps.chain.factorization import centered, truncated
 from automps.chain.limits import logarithm, number
 from automps.chain.train import Train, spread
+from automps.diagrams.diagram import Closure
 from automps.diagrams.reading import operator_diagram
 from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
@@ -23,26 +27,17 @@ from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 
 if TYPE_CHECKING:
-    from automps.api.automaton import Automaton
     from automps.api.diagram import Diagram
 
 
-class MPO:
+class MPO(MatrixProduct[mpo.MPO]):
     """A matrix product operator, open or closed by a trace. It never changes.
 
     Get one from an expression's `.mpo(chain)`. Operators add and scale, and `@` multiplies one
     into another or into a state. Norms and overlaps are Frobenius's.
     """
 
-    __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
-    _center = 0  # the site to which `tensors` gives the scale
-
-    def __init__(self, core: mpo.MPO) -> None:
-        self._core = core
-
-    @classmethod
-    def _wrap(cls, core: mpo.MPO) -> Self:
-        return cls(core)
+    _WAYS_TO_MAKE = "an expression's .mpo(chain), or MPO.from_dense or from_tensors"
 
     @classmethod
     def from_dense(cls, chain: Chain, matrix: ArrayLike) -> Self:
@@ -50,20 +45,19 @@ class MPO:
         arguments.require_chain(chain)
         return cls(operator_from_dense(chain, finite_numbers(matrix, "the matrix")))
 
-    @property
-    def chain(self) -> Chain:
-        """The sites that it acts on."""
-        return self._core.chain
+    @classmethod
+    def from_tensors(
+        cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
+    ) -> "MPO":
+        """From an array [left bond, bra, ket, right bond] for each site, with any fermion signs in.
 
-    @property
-    def bonds(self) -> list[int]:
-        """The dimensions of the N − 1 inner cuts."""
-        return self._core.bonds
+        It is reduced like any other operator, so its bonds may be smaller than theirs.
+        """
+        from automps.api.diagram import Diagram
 
-    @property
-    def closure(self) -> str:
-        """`"open"` or `"trace"`."""
-        return self._core.closure
+        arguments.require_chain(chain)
+        arrays = arguments.site_tensors(tensors)
+        return Diagram(diagram_from_tensors(chain, arrays, closure)).mpo(chain)
 
     @property
     def error(self) -> float:
@@ -86,10 +80,6 @@ class MPO:
         factors = spread(core.log_scale, len(self.chain))
         return Diagram(operator_diagram(core.sites, factors, core.closure, self.chain))
 
-    def automaton(self) -> "Automaton":
-        """The automaton of its diagram, which has no words of other lengths."""
-        return self.diagram().automaton()
-
     def draw(self, path: str | PathLike[str] | None = None) -> Picture:
         """Boxes and lines, also saved to `path` if given."""
         closing = len(self._core.sites[0].source_charges) if self.closure == "trace" else None
@@ -107,21 +97,9 @@ class MPO:
         """The logarithm of the trace. Its imaginary part is the phase."""
         return logarithm(*operator_algebra.trace(self._core))
 
-    def norm(self) -> float:
-        """√tr(A†A)."""
-        return number(1, self.log_norm(), "the norm", "Use `log_norm()`.").real
-
     def log_norm(self) -> float:
         """ln √tr(A†A), which is −∞ for zero."""
         return self._centered(0).log_scale
-
-    def overlap(self, other: "MPO") -> complex:
-        """tr(self† other)."""
-        return number(*self._overlap(other), "the overlap", "Use `log_overlap`.")
-
-    def log_overlap(self, other: "MPO") -> complex:
-        """ln tr(self† other). Its imaginary part is the phase."""
-        return logarithm(*self._overlap(other))
 
     def canonical(self, center: int = 0) -> "MPO":
         """The same operator, open, with isometries under tr(A†B)/d on both sides of `center`."""
@@ -142,33 +120,6 @@ class MPO:
             train, error, _ = truncated(train, bond, tolerance)
         return MPO(replace(operator_algebra.from_isometries(self.chain, train), error=error)), error
 
-    def __add__(self, other: "MPO") -> "MPO":
-        if not isinstance(other, MPO):
-            return NotImplemented
-        return MPO(operator_algebra.added(self._core, other._core))
-
-    def __radd__(self, other: int) -> "MPO":
-        """Python's `sum` begins at 0."""
-        return self if isinstance(other, int) and other == 0 else NotImplemented
-
-    def __sub__(self, other: "MPO") -> "MPO":
-        return self + -other if isinstance(other, MPO) else NotImplemented
-
-    def __neg__(self) -> "MPO":
-        return self * -1
-
-    def __mul__(self, factor: complex) -> "MPO":
-        if isinstance(factor, MPO | MPS):
-            raise AutompsError("* multiplies by a number. To multiply an operator in, write @.")
-        if not arguments.is_factor(factor):
-            return NotImplemented
-        return MPO(operator_algebra.scaled(self._core, complex(factor)))
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: complex) -> "MPO":
-        return self * (1 / divisor)
-
     @overload
     def __matmul__(self, other: "MPO") -> "MPO": ...
     @overload
@@ -178,19 +129,19 @@ class MPO:
             return MPO(operator_algebra.multiplied(self._core, other._core))
         if isinstance(other, MPS):
             return MPS(state_algebra.applied(self._core, other._core))
-        return NotImplemented
-
-    def __repr__(self) -> str:
-        closure = ", closed by the trace" * (self.closure == "trace")
-        return f"<MPO of {len(self.chain)} sites, bond {max(self.bonds, default=1)}{closure}>"
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
-        return self.draw()._repr_mimebundle_() | {"text/plain": repr(self)}
+        raise AutompsError(
+            f"an MPO multiplies an MPO or an MPS, not {type(other).__name__}. An expression "
+            "becomes one by .mpo(chain) or .mps(chain)."
+        )
 
     def _centered(self, center: int) -> Train:
         return centered(conversion.operator_train(self._core, parity=True), center)
 
-    def _overlap(self, other: "MPO") -> tuple[complex, float]:
-        if not isinstance(other, MPO):
-            raise AutompsError(f"an overlap needs another MPO, not {type(other).__name__}.")
+    def _plus(self, other: Self) -> Self:
+        return self._wrap(operator_algebra.added(self._core, other._core))
+
+    def _times(self, factor: complex) -> Self:
+        return self._wrap(operator_algebra.scaled(self._core, factor))
+
+    def _overlap(self, other: Self) -> tuple[complex, float]:
         return operator_algebra.overlap(self._core, other._core)

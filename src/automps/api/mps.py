@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api import arguments
+from automps.api.matrix_product import MatrixProduct
 from automps.api.pictures import shown
 from automps.arrays import Array, Indices, finite_numbers
 from automps.chain import conversion, measure, mpo, mps, sampling, state_algebra
@@ -20,11 +21,12 @@ from automps.chain.dense import dense_vector, state_from_dense
 from automps.chain.dmrg.start import random_state
 from automps.chain.environments import expectation
 from automps.chain.factorization import centered, truncated
-from automps.chain.limits import logarithm, number, require_memory
+from automps.chain.limits import number, require_memory
 from automps.chain.probe import Probe
 from automps.chain.train import Train, spread
 from automps.chain.variance import log_variance
 from automps.diagrams.diagram import Closure
+from automps.diagrams.faults import TermError
 from automps.diagrams.reading import state_diagram
 from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
@@ -33,28 +35,19 @@ from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_charge, shown_sector
 
 if TYPE_CHECKING:
-    from automps.api.automaton import Automaton
     from automps.api.diagram import Diagram
     from automps.api.expression import Expression
     from automps.api.mpo import MPO
 
 
-class MPS:
+class MPS(MatrixProduct[mps.MPS]):
     """A matrix product state, open or closed by a trace. It never changes.
 
     It need not be normalised. Its scale is kept as a logarithm, and every measurement is of the
     normalised state. Cut c lies to the left of site c.
     """
 
-    __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
-    _center = 0  # the site to which `tensors` gives the scale
-
-    def __init__(self, core: mps.MPS) -> None:
-        self._core = core
-
-    @classmethod
-    def _wrap(cls, core: mps.MPS) -> Self:
-        return cls(core)
+    _WAYS_TO_MAKE = "an expression's .mps(chain), MPS.product, random, from_dense or from_tensors"
 
     @classmethod
     def product(cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]) -> Self:
@@ -95,25 +88,7 @@ class MPS:
     ) -> Self:
         """From an array [left bond, basis state, right bond] for each site."""
         arguments.require_chain(chain)
-        if closure not in ("open", "trace"):
-            raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
-        arrays = [finite_numbers(each, f"site {site}") for site, each in enumerate(tensors)]
-        return cls(state_from_tensors(chain, arrays, closure))
-
-    @property
-    def chain(self) -> Chain:
-        """The sites that it lives on."""
-        return self._core.chain
-
-    @property
-    def bonds(self) -> list[int]:
-        """The dimensions of the N − 1 inner cuts."""
-        return self._core.bonds
-
-    @property
-    def closure(self) -> str:
-        """`"open"` or `"trace"`."""
-        return self._core.closure
+        return cls(state_from_tensors(chain, arguments.site_tensors(tensors), closure))
 
     @property
     def sector(self) -> dict[str, float]:
@@ -137,10 +112,6 @@ class MPS:
         sites = conversion.state_elements(self._core)
         return Diagram(state_diagram(sites, factors, self._core.closure))
 
-    def automaton(self) -> "Automaton":
-        """The automaton that gives each word of this length its amplitude."""
-        return self.diagram().automaton()
-
     def draw(self, path: str | PathLike[str] | None = None) -> Picture:
         """Boxes and lines, also saved to `path` if given."""
         closing = self._core.sites[0].near.dimension if self.closure == "trace" else None
@@ -150,24 +121,12 @@ class MPS:
         """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
         return self._canonical[1]
 
-    def norm(self) -> float:
-        """√⟨ψ|ψ⟩."""
-        return number(1, self.log_norm(), "the norm", "Use `log_norm()`.").real
-
     def normalize(self) -> "MPS":
         """The same state with norm 1."""
         if self.closure == "open":
             return MPS(self._unit).canonical(self._center) if self._center else MPS(self._unit)
         self._require_not_zero()
         return MPS(replace(self._core, log_scale=self._core.log_scale - self.log_norm()))
-
-    def overlap(self, ket: "MPS") -> complex:
-        """⟨self|ket⟩, not normalised."""
-        return number(*self._overlap(ket), "the overlap", "Use `log_overlap`.")
-
-    def log_overlap(self, ket: "MPS") -> complex:
-        """ln ⟨self|ket⟩. Its imaginary part is the phase."""
-        return logarithm(*self._overlap(ket))
 
     def canonical(self, center: int = 0) -> "MPS":
         """The same state, open, with isometries on both sides of the site `center`."""
@@ -263,40 +222,8 @@ class MPS:
         sizes = conversion.dimensions(self.chain)
         return sampling.samples(self._train, sizes, count, arguments.generator(seed))
 
-    def __add__(self, other: "MPS") -> "MPS":
-        if not isinstance(other, MPS):
-            return NotImplemented
-        return MPS(state_algebra.added(self._core, other._core))
-
-    def __radd__(self, other: int) -> "MPS":
-        """Python's `sum` begins at 0."""
-        return self if isinstance(other, int) and other == 0 else NotImplemented
-
-    def __sub__(self, other: "MPS") -> "MPS":
-        return self + -other if isinstance(other, MPS) else NotImplemented
-
-    def __neg__(self) -> "MPS":
-        return self * -1
-
-    def __mul__(self, factor: complex) -> "MPS":
-        if not arguments.is_factor(factor):
-            return NotImplemented
-        return MPS(state_algebra.scaled(self._core, complex(factor)))
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, divisor: complex) -> "MPS":
-        return self * (1 / divisor)
-
-    def __repr__(self) -> str:
-        closure = ", closed by the trace" * (self.closure == "trace")
-        return f"<MPS of {len(self.chain)} sites, bond {max(self.bonds, default=1)}{closure}>"
-
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._core,)
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
-        return self.draw()._repr_mimebundle_() | {"text/plain": repr(self)}
 
     @cached_property
     def _canonical(self) -> tuple[mps.MPS, float]:
@@ -321,21 +248,35 @@ class MPS:
     def _spectra(self) -> list[Array]:
         return truncated(self._train).weights
 
-    def _overlap(self, ket: "MPS") -> tuple[complex, float]:
-        if not isinstance(ket, MPS):
-            raise AutompsError(f"an overlap needs another MPS, not {type(ket).__name__}.")
-        self.chain.require_same(ket.chain)
-        if (log_norms := self.log_norm() + ket.log_norm()) == -math.inf:
+    def _plus(self, other: Self) -> Self:
+        return self._wrap(state_algebra.added(self._core, other._core))
+
+    def _times(self, factor: complex) -> Self:
+        return self._wrap(state_algebra.scaled(self._core, factor))
+
+    def _overlap(self, other: Self) -> tuple[complex, float]:
+        self.chain.require_same(other.chain)
+        if (log_norms := self.log_norm() + other.log_norm()) == -math.inf:
             return 0.0, 0.0
-        value, log_scale = expectation(self._unit, None, ket._unit)
-        return value.real if ket is self else value, log_scale + log_norms
+        value, log_scale = expectation(self._unit, None, other._unit)
+        return value.real if other is self else value, log_scale + log_norms
+
+    def _seen(self, expression: "Expression") -> "MPO":
+        """The operator, less any terms that change a charge or a parity which this state has."""
+        if self.chain.has_fermions:
+            try:
+                return expression.mpo(self.chain)
+            except TermError:
+                if not state_algebra.has_one_parity(self._unit):
+                    raise
+        return expression._neutral_mpo(self.chain)
 
     def _operator(self, operator: "MPO | Expression", *, neutral: bool) -> mpo.MPO:
         from automps.api.expression import Expression
         from automps.api.mpo import MPO
 
         if isinstance(operator, Expression):
-            operator = operator._neutral_mpo(self.chain) if neutral else operator.mpo(self.chain)
+            operator = self._seen(operator) if neutral else operator.mpo(self.chain)
         if not isinstance(operator, MPO):
             raise AutompsError(
                 f"expected an MPO or an expression such as local(...), not {operator!r}."

@@ -49,9 +49,12 @@ class Edge(NamedTuple):
 
 
 class Proviso(NamedTuple):
-    """Something that was taken on trust without sites, for `provisos.py` to check on them."""
+    """Something that was taken on trust without sites, for `provisos.py` to check on them.
 
-    kind: Literal["operator", "ket", "number", "h.c.", "whole chain", "compared by name"]
+    One of kind "letter" only says that the alphabet holds a letter which may be on no edge.
+    """
+
+    kind: Literal["operator", "ket", "number", "h.c.", "whole chain", "compared by name", "letter"]
     name: str = ""
     mark: Mark | None = None
     terms: "tuple[tuple[Automaton, Mark], ...]" = ()
@@ -111,6 +114,12 @@ class Automaton:
         return any(letter.ket is None for letter in self.alphabet)
 
 
+def letters_without_edges(letters: Iterable[Letter], automaton: Automaton) -> list[Proviso]:
+    """What keeps `letters` in the automaton's alphabet, over which its complement is taken."""
+    on_edges = set(automaton.alphabet)
+    return [Proviso("letter", str(letter)) for letter in letters if letter not in on_edges]
+
+
 def multiplied(first: complex, second: complex) -> complex:
     product = first * second
     if not cmath.isfinite(product) or (product == 0 and first != 0 and second != 0):
@@ -137,6 +146,16 @@ def require_one_kind(*automata: Automaton) -> None:
         raise AutompsError(
             f'the ket "{kinds[False]}" is mixed with the operator "{kinds[True]}". '
             "A state has only kets, and an operator has none: a projector is |0><0|."
+        )
+
+
+def require_bare_kets(*automata: Automaton) -> None:
+    """Refuse to read amplitudes from letters such as `X@|0>`, which only a site can work out."""
+    letters = (letter for automaton in automata for letter in automaton.alphabet)
+    if any(letter.factors and letter.ket is not None for letter in letters):
+        raise AutompsError(
+            "this state has operators applied to its kets, so its amplitudes depend on the "
+            'sites. Write them out first, as in .expand("qubit").'
         )
 
 

@@ -1,31 +1,30 @@
-"""Automata and words that a user writes out: named edges, the paper's tuple, strings of letters."""
+"""Automata that a user writes out: named edges, or the paper's tuple."""
 
 import cmath
-import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from numbers import Integral, Number
+from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from automps.arrays import is_integer
 from automps.automata.automaton import (
     Automaton,
     Edge,
-    Proviso,
     Weight,
+    letters_without_edges,
     require_one_kind,
     require_within_limits,
 )
 from automps.automata.formula import POSITION
-from automps.automata.letter import Letter
-from automps.automata.names import built_in_operators
 from automps.automata.parameters import Parameters, resolve_parameters
-from automps.automata.parser import parse_number, parse_one_site, weighted_letters
+from automps.automata.parser import parse_number, parse_one_site
 from automps.automata.rational import first_edges
-from automps.errors import AutompsError, located, match_name, suggestion
+from automps.automata.spelling import Word, letter_text, read_word, split_word
+from automps.errors import AutompsError, located, suggestion
 
 Ends = Hashable | Iterable[Hashable] | Mapping[Any, complex | str]
-Word = str | Iterable[str | int]
 
 
 def from_edges(
@@ -33,7 +32,7 @@ def from_edges(
     initial: Ends | None,
     final: Ends | None,
     closure: str,
-    states: Iterable[Hashable] | None,
+    states: Iterable[Hashable] | int | None,
     parameters: Parameters,
     cleaned: Callable[[str], str] = str,
 ) -> Automaton:
@@ -98,10 +97,10 @@ def from_tuple(
     states: Iterable[Hashable] | int, alphabet: Word, matrices: Any, initial: Any, final: Any
 ) -> Automaton:
     """The paper's (Q, Σ, W, α, Ω). Without α and Ω it closes with the trace."""
-    names = _declared_states(states if isinstance(states, Iterable) else range(states))
-    letters = _split(alphabet, ())
+    names = _declared_states(states)
+    letters = split_word(alphabet, ())
     if isinstance(matrices, Mapping):
-        by_letter = {_label(letter): matrix for letter, matrix in matrices.items()}
+        by_letter = {letter_text(letter): matrix for letter, matrix in matrices.items()}
         if by_letter.keys() != set(letters):
             raise AutompsError(f"W must have one matrix for each of {', '.join(letters)}.")
         matrices = [by_letter[letter] for letter in letters]
@@ -111,90 +110,16 @@ def from_tuple(
         (names[source], letters[letter], names[target], stacked[letter, source, target].item())
         for source, target, letter in np.argwhere(stacked.transpose(1, 2, 0)).tolist()
     ]
-    if initial is None and final is None:
-        return from_edges(edges, None, None, "trace", names, None)
-    if initial is None or final is None:
+    if (initial is None) != (final is None):
         raise AutompsError("give both α and Ω, or neither for the trace closure.")
     alpha, omega = (
-        {n: v for n, v in zip(names, _numbers(end, (len(names),), role).tolist(), strict=True) if v}
+        None if end is None else _by_state(names, end, role)
         for end, role in ((initial, "α"), (final, "Ω"))
     )
-    return from_edges(edges, alpha, omega, "open", names, None)
-
-
-def read_word(word: Word, automaton: Automaton) -> tuple[list[Letter], list[Proviso]]:
-    """The letters of "0110", "XXII", "Sp I Sm" or a list, and what their names take on trust."""
-    labels = _split(word, [str(letter) for letter in automaton.alphabet])
-    letters: dict[str, Letter] = {}
-    provisos: list[Proviso] = []
-    for label in dict.fromkeys(labels):
-        piece = parse_one_site(label)
-        terms = weighted_letters(piece)
-        if [number for number, _ in terms] != [1]:
-            raise AutompsError(f'"{label}" is not a single letter. A word has no weights or sums.')
-        require_one_kind(automaton, piece)
-        letters[label] = terms[0][1]
-        provisos += piece.provisos
-    return [letters[label] for label in labels], provisos
-
-
-def require_readable(word: Sequence[Letter], automaton: Automaton) -> None:
-    """Refuse a word whose weight by name would be zero only because of how it is spelled."""
-    alphabet = automaton.alphabet
-    if any(letter.factors and letter.ket is not None for letter in alphabet):
-        raise AutompsError(
-            "this state has operators applied to its kets, so its amplitudes depend on the "
-            'sites. Write them out first, as in .expand("qubit").'
-        )
-    keys = {letter.key for letter in alphabet}
-    numbered = {letter.ket.isdecimal() for letter in alphabet if letter.ket is not None}
-    names = {name for letter in alphabet for name, _ in letter.factors} | built_in_operators()
-    for letter in dict.fromkeys(word):
-        if (
-            letter.ket is not None
-            and letter.key not in keys
-            and numbered - {letter.ket.isdecimal()}
-        ):
-            raise AutompsError(
-                f"letters are compared by name, and only a site can say whether {letter} is one of "
-                f'{", ".join(map(str, alphabet))}. Use those names, or first .expand("qubit").'
-            )
-        for name, _ in letter.factors:
-            if not name.startswith("|") and not match_name(name, sorted(names)):
-                raise AutompsError(
-                    f'unknown letter "{name}". {suggestion(name, sorted(names))} '
-                    "Put spaces between the letters of a word."
-                )
-
-
-def spelled(word: Sequence[Letter]) -> str:
-    """A word as `read_word` takes it: digits for kets that are, and else letters with spaces."""
-    if all(not letter.factors and re.fullmatch("[0-9]", letter.ket or "") for letter in word):
-        return "".join(str(letter.ket) for letter in word)
-    return " ".join(map(str, word))
-
-
-def _split(word: Word, alphabet: Sequence[str]) -> list[str]:
-    if not isinstance(word, str):
-        if not isinstance(word, Iterable):
-            raise AutompsError(
-                f'a word is text such as "0110", or a list of letters, not {word!r}.'
-            )
-        return [_label(letter) for letter in word]
-    parts = re.sub(r">\s*\|", "> |", word).split()
-    run = len(parts) == 1 and parts[0].isalnum()
-    if run and (parts[0].isdecimal() or all(c.isupper() or c in alphabet for c in parts[0])):
-        known = parts[0].casefold() in (name.casefold() for name in alphabet)
-        parts = parts if known else list(parts[0])
-    return [_label(part) for part in parts]
-
-
-def _label(letter: object) -> str:
-    """A letter's pattern. A bare whole number is that basis ket."""
-    if not isinstance(letter, str | Integral):
-        raise AutompsError(f'a letter is text such as "0.5 X" or "|0>", not {letter!r}.')
-    text = str(letter).strip()
-    return f"|{text}>" if text.isdecimal() else text
+    built = from_edges(edges, alpha, omega, "trace" if alpha is None else "open", names, None)
+    unused = [letter for letter, matrix in zip(letters, stacked, strict=True) if not matrix.any()]
+    kept = letters_without_edges(read_word(unused, built)[0], built)
+    return replace(built, provisos=(*built.provisos, *kept))
 
 
 def _require_closure(closure: str, initial: Ends | None, final: Ends | None) -> None:
@@ -218,7 +143,9 @@ def _rows(edges: Iterable[Sequence[Any]]) -> list[tuple[str, str, str, Any]]:
         with located(f"edges[{number}]"):
             if isinstance(edge, str) or not isinstance(edge, Sequence) or len(edge) not in (3, 4):
                 raise AutompsError(f"an edge is [source, letter, target], not {edge!r}.")
-            rows.append((str(edge[0]), _label(edge[1]), str(edge[2]), edge[3] if edge[3:] else 1.0))
+            rows.append(
+                (str(edge[0]), letter_text(edge[1]), str(edge[2]), edge[3] if edge[3:] else 1.0)
+            )
     return rows
 
 
@@ -232,7 +159,17 @@ def _ends(ends: Ends, parameters: Parameters) -> dict[str, complex]:
     return {str(ends): 1.0}
 
 
-def _declared_states(states: Iterable[Hashable]) -> list[str]:
+def _by_state(names: Sequence[str], vector: Any, role: str) -> dict[str, complex]:
+    values = _numbers(vector, (len(names),), role).tolist()
+    return {name: value for name, value in zip(names, values, strict=True) if value}
+
+
+def _declared_states(states: Iterable[Hashable] | int) -> list[str]:
+    if is_integer(states):
+        require_within_limits(int(states), 0)
+        return list(map(str, range(states)))
+    if not isinstance(states, Iterable):
+        raise AutompsError(f"the states are a list of names or a count, not {states!r}.")
     names = sorted(map(str, states)) if isinstance(states, set) else list(map(str, states))
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)

@@ -184,12 +184,17 @@ class Reader:
             return False
         following = self._tokens[self._position + 1]
         as_in_a_string = phrase.mark.touches(star.mark) and not star.mark.touches(following.mark)
-        if following.kind == "-" and not as_in_a_string:
-            beyond = self._tokens[self._position + 2]
-            if following.mark.touches(beyond.mark):
+        if following.kind == "-" and following.mark.touches(self._tokens[self._position + 2].mark):
+            if not as_in_a_string:
                 raise star.mark.error(
                     "this * could be a star, followed by a difference, or a product.",
                     "Write A* - B for the first, and put the minus sign in front for the second.",
+                )
+            before = self._tokens[self._position - 2].kind if self._position > 1 else "("
+            if phrase.mark.spelling == "I" and before in ("(", "+", "-"):
+                raise following.mark.error(
+                    "this - could subtract the rest from I*, or be the sign of what comes next.",
+                    'Write "I* - A" for the difference, or "I* (-X X) I*" for a sign.',
                 )
         return as_in_a_string or following.kind not in _OPERANDS
 

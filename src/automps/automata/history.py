@@ -8,7 +8,7 @@ letters are odd. So `derive` goes by the letters' names and keeps a history from
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from automps.automata.automaton import Automaton, History, Proviso
+from automps.automata.automaton import Automaton, History, Proviso, letters_without_edges
 from automps.automata.grading import Grading
 from automps.automata.minimize import minimize
 from automps.automata.products import intersect, multiply
@@ -43,6 +43,10 @@ def derive(operation: Operation, operands: Sequence[Automaton], *arguments: obje
         earlier = tuple(operand.history or operand for operand in operands)
         history = History(operation.__name__, earlier, arguments)
     provisos = [proviso for operand in operands for proviso in operand.provisos]
+    if operation in (adjoint, multiply):  # these make new letters
+        provisos = [proviso for proviso in provisos if proviso.kind != "letter"]
+    else:
+        provisos += letters_without_edges((a for each in operands for a in each.alphabet), result)
     if operation in (intersect, minimize):
         provisos.append(COMPARED_BY_NAME)
     return replace(result, provisos=tuple(dict.fromkeys(provisos)), history=history)

@@ -10,7 +10,6 @@ from automps.automata.hermitian import is_hermitian
 from automps.automata.history import replay
 from automps.automata.letter import Factor, Letter, folded
 from automps.automata.names import advice
-from automps.automata.trim import neighbours, trim
 from automps.errors import AutompsError, match_name
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
@@ -18,12 +17,12 @@ from automps.spaces.site import Site
 _TYPICAL_LENGTH = 64
 
 
-def on_sites(automaton: Automaton, chain: Chain, *, spanning: bool = True) -> Automaton:
-    """The automaton as it is meant on `chain`, which its words are `spanning` or placed along."""
+def on_sites(automaton: Automaton, chain: Chain) -> Automaton:
+    """The automaton as it is meant on `chain`."""
     kinds = list(dict.fromkeys(chain.sites))
     provisos = {
         kind: [proviso for proviso in automaton.provisos if proviso.kind == kind]
-        for kind in ("number", "operator", "ket", "compared by name", "whole chain", "h.c.")
+        for kind in ("number", "operator", "ket", "compared by name", "h.c.")
     }
     for proviso in provisos["number"]:
         _require_no_such_operator(proviso, kinds)
@@ -33,13 +32,6 @@ def on_sites(automaton: Automaton, chain: Chain, *, spanning: bool = True) -> Au
         _require_known(proviso, kinds, numbers)
     if provisos["compared by name"]:
         _require_spellings_agree(names, kinds)
-    if spanning and provisos["whole chain"] and any(chain.periodic):
-        raise _error(
-            provisos["whole chain"][0],
-            "a pattern spans an open chain, so on periodic sites it would miss the terms that "
-            "cross the seam.",
-            'Use `local`, which wraps round: "X X" there stands for "I* X X I*" here.',
-        )
     grading = Grading(chain.sites)
     for proviso in provisos["h.c."]:
         _require_terms_alike(proviso, chain, grading)
@@ -49,21 +41,6 @@ def on_sites(automaton: Automaton, chain: Chain, *, spanning: bool = True) -> Au
 def on_site(automaton: Automaton, site: Site) -> Automaton:
     """The automaton as it is meant on chains of any length that have only this kind of site."""
     return on_sites(automaton, Chain(site, _TYPICAL_LENGTH))
-
-
-def require_spanning(automaton: Automaton, length: int) -> None:
-    """Refuse an operator pattern without a loop that ends short: its `I*` was forgotten."""
-    spanning = [proviso for proviso in automaton.provisos if proviso.kind == "whole chain"]
-    if not spanning or automaton.closure == "trace" or not (trimmed := trim(automaton)).edges:
-        return
-    following, states = neighbours(trimmed.edges), {state for state, _ in trimmed.initial}
-    for longest in range(min(length, len(trimmed.states))):
-        if not (states := {after for state in states for after in following.get(state, ())}):
-            raise _error(
-                spanning[0],
-                f"a pattern spans all {length} sites, but its longest word has {longest}.",
-                'Write "I* (…) I*", or use `local`, for the sum over every placement.',
-            )
 
 
 def _error(proviso: Proviso, cause: str, way_out: str) -> AutompsError:

@@ -1,9 +1,10 @@
 """The words of an automaton: the weight of one, and the list of those of a length."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from automps.automata.automaton import Automaton, Weight, multiplied
+from automps.automata.automaton import Automaton, Weight
 from automps.automata.formula import positions
 from automps.automata.letter import Letter
 from automps.automata.rational import opened
@@ -13,7 +14,11 @@ from automps.errors import AutompsError
 MAX_LETTERS = 2_000_000
 _ROUNDING = 1e-15
 
-Vector = dict[int, complex]
+# A number and its power of two. On a long word, one walk may fall 1e300 behind another.
+Scaled = tuple[complex, int]
+Vector = dict[int, Scaled]
+# A word as (the word before its last letter, that letter), so that prefixes are shared.
+Prefix = tuple["Prefix", Letter] | None
 
 
 class _Reader:
@@ -35,25 +40,31 @@ class _Reader:
         self._ending.reverse()
 
     def start(self) -> Vector:
-        return _summed(self._automaton.initial)
+        return _summed((state, _times((1.0, 0), v)) for state, v in self._automaton.initial)
 
     def advance(self, vector: Vector, site: int, only: str | None = None) -> dict[str, Vector]:
         """The vector after each letter, by its key, or after `only` that one."""
-        terms: dict[str, list[tuple[int, complex]]] = {}
+        terms: dict[str, list[tuple[int, Scaled]]] = {}
         for state, value in vector.items():
             for edge in self._automaton.leaving[state]:
                 key = self._keys[edge.letter]
                 if edge.target in self._ending[site + 1] and only in (None, key):
-                    term = multiplied(value, self._number(edge.weight, site))
+                    term = _times(value, self._number(edge.weight, site))
                     terms.setdefault(key, []).append((edge.target, term))
         return {key: after for key, listed in terms.items() if (after := _summed(listed))}
 
     def output(self, vector: Vector) -> complex:
-        total = _summed(
-            (0, multiplied(value, weight.number))
+        number, power = _summed(
+            (0, _times(value, weight.number))
             for state, value in vector.items()
             for weight in self._automaton.accepting[state]
-        ).get(0, 0.0)
+        ).get(0, (0.0, 0))
+        if number and not -1073 <= math.frexp(abs(number))[1] + power <= 1024:
+            raise AutompsError(
+                f"a word weighs about 10^{power * math.log10(2) + math.log10(abs(number)):.0f}, "
+                "which is beyond the range of floating-point numbers. Rescale the weights."
+            )
+        total = _shifted(number, power)
         return total if total.imag else float(total.real)
 
     def _number(self, weight: Weight, site: int) -> complex:
@@ -77,15 +88,24 @@ def words_of(automaton: Automaton, length: int) -> dict[tuple[Letter, ...], comp
     _require_few(length)
     reader = _Reader(automaton, length)
     letters = {letter.key: letter for letter in reversed(automaton.alphabet)}
-    prefixes: list[tuple[tuple[Letter, ...], Vector]] = [((), reader.start())]
+    prefixes: list[tuple[Prefix, Vector]] = [(None, reader.start())]
     for site in range(length):
-        longer = []
+        longer: list[tuple[Prefix, Vector]] = []
         for word, vector in prefixes:
             following = reader.advance(vector, site)
-            longer += [((*word, letters[key]), following[key]) for key in sorted(following)]
+            longer += [((word, letters[key]), following[key]) for key in sorted(following)]
             _require_few(len(longer) * length)
         prefixes = longer
-    return {word: weight for word, vector in prefixes if (weight := reader.output(vector))}
+    weighed = ((word, reader.output(vector)) for word, vector in prefixes)
+    return {_unfolded(word): weight for word, weight in weighed if weight}
+
+
+def _unfolded(word: Prefix) -> tuple[Letter, ...]:
+    letters = []
+    while word:
+        word, letter = word
+        letters.append(letter)
+    return tuple(reversed(letters))
 
 
 def _require_few(letters: int) -> None:
@@ -96,11 +116,27 @@ def _require_few(letters: int) -> None:
         )
 
 
-def _summed(terms: Iterable[tuple[int, complex]]) -> Vector:
+def _times(value: Scaled, factor: complex) -> Scaled:
+    number, power = value
+    own, other = math.frexp(abs(number))[1], math.frexp(abs(factor))[1]
+    return _shifted(number, -own) * _shifted(factor, -other), power + own + other
+
+
+def _shifted(number: complex, power: int) -> complex:
+    real = math.ldexp(number.real, power)
+    return complex(real, math.ldexp(number.imag, power)) if number.imag else real
+
+
+def _summed(terms: Iterable[tuple[int, Scaled]]) -> Vector:
     """The terms added state by state, without those that cancel to rounding."""
-    total: Vector = {}
-    size: dict[int, float] = {}
-    for state, value in terms:
-        total[state] = total.get(state, 0.0) + value
-        size[state] = size.get(state, 0.0) + _ROUNDING * abs(value)
-    return {state: value for state, value in total.items() if abs(value) > size[state]}
+    by_state: dict[int, list[Scaled]] = {}
+    for state, term in terms:
+        if term[0]:
+            by_state.setdefault(state, []).append(term)
+    vector = {}
+    for state, listed in by_state.items():
+        top = max(power for _, power in listed)
+        numbers = [_shifted(number, power - top) for number, power in listed]
+        if abs(total := sum(numbers)) > _ROUNDING * sum(map(abs, numbers)):
+            vector[state] = total, top
+    return vector

@@ -1,4 +1,4 @@
-"""A state from a dense tensor at each site."""
+"""A state or an operator from a dense tensor at each site."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from automps.arrays import Array, Indices
-from automps.chain.conversion import state_train, to_state
-from automps.chain.elements import mixed_sectors
+from automps.chain.conversion import dimensions, state_train, to_state
+from automps.chain.elements import from_train, mixed_sectors
 from automps.chain.factorization import centered
 from automps.chain.mps import MPS
 from automps.chain.train import Blocks, Sector, Train, combined
-from automps.diagrams.diagram import Closure
+from automps.diagrams.diagram import Closure, Diagram
+from automps.diagrams.reading import operator_diagram
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 
@@ -21,10 +22,8 @@ _STRAY = 1e-12
 
 def state_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure = "open") -> MPS:
     """From arrays [left, basis state, right]. The bonds' charges are worked out."""
-    _require_fitting(chain, tensors, closure)
-    train = Train(
-        tuple({((), s, ()): tensor[:, s] for s in range(tensor.shape[1])} for tensor in tensors)
-    )
+    _require_fitting(chain, tensors, closure, legs=1)
+    train = _uncharged(tensors)
     if chain.conserved:
         state = to_state(chain, _charged(chain, train.opened() if closure == "trace" else train))
     else:
@@ -34,20 +33,38 @@ def state_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure 
     return state
 
 
-def _require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure) -> None:
+def diagram_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure) -> Diagram:
+    """An operator's diagram from arrays [left, bra, ket, right] that hold its fermion signs."""
+    _require_fitting(chain, tensors, closure, legs=2)
+    flat = [tensor.reshape(len(tensor), -1, tensor.shape[-1]) for tensor in tensors]
+    train = _uncharged(flat)
+    if closure == "trace" and chain.has_fermions:
+        train, closure = train.opened(), "open"
+    sites = from_train(train, dimensions(chain), chain.without_charges())
+    return operator_diagram(sites, [1.0] * len(chain), closure, chain)
+
+
+def _uncharged(tensors: Sequence[Array]) -> Train:
+    return Train(
+        tuple({((), s, ()): tensor[:, s] for s in range(tensor.shape[1])} for tensor in tensors)
+    )
+
+
+def _require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure, legs: int) -> None:
+    if closure not in ("open", "trace"):
+        raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
     if len(tensors) != len(chain):
         raise AutompsError(f"the chain has {len(chain)} sites, but {len(tensors)} are given.")
     for index, (tensor, site) in enumerate(zip(tensors, chain.sites, strict=True)):
-        if tensor.ndim != 3 or tensor.shape[1] != site.dimension or not tensor.size:
+        if tensor.shape[1:-1] != (site.dimension,) * legs or not tensor.size:
+            wanted = f"(left, {f'{site.dimension}, ' * legs}right)"
+            raise AutompsError(f"site {index} needs shape {wanted}, not {tensor.shape}.")
+        if index and len(tensor) != tensors[index - 1].shape[-1]:
             raise AutompsError(
-                f"site {index} needs shape (left, {site.dimension}, right), not {tensor.shape}."
-            )
-        if index and len(tensor) != tensors[index - 1].shape[2]:
-            raise AutompsError(
-                f"site {index - 1} has a right bond of {tensors[index - 1].shape[2]}, "
+                f"site {index - 1} has a right bond of {tensors[index - 1].shape[-1]}, "
                 f"but site {index} has a left bond of {len(tensor)}."
             )
-    ends = len(tensors[0]), tensors[-1].shape[2]
+    ends = len(tensors[0]), tensors[-1].shape[-1]
     if ends[0] != ends[1] or (closure == "open" and ends[0] != 1):
         raise AutompsError(
             f"the outer bonds are {ends[0]} and {ends[1]}. They must both be 1, "

@@ -137,6 +137,8 @@ def _blocks(site: Transitions, kets: int) -> Blocks:
 
 def _places(charges: Indices, channels: Indices) -> tuple[list[Sector], Indices, Indices, Indices]:
     """A cut's sectors and their sizes, and for the given channels, the sector and place in it."""
+    if not charges.shape[1]:
+        return [()], np.array([len(charges)]), np.zeros_like(channels), channels
     bond, order = Bond.grouping(charges)
     position = np.argsort(order)[channels]
     ends = np.cumsum(bond.dims)

@@ -13,6 +13,7 @@ from automps.chain.conversion import (
     total_charge,
 )
 from automps.chain.elements import mixed_sectors
+from automps.chain.environments import expectation
 from automps.chain.factorization import centered
 from automps.chain.limits import require_memory
 from automps.chain.mpo import MPO
@@ -30,6 +31,17 @@ def scaled(state: MPS, factor: complex) -> MPS:
     if phase.imag:
         rest = [site.with_data(site.data.astype(complex)) for site in rest]
     return replace(state, sites=(first, *rest), log_scale=state.log_scale + math.log(abs(factor)))
+
+
+def has_one_parity(state: MPS) -> bool:
+    """Whether a normalised open state has only even, or only odd, numbers of fermions."""
+    sites = (
+        {key: -block if space.parity[key[1]] else block for key, block in site.items()}
+        for site, space in zip(stored_train(state).sites, state.chain.sites, strict=True)
+    )
+    flipped = to_state(state.chain, Train(tuple(sites), state.log_scale))
+    value, log_scale = expectation(state, None, flipped)
+    return abs(value) * math.exp(log_scale) > 1 - 1e-12 * len(state.sites)
 
 
 def added(first: MPS, second: MPS) -> MPS:

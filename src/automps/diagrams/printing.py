@@ -1,6 +1,8 @@
 """A diagram written as a product of matrices whose elements are letters."""
 
 from collections.abc import Callable
+from functools import cache
+from itertools import groupby, pairwise
 
 from automps.automata.letter import Letter
 from automps.diagrams.diagram import Diagram, Layer
@@ -9,6 +11,7 @@ from automps.errors import AutompsError
 
 MAX_PRINTED_ELEMENTS = 10**6
 _LINE_WIDTH = 100
+_MOST_IN_A_ROW = 8  # a longer run of equal matrices is written as a power
 _TEXT_ARROWS = {"up": "↑", "down": "↓"}
 _LATEX_ARROWS = {"up": r"\uparrow", "down": r"\downarrow"}
 _LATEX_ESCAPES = str.maketrans(
@@ -19,20 +22,15 @@ _LATEX_ESCAPES = str.maketrans(
 Matrix = list[list[str]]
 
 
-def element_count(diagram: Diagram) -> int:
-    """How many elements the printed matrices hold."""
-    return sum(a * b for a, b in zip(diagram.widths, diagram.widths[1:], strict=False))
-
-
 def matrices(diagram: Diagram) -> list[Matrix]:
     """For each site, its matrix as rows of text."""
-    return _matrices(diagram, _text_letter, _text_number)
+    return [[list(row) for row in site] for site in _matrices(diagram, _text_letter, _text_number)]
 
 
 def as_text(diagram: Diagram) -> str:
     """The matrices side by side, wrapped to the width of a page."""
     lines: list[list[list[str]]] = [[]]
-    pieces = [_bracketed(matrix) for matrix in matrices(diagram)]
+    pieces = [_bracketed(matrix, power) for matrix, power in _powers(matrices(diagram))]
     for site, piece in enumerate(pieces):
         if lines[-1] and sum(len(part[0]) for part in [*lines[-1], piece]) + 3 > _LINE_WIDTH:
             lines.append([])
@@ -46,7 +44,8 @@ def as_text(diagram: Diagram) -> str:
 def as_latex(diagram: Diagram) -> str:
     """The product, for use in math mode with amsmath."""
     product = "\n\\cdot\n".join(
-        _latex_matrix(matrix) for matrix in _matrices(diagram, _latex_letter, _latex_number)
+        _latex_matrix(matrix) + f"^{{{power}}}" * (power > 1)
+        for matrix, power in _powers(_matrices(diagram, _latex_letter, _latex_number))
     )
     if diagram.closure == "trace":
         return f"\\operatorname{{tr}}\\left(\n{product}\n\\right)"
@@ -56,14 +55,15 @@ def as_latex(diagram: Diagram) -> str:
 def _matrices(
     diagram: Diagram, spell: Callable[[Letter], str], number: Callable[[complex], str]
 ) -> list[Matrix]:
-    if element_count(diagram) > MAX_PRINTED_ELEMENTS:
+    if (elements := sum(a * b for a, b in pairwise(diagram.widths))) > MAX_PRINTED_ELEMENTS:
         raise AutompsError(
-            f"these matrices hold {element_count(diagram)} elements, and at most "
+            f"these matrices hold {elements} elements, and at most "
             f"{MAX_PRINTED_ELEMENTS} are printed. Look at one site with `edges(site)`."
         )
     diagram = folded(diagram)
     spelled = [spell(letter) for letter in diagram.alphabet]
 
+    @cache
     def matrix(layer: Layer, rows: int, columns: int) -> Matrix:
         cells = [[""] * max(columns, 1) for _ in range(max(rows, 1))]
         layer = merged(layer.source, layer.target, layer.letter, layer.weight)
@@ -80,6 +80,14 @@ def _matrices(
     return list(map(matrix, diagram.layers, diagram.widths, diagram.widths[1:]))
 
 
+def _powers(sites: list[Matrix]) -> list[tuple[Matrix, int]]:
+    powers = []
+    for matrix, run in groupby(sites):
+        count = len(list(run))
+        powers += [(matrix, count)] if count > _MOST_IN_A_ROW else [(matrix, 1)] * count
+    return powers
+
+
 def _text_letter(letter: Letter) -> str:
     is_arrow = not letter.factors and letter.ket in _TEXT_ARROWS
     return _TEXT_ARROWS[str(letter.ket)] if is_arrow else str(letter)
@@ -91,11 +99,13 @@ def _text_number(weight: complex) -> str:
     return f"{weight.imag:.6g}j" if weight.real == 0 else f"({weight:.6g})"
 
 
-def _bracketed(matrix: Matrix) -> list[str]:
+def _bracketed(matrix: Matrix, power: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*matrix, strict=True)]
     rows = ["  ".join(map(str.center, row, widths)) for row in matrix]
     sides = ["[]"] if len(rows) == 1 else ["⎡⎤", *["⎢⎥"] * (len(rows) - 2), "⎣⎦"]
-    return [f"{side[0]}{row}{side[1]}" for side, row in zip(sides, rows, strict=True)]
+    top, *rest = (f"{side[0]}{row}{side[1]}" for side, row in zip(sides, rows, strict=True))
+    top += f"^{power}" * (power > 1)
+    return [top, *(row.ljust(len(top)) for row in rest)]
 
 
 def _side_by_side(pieces: list[list[str]]) -> str:
@@ -126,7 +136,7 @@ def _latex_number(weight: complex) -> str:
     if weight.imag == 0:
         return real(weight.real)
     if weight.real == 0:
-        return real(weight.imag) + "i"
+        return {1.0: "", -1.0: "-"}.get(weight.imag, real(weight.imag)) + "i"
     return f"({real(weight.real)}{real(weight.imag, '+')}i)"
 
 

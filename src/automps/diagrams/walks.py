@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from automps.arrays import is_integer
-from automps.automata.explicit import spelled
 from automps.automata.letter import IDENTITY, Letter
+from automps.automata.spelling import spelled
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.editing import node_names
 from automps.diagrams.trim import reachable

@@ -50,6 +50,8 @@ def draw_automaton(
     for (source, target), terms in arrows.items():
         statements.append(statement(f"s{source} -> s{target}", label=summed(terms)))
     caption = TRACE_CAPTION if initial is None else ""
+    if not states:
+        caption = "No states: every word has weight 0"
     return graph(statements, rankdir="LR", nodesep=0.35, ranksep=0.4, label=caption)
 
 

@@ -1,0 +1,140 @@
+"""What the public states and operators on a chain have in common."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+
+from automps.api import arguments
+from automps.api.lattice import Chain, Grid
+from automps.chain import mpo, mps
+from automps.chain.limits import logarithm, number
+from automps.drawing.picture import Picture
+from automps.errors import AutompsError
+from automps.spaces import lattice
+
+if TYPE_CHECKING:
+    from automps.api.automaton import Automaton
+    from automps.api.diagram import Diagram
+
+Core = TypeVar("Core", mps.MPS, mpo.MPO)
+
+
+class MatrixProduct(ABC, Generic[Core]):
+    """A tensor on each site, open or closed by a trace. It never changes."""
+
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
+    _center = 0  # the site to which `tensors` gives the scale
+    _WAYS_TO_MAKE: ClassVar[str]
+
+    def __init__(self, core: Core, /, *others: object) -> None:
+        if others or not isinstance(core, mps.MPS | mpo.MPO):
+            raise AutompsError(f"an {type(self).__name__} comes from {self._WAYS_TO_MAKE}.")
+        self._core: Core = core
+
+    @classmethod
+    def _wrap(cls, core: Core) -> Self:
+        return cls(core)
+
+    @cached_property
+    def chain(self) -> Chain:
+        """Its sites."""
+        chain = self._core.chain
+        if isinstance(chain, Chain):
+            return chain
+        public: Any = copy(chain)  # as read from a file: the public classes add only a constructor
+        public.__class__ = Grid if isinstance(chain, lattice.Grid) else Chain
+        return public  # type: ignore[no-any-return]
+
+    @property
+    def bonds(self) -> list[int]:
+        """The dimensions of the N − 1 inner cuts."""
+        return self._core.bonds
+
+    @property
+    def closure(self) -> str:
+        """`"open"` or `"trace"`."""
+        return self._core.closure
+
+    @abstractmethod
+    def diagram(self) -> "Diagram": ...
+
+    def automaton(self) -> "Automaton":
+        """The automaton of its diagram, which has no words of other lengths."""
+        return self.diagram().automaton()
+
+    @abstractmethod
+    def draw(self, path: str | PathLike[str] | None = None) -> Picture: ...
+
+    @abstractmethod
+    def log_norm(self) -> float: ...
+
+    def norm(self) -> float:
+        """√⟨ψ|ψ⟩ of a state, or √tr(A†A) of an operator."""
+        return number(1, self.log_norm(), "the norm", "Use `log_norm()`.").real
+
+    def overlap(self, other: Self) -> complex:
+        """⟨self|other⟩ of states, or tr(self† other) of operators. It is not normalised."""
+        return number(*self._overlap(self._alike(other)), "the overlap", "Use `log_overlap`.")
+
+    def log_overlap(self, other: Self) -> complex:
+        """The logarithm of the overlap. Its imaginary part is the phase."""
+        return logarithm(*self._overlap(self._alike(other)))
+
+    def __add__(self, other: Self) -> Self:
+        return self._plus(self._alike(other))
+
+    def __radd__(self, other: int) -> Self:
+        """Python's `sum` begins at 0."""
+        return self if isinstance(other, int) and other == 0 else self._alike(other)
+
+    def __sub__(self, other: Self) -> Self:
+        return self + -self._alike(other)
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __mul__(self, factor: complex) -> Self:
+        if isinstance(factor, MatrixProduct):
+            raise AutompsError(
+                "* multiplies by a number. Write A @ B to multiply an operator in, and "
+                "a.overlap(b) for an inner product."
+            )
+        return self._times(complex(factor)) if arguments.is_factor(factor) else NotImplemented
+
+    def __rmul__(self, factor: complex) -> Self:
+        return self * factor
+
+    def __truediv__(self, divisor: complex) -> Self:
+        if not arguments.is_factor(divisor):
+            return NotImplemented
+        if divisor == 0:
+            raise AutompsError(f"an {type(self).__name__} cannot be divided by zero.")
+        return self * (1 / divisor)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.chain)} sites, bond {max(self.bonds, default=1)}"
+        closure = ", closed by the trace" * (self.closure == "trace")
+        return f"<{type(self).__name__} of {size}{closure}>"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return self.draw()._repr_mimebundle_() | {"text/plain": repr(self)}
+
+    @abstractmethod
+    def _plus(self, other: Self) -> Self: ...
+
+    @abstractmethod
+    def _times(self, factor: complex) -> Self: ...
+
+    @abstractmethod
+    def _overlap(self, other: Self) -> tuple[complex, float]:
+        """A value, and the logarithm of a factor on it."""
+
+    def _alike(self, other: object) -> Self:
+        if not isinstance(other, type(self)):
+            raise AutompsError(
+                f"this needs another {type(self).__name__}, not {type(other).__name__}. "
+                f"One comes from {self._WAYS_TO_MAKE}."
+            )
+        return other
