@@ -31,6 +31,7 @@ class Directed:
             for direction in (RIGHTWARD, LEFTWARD)
             if adjoints
         }
+        self._by_site: dict[tuple[int, int], Edges] = {}
         self._edges = cache(_edges)
         self._channels = cache(_channels)
 
@@ -41,10 +42,12 @@ class Directed:
         return self._channels(self.sites[max(cut - 1, 0)], cut > 0, behind, ahead, *adjoints)
 
     def edges(self, site: int, direction: int) -> Edges:
-        near, far = (self.channels(site, direction), self.channels(site + 1, direction))[
-            ::direction
-        ]
-        return self._edges(self.sites[site], self.chain.sites[site].dimension, direction, near, far)
+        if (site, direction) not in self._by_site:
+            near, far = (self.channels(cut, direction) for cut in (site, site + 1)[::direction])
+            dimension = self.chain.sites[site].dimension
+            edges = self._edges(self.sites[site], dimension, direction, near, far)
+            self._by_site[site, direction] = edges
+        return self._by_site[site, direction]
 
 
 def _channels(

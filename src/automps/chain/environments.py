@@ -86,7 +86,7 @@ class Environments:
         new_stack: Callable[[], Stack] = list,
     ) -> None:
         self.operator, self.ket, self.bra, self.canonical = operator, ket, bra, canonical
-        self.extensions = 0
+        self.extensions, self._last = 0, len(ket) - 1
         self._stacks = {RIGHTWARD: new_stack(), LEFTWARD: new_stack()}
         for direction, site, cut in (RIGHTWARD, 0, 0), (LEFTWARD, len(ket) - 1, len(ket)):
             channels, moduli = operator.channels(cut, direction), operator.chain.moduli
@@ -99,7 +99,7 @@ class Environments:
     def forget(self, site: int) -> None:
         """Drop every environment that holds this site."""
         del self._stacks[RIGHTWARD][site + 1 :]
-        del self._stacks[LEFTWARD][len(self.ket) - site :]
+        del self._stacks[LEFTWARD][self._last + 1 - site :]
 
     def left(self, site: int) -> Environment:
         """Of the sites before this one."""
@@ -111,7 +111,7 @@ class Environments:
 
     def behind(self, site: int, direction: int) -> Environment:
         """Of the sites that a walk in this direction passes before it comes to `site`."""
-        stack, last = self._stacks[direction], len(self.ket) - 1
+        stack, last = self._stacks[direction], self._last
         depth = site if direction == RIGHTWARD else last - site
         while (known := len(stack) - 1) < depth:
             absorbed = known if direction == RIGHTWARD else last - known

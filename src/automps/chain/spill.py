@@ -65,11 +65,12 @@ class SpillingStack:
         return environment
 
     def __delitem__(self, depths: slice) -> None:
-        while len(self._entries) > depths.start:
+        while (depth := len(self._entries) - 1) >= depths.start:
             entry = self._entries.pop()
-            if len(self._entries) >= self._spilled:
+            if depth >= self._spilled:
                 self._count(-entry.size)
-        self._spilled = min(self._spilled, len(self._entries))
+            else:
+                self._spilled = depth
 
     def __del__(self) -> None:
         self._count(-self.resident)

@@ -68,7 +68,7 @@ def recharged(
 
 
 def _filled(hamiltonian: MPO, charge: Indices, solve: Callable[[MPO], Found]) -> tuple[MPS, Array]:
-    """The ground state of H − μ·Q whose charge is nearest to the sector's, and its charge to the left.
+    """The ground state of H − μ·Q whose charge is nearest the sector's, and its charge by cut.
 
     Each solve bounds the concave function min(H − μ·(Q − charge)) by a plane, and the next μ is
     the summit of those planes.
@@ -78,7 +78,8 @@ def _filled(hamiltonian: MPO, charge: Indices, solve: Callable[[MPO], Found]) ->
     chain, additive = hamiltonian.chain, hamiltonian.chain.moduli == 0
     plain = _without_charges(hamiltonian)
     potential, bounds = np.zeros(additive.sum()), [(-_LARGEST_POTENTIAL, _LARGEST_POTENTIAL)]
-    planes, heights, tried = [], [], []
+    planes, heights = [], []
+    tried: list[tuple[float, int, MPS, Array]] = []
     for _ in range(_SOLVES_FOR_EACH_CHARGE * len(potential)):
         found = solve(
             added(
@@ -98,7 +99,7 @@ def _filled(hamiltonian: MPO, charge: Indices, solve: Callable[[MPO], Found]) ->
         heights.append(found.energy + potential @ line[-1, additive])
         goal = [*np.zeros_like(potential), -1]
         summit = linprog(goal, planes, heights, bounds=bounds * len(potential) + [(None, None)]).x
-        if abs(summit[:-1] - potential).max() < 1e-4:
+        if summit is None or abs(summit[:-1] - potential).max() < 1e-4:
             break
         potential = summit[:-1]
     return min(tried)[2:]

@@ -72,7 +72,7 @@ class Schedule:
         return Effort(
             bond=self.rungs[0],
             cutoff=0 if polishing else cutoff,
-            widening=0 if polishing else 0.5 if warming else 0.15,
+            widening=0 if polishing else 0.3 if warming else 0.15,
             products=10 if warming else 8 * self.depth,
             enough=1e-14 if self.single else 1e-4 * self._threshold() / self.length,
             reduction=1e-4 if warming else (0.1 * self.rate) ** self.depth,
