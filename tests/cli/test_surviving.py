@@ -5,10 +5,12 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import fields, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from commands import HEISENBERG, answer, refusal, run, started
@@ -162,6 +164,40 @@ def test_of_two_runs_given_one_name_the_second_is_refused(model):
     with pytest.raises(am.AutompsError, match="already exists"):
         next(second)
     assert am.load("run.h5").energy == kept.energy
+
+
+def test_a_result_of_an_unknown_model_is_not_replaced_by_resuming(model):
+    am.save("saved.h5", am.Model(model(HEISENBERG.format(length=2))).solve())
+    resume = ["solve", "model.toml", "--set", "J=2", "--resume", "saved.h5"]
+    assert "without its model" in refusal(*resume)
+    assert answer(*resume, "--out", "new.h5")["energy"] == pytest.approx(-1.5)
+    assert am.load("saved.h5").energy == pytest.approx(-0.75)
+
+
+def test_the_default_bond_does_not_cut_a_run_that_had_more(model):
+    text = HEISENBERG.format(length=20)
+    wide = am.MPS.random(am.Model(model(text)).chain, 300)
+    am.save("wide.h5", wide)
+    model(text + '[state]\nfile = "wide.h5"\n[solve]\nbond = 300\nstop_below = 100')
+    assert answer("solve", "model.toml", "--out", "run.h5")["max_bond"] > 128
+    assert "would lose" in refusal("solve", model(text), "--resume", "run.h5")
+
+
+def test_a_run_says_how_to_repeat_it(model):
+    tables = {"sites": "qubit", "length": 3, "hamiltonian": {"local": "-Z Z - 0.5 X"}}
+    result = am.Model(tables).solve(out="run.h5")
+    with h5py.File("run.h5") as file:
+        stored = json.loads(file["origin"].attrs["model"])
+    assert am.Model(stored).solve().energy == result.energy
+    used = answer("solve", model(HEISENBERG.format(length=2)))["solve"]
+    assert used.keys() >= {"bond", "states", "tolerance", "seed", "threads"}
+
+
+@pytest.mark.parametrize("flag", [f.name for f in fields(am.Result) if f.default is False])
+def test_every_flag_of_a_result_is_stored_and_reported(model, flag):
+    assert flag in answer("solve", model(HEISENBERG.format(length=2)), "--out", "run.h5")
+    am.save("flagged.h5", replace(am.load("run.h5"), **{flag: True}))
+    assert getattr(am.load("flagged.h5"), flag)
 
 
 def test_overwrite_replaces_a_result(model):

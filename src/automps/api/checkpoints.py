@@ -1,11 +1,13 @@
 """Where a model's run is kept, what it continues from, and with which options."""
 
+import json
 import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from automps.api.dmrg import DEFAULT_BOND
 from automps.api.result import Result
 from automps.api.storage import load_run, save_run
 from automps.errors import AutompsError
@@ -39,6 +41,7 @@ class Checkpoints:
         same_name = out and resume and Path(out).resolve() == Path(resume).resolve()
         # Naming one file for both starts the run if there is no checkpoint yet.
         self.resumed = None if same_name and not os.path.exists(resume or "") else resume
+        origin = None
         if self.resumed is not None:
             self.earlier, origin = load_run(self.resumed)
             if origin is not None:
@@ -46,7 +49,7 @@ class Checkpoints:
                 self.options = self._stated | self._carried_over(origin) | dict(given)
         self._may_replace = overwrite
         if self.earlier is not None and (same_name or out is None) and not overwrite:
-            self._require_no_loss(self.earlier)
+            self._require_no_loss(self.earlier, origin)
             self._may_replace = True
         self._problem = None if self.path is None else file.problem()
         if self.path is not None:
@@ -76,7 +79,8 @@ class Checkpoints:
     def _write(self, path: str | PathLike[str], result: Result) -> None:
         file = self._file
         problem = self._problem or file.problem()
-        origin = Origin(file.text, file.tables.parameters, self._stated, self.options, problem)
+        text = file.text or json.dumps(file.tables.model_dump(exclude_unset=True), default=str)
+        origin = Origin(text, file.tables.parameters, self._stated, self.options, problem)
         save_run(path, result, origin)
 
     def _require_same_problem(self, origin: Origin) -> None:
@@ -98,10 +102,16 @@ class Checkpoints:
             if key in origin.options and origin.stated.get(key) == self._stated.get(key)
         }
 
-    def _require_no_loss(self, earlier: Result) -> None:
+    def _require_no_loss(self, earlier: Result, origin: Origin | None) -> None:
+        if origin is None:
+            raise AutompsError(
+                f"{self.path}: this result was saved without its model, so it may be of another. "
+                "Name a new file for the run with --out, or replace this one with --overwrite."
+            )
         held = {"bond": earlier.max_bond, "states": len(earlier.states)}
+        defaults = {"bond": DEFAULT_BOND, "states": 1}
         for key, value in held.items():
-            if self.options.get(key, value if key == "bond" else 1) < value:
+            if self.options.get(key, defaults[key]) < value:
                 raise AutompsError(
                     f"{self.path}: this run has {key} = {value}, and going on with less would "
                     f"lose that. Raise `{key}`, or name another file with --out."

@@ -12,9 +12,10 @@ import click
 
 from automps import __version__
 from automps.api.checkpoints import Checkpoints
-from automps.api.dmrg import DEFAULT_BOND
+from automps.api.dmrg import DEFAULT_BOND, DEFAULT_TOLERANCE
 from automps.api.model import Model
 from automps.api.result import Result
+from automps.blocks.threads import available_threads
 from automps.chain.dmrg.memory import budget_bytes, estimated_bytes
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs, notice
@@ -56,12 +57,13 @@ def solve(
             progress.say(f"Resuming {resumed} after {len(checkpoints.earlier.passes)} passes.")
         elif resumed is not None:
             progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
-        memory = _estimate_memory(problem, checkpoints.options, progress)
+        options = _with_defaults(checkpoints.options)
+        memory = _estimate_memory(problem, options, progress)
         progress.doing("Pass 1")
         result = _last(results, checkpoints, progress)
         progress.doing("Measuring")
-        report = _report(problem, result, checkpoints.options) | {"estimated_memory": memory}
-        failure = _add_measurements(report, problem, result, checkpoints.options, signals)
+        report = _report(problem, result, options) | {"estimated_memory": memory}
+        failure = _add_measurements(report, problem, result, options, signals)
         report["seconds"] = time.perf_counter() - start
 
     try:
@@ -79,6 +81,14 @@ def solve(
         raise failure or click.exceptions.Exit(128 + (signals.received or 0))
     if kept:
         notice(f"The run is kept in {kept}")
+
+
+def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """So that a result says all that it takes to repeat it."""
+    defaults: dict[str, Any] = {"states": 1, "threads": available_threads()}
+    if options["ansatz"] == "mps":
+        defaults |= {"bond": DEFAULT_BOND, "tolerance": DEFAULT_TOLERANCE}
+    return defaults | options
 
 
 def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progress) -> Result:
@@ -99,7 +109,7 @@ def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progres
 def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) -> int | None:
     if options["ansatz"] != "mps":
         return None
-    bond, states = options.get("bond", DEFAULT_BOND), options.get("states", 1)
+    bond, states = options["bond"], options["states"]
     need = int(estimated_bytes(model._checked_mpo._core, bond, states))
     if need > _WORTH_A_MENTION:
         budget = budget_bytes(options.get("memory"))
@@ -117,6 +127,7 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
         "bond_limited": result.bond_limited,
         "interrupted": result.interrupted,
         "target_reached": result.target_reached,
+        "localized": result.localized,
         "verdict": result.verdict,
         "contraction_error": result.error if options["ansatz"] == "peps" else None,
         "extrapolation": result.extrapolation and asdict(result.extrapolation),
