@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import automps as am
+from automps.diagrams.walks import find_walk
 
 QUBITS = am.Chain("qubit", 4)
 PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Z": np.diag([1, -1])}
@@ -222,3 +223,22 @@ def test_a_highlighted_walk_may_be_named_in_three_ways():
 def test_refusals(attempt, message):
     with pytest.raises(am.AutompsError, match=message):
         attempt()
+
+
+@given(diagrams())
+def test_a_walk_is_found_by_its_number(diagram):
+    core, count = diagram._core, 0
+    for count, walk in enumerate(itertools.islice(diagram.walks(), 20), 1):
+        steps = [diagram.edges(site)[e] for site, e in enumerate(find_walk(core, count - 1))]
+        assert [step[:3] for step in steps] == list(
+            zip(walk.nodes[:-1], walk.letters, walk.nodes[1:], strict=True)
+        )
+    if count < 20:
+        with pytest.raises(am.AutompsError, match="no walk"):
+            find_walk(core, count)
+
+
+def test_a_late_walk_is_found_without_passing_the_earlier_ones():
+    diagram = am.pattern("(|0> + |1>)*").diagram(100)
+    number = 3**60
+    assert diagram.draw(walk=number) == diagram.draw(walk=f"{number:0100b}")

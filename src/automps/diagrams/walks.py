@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -63,19 +62,49 @@ def walks(diagram: Diagram) -> Iterator[Walk]:
 
 def find_walk(diagram: Diagram, wanted: Walk | str | int) -> list[int]:
     """The edge at each site of a walk, which may be given by its word or its number."""
+    edges = None
     if isinstance(wanted, Walk):
-        found: Walk | None = wanted
+        edges = _edges_of(diagram, wanted)
     elif isinstance(wanted, str):
-        found = next(walks(_spelling(diagram, wanted)), None)
+        edges = _numbered(_spelling(diagram, wanted), 0)
+    elif is_integer(wanted) and wanted >= 0:
+        edges = _numbered(diagram, int(wanted))
+    if edges is None:
+        raise AutompsError(f"this diagram has no walk {wanted!r}. `walks()` lists those it has.")
+    return edges
+
+
+def _numbered(diagram: Diagram, number: int) -> list[int] | None:
+    """The edges of a walk by its place in `walks`, from the numbers of ways on from each node."""
+    is_open = diagram.closure == "open"
+    ends = diagram.final[:, None] != 0 if is_open else np.eye(diagram.widths[0], dtype=bool)
+    ways = [ends.astype(int).astype(object)]  # [node, origin], as Python's unbounded integers
+    for layer, width in zip(diagram.layers[::-1], diagram.widths[-2::-1], strict=True):
+        earlier, used = np.zeros((width, ends.shape[1]), object), layer.weight != 0
+        np.add.at(earlier, layer.source[used], ways[-1][layer.target[used]])
+        ways.append(np.minimum(earlier, np.array(number + 1, object)))
+    ways.reverse()
+    for node in np.flatnonzero(diagram.initial).tolist() if is_open else range(len(ends)):
+        origin = 0 if is_open else node
+        if number < ways[0][node, origin]:
+            break
+        number -= ways[0][node, origin]
     else:
-        found = (
-            next(islice(walks(diagram), wanted, None), None)
-            if is_integer(wanted) and 0 <= wanted < MAX_WALKS
-            else None
-        )
-    missing = AutompsError(f"this diagram has no walk {wanted!r}. `walks()` lists those it has.")
-    if found is None or len(found.letters) != len(diagram.layers):
-        raise missing
+        return None
+    edges = []
+    for layer, onward in zip(diagram.layers, ways[1:], strict=True):
+        for edge in np.flatnonzero((layer.source == node) & (layer.weight != 0)).tolist():
+            if number < onward[layer.target[edge], origin]:
+                break
+            number -= onward[layer.target[edge], origin]
+        edges.append(edge)
+        node = layer.target[edge]
+    return edges
+
+
+def _edges_of(diagram: Diagram, found: Walk) -> list[int] | None:
+    if len(found.letters) != len(diagram.layers):
+        return None
     labels = np.array([str(letter) for letter in diagram.alphabet])
     edges = []
     for site, layer in enumerate(diagram.layers):
@@ -83,7 +112,7 @@ def find_walk(diagram: Diagram, wanted: Walk | str | int) -> list[int]:
         for cut, node in (site, layer.source), (site + 1, layer.target):
             fits &= np.array(node_names(diagram, cut))[node] == found.nodes[cut]
         if not fits.any():
-            raise missing
+            return None
         edges.append(int(fits.argmax()))
     return edges
 
