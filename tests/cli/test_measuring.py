@@ -50,6 +50,19 @@ def test_profiles_and_correlations_use_parameters_and_positions(model):
     assert np.allclose(as_array(matrix["values"]), wanted)
 
 
+@pytest.mark.parametrize("text", ["Sz Sz", "Sz N Sz N Sz"])
+def test_a_profile_that_fits_nowhere_is_missing_and_not_zero(model, text):
+    model(f"""sites = ["qubit", "fermion"]\nlength = 4
+    state.pattern = "|0>*"\nmeasure.profiles = "{text}"\n""")
+    assert answer("expect", "model.toml")["measurements"][0]["profiles"][text] == [None] * 4
+
+
+def test_a_message_names_the_file_once(model):
+    message = refusal("expect", model(TILTED + "variance = true"))
+    assert "no Hamiltonian" in message
+    assert message.count("model.toml") == 1
+
+
 def test_a_complex_value_that_is_missing_has_neither_part(model):
     model("""sites = ["qubit", "qubit", "fermion"]
     length = 3

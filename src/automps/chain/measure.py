@@ -83,8 +83,7 @@ def pattern_profile(probe: Probe, pictures: Sequence[Picture]) -> Array:
                 values[row * columns + column] += weight * probe.product(factors)
                 placed[row * columns + column] = True
                 size = max(size, abs(weight) * math.prod(abs(m).max() for _, m in factors))
-    # There are no pictures in a pattern that is zero.
-    return _left_out(real_if_rounding(values, size), ~placed & bool(pictures))
+    return _left_out(real_if_rounding(values, size), ~placed)
 
 
 def operators_of(chain: Chain, pictures: Sequence[Picture]) -> Operators:

@@ -37,7 +37,7 @@ class ModelFile:
         try:
             yield
         except AutompsError as error:
-            if str(error).startswith(self.place("")):
+            if str(error).startswith((self.place(""), f"{self.name}: ")):
                 raise
             with located(self.place(key) if key else self.name):
                 raise
