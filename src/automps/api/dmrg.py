@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.result import Result
+from automps.api.run_results import result_of
 from automps.arrays import Indices
 from automps.chain import conversion, mpo, mps
-from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.memory import budget_bytes
 from automps.chain.dmrg.request import Request
-from automps.chain.dmrg.run import Progress, Run
+from automps.chain.dmrg.run import Run
 from automps.chain.progress import Pass
 from automps.diagrams.checks import require_hermitian
 from automps.errors import AutompsError, suggestion
@@ -31,7 +30,6 @@ DEFAULT_TOLERANCE = 1e-11
 MOST_STATES = 1000
 MOST_THREADS = 1024
 _ANSATZE = ("mps", "ring", "peps")
-_T = TypeVar("_T")
 
 
 def dmrg(
@@ -151,7 +149,7 @@ def sweeps(
             extrapolate=extrapolate,
             interrupt=interrupt,
         )
-        results: Iterator[Result] = map(_result, Run(request))
+        results: Iterator[Result] = map(result_of, Run(request))
     else:
         from automps.api.ansatz_results import ansatz_results
 
@@ -202,40 +200,6 @@ def _charge(chain: Chain, sector: Mapping[str, float] | None, starts: Sequence[m
                 f"but the sector is {sector_text(chain, charge)}."
             )
     return charge
-
-
-class _Later(Sequence[_T]):
-    """A list that is made when first used, since few callers measure the state of every pass."""
-
-    def __init__(self, make: Callable[[], list[_T]]) -> None:
-        self._made = cache(make)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._made()[index]
-
-    def __len__(self) -> int:
-        return len(self._made())
-
-    def __repr__(self) -> str:
-        return repr(tuple(self))
-
-
-def _result(progress: Progress) -> Result:
-    def ascending() -> Sequence[Found]:
-        found = progress.found
-        return sorted(found, key=lambda state: state.energy) if len(found) > 1 else found
-
-    return Result(
-        energies=_Later(lambda: [found.energy for found in ascending()]),
-        states=_Later(lambda: [MPS(found.mps) for found in ascending()]),
-        passes=progress.passes,
-        converged=progress.converged,
-        bond_limited=progress.bond_limited,
-        interrupted=progress.interrupted,
-        target_reached=progress.target_reached,
-        localized=progress.localized,
-        extrapolation=progress.extrapolation,
-    )
 
 
 def _after(earlier: Result, result: Result) -> Result:

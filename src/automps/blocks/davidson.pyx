@@ -50,7 +50,8 @@ cdef class Subspace:
     cdef double value
 
     def __init__(self, Effective operator, Index room, cnp.ndarray avoided):
-        self.operator, self.kind, self.size, self.room = operator, operator.kind, operator.ket.size, room
+        self.operator, self.room = operator, room
+        self.kind, self.size = operator.kind, operator.ket.size
         self.small_kind = COMPLEX_DOUBLE if is_complex(self.kind) else DOUBLE
         self.stride = (self.size + 15) // 16 * 16
         self.memory = new_numbers(self.kind, 2 * room * self.stride + 16)
@@ -153,7 +154,8 @@ cdef class Subspace:
                 <char*> self.matrix, room, False, packed, room)
         for i in range(kept):
             for j in range(kept):
-                self.matrix[i * room + j] = dot(COMPLEX_DOUBLE, count, <char*> (self.ritz + i * room),
+                self.matrix[i * room + j] = dot(COMPLEX_DOUBLE, count,
+                                                <char*> (self.ritz + i * room),
                                                 <char*> (self.packed + j * room))
         for i in range(kept):
             self.ritz[i] = i == 0
@@ -166,7 +168,8 @@ ctypedef fused Real:
     double
 
 
-cdef void precondition(Real* residual, Real* diagonal, Index size, Index parts, Real value) noexcept:
+cdef void precondition(Real* residual, Real* diagonal, Index size, Index parts,
+                       Real value) noexcept:
     """Divide by the diagonal's height above the value, plus half the residual's mean height.
 
     That half guards against a diagonal that says little, and has no scale of its own.
@@ -199,7 +202,7 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
     It stops once the squared residual is under `enough`, or is `reduction` times what it was.
     Each row v of `avoided` adds |v><v| to the operator.
     """
-    if not (operator.near.bra.equals(operator.near.ket) and operator.far.bra.equals(operator.far.ket)):
+    if operator.bra.near != operator.ket.near or operator.bra.far != operator.ket.far:
         raise ValueError("an eigenvector needs the same bonds on the bra and on the ket")
     cdef Index room = MOST_VECTORS if most_products > SHORT_PRODUCTS else SHORT_VECTORS
     cdef Subspace space = Subspace(operator, min(room, most_products), avoided)
@@ -240,5 +243,6 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
         raise LinAlgError("the eigensolver's start is zero or not finite")
     cdef cnp.ndarray vector = new_numbers(kind, size)
     space.combine(space.ritz, 1, space.vectors, False, bytes_of(vector))
-    found.tensor, found.value = operator.ket.holding(converted(vector, operator.ket.kind)), space.value
+    found.tensor = operator.ket.holding(converted(vector, operator.ket.kind))
+    found.value = space.value
     return found

@@ -98,7 +98,8 @@ cdef void columns_of_product(void* context, Ticket part, int thread) noexcept no
     cdef Index first = job.n * part // job.parts, last = job.n * (part + 1) // job.parts
     cdef Index skipped = first * item_size(job.kind)
     if last > first:
-        whole_product(job.kind, job.form_a, job.form_b, job.m, last - first, job.k, job.alpha, job.a,
+        whole_product(job.kind, job.form_a, job.form_b, job.m, last - first, job.k, job.alpha,
+                      job.a,
                       job.lda, job.b + skipped * (1 if job.form_b == c"N" else job.ldb), job.ldb,
                       job.accumulate, job.c + skipped, job.ldc)
 

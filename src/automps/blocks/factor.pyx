@@ -9,7 +9,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from automps.blocks.dense cimport (
-    COMPLEX_DOUBLE, DOUBLE, Index, Kind, add, bytes_of, converted, dot, integers_of, is_complex,
+    COMPLEX_DOUBLE, DOUBLE, Index, Kind, bytes_of, converted, integers_of, is_complex,
     item_size, new_integers, new_numbers, product,
 )
 from automps.blocks.lapack cimport cholesky_rows, eigenvectors, gram, householder_rows
@@ -50,7 +50,8 @@ cdef class Split(SectorJob):
         self.tables = new_integers(6 * (count + 1), 0)
         self.rank = integers_of(self.tables)
         self.kept, self.renumbered = self.rank + (count + 1), self.rank + 2 * (count + 1)
-        self.first_vector, self.first_weight = self.rank + 3 * (count + 1), self.rank + 4 * (count + 1)
+        self.first_vector = self.rank + 3 * (count + 1)
+        self.first_weight = self.rank + 4 * (count + 1)
         self.first_remainder = self.rank + 5 * (count + 1)
         for sector in range(count):
             self.rank[sector] = min(tensor.near.dim[sector], tensor.width[sector])
@@ -109,7 +110,7 @@ cdef class Split(SectorJob):
         return self.result
 
     cdef int work(self, Index sector) noexcept nogil:
-        cdef Index item = item_size(self.kind), kept = self.kept[sector], row, width
+        cdef Index item = item_size(self.kind), kept = self.kept[sector], width
         cdef Index rows = self.whole.near.dim[sector], columns = self.whole.width[sector]
         cdef char* matrix = start(self.whole.data) + self.whole.offset[sector] * item
         if self.phase == DIAGONALISE:
@@ -133,7 +134,8 @@ cdef class Split(SectorJob):
                 columns, False, remainder, kept)
         return 0
 
-    cdef int diagonalise(self, Index sector, char* matrix, Index rows, Index columns) noexcept nogil:
+    cdef int diagonalise(self, Index sector, char* matrix, Index rows,
+                         Index columns) noexcept nogil:
         cdef char* vectors = start(self.vectors) + self.first_vector[sector] * item_size(self.kind)
         if columns == 0:
             return 0
@@ -154,7 +156,8 @@ cdef class Split(SectorJob):
         if leading == NULL:
             return 1
         for row in range(kept):
-            memcpy(leading + row * rank * item, vectors + (rank - 1 - row) * rank * item, rank * item)
+            memcpy(leading + row * rank * item, vectors + (rank - 1 - row) * rank * item,
+                   rank * item)
         if rows >= columns:
             return 0
         product(self.kind, c"N", c"N", kept, columns, rows, 1, leading, rows, matrix, columns,

@@ -12,7 +12,8 @@ static inline TARGET __attribute__((always_inline)) void NAME(tile)(
     for (long p = 0; p < k; p++, a += a_column, b += packed ? VECS * LANES : ldb) {
         if (packed) __builtin_prefetch(a + 128 / sizeof(REAL), 0, 2);
         UNROLLED for (int j = 0; j < vecs; j++)
-            row[j] = packed || j + 1 < vecs ? VLOAD(b + j * LANES) : VLOAD_SOME(b + j * LANES, last);
+            row[j] = packed || j + 1 < vecs ? VLOAD(b + j * LANES)
+                                            : VLOAD_SOME(b + j * LANES, last);
         UNROLLED for (int i = 0; i < rows; i++) {
             VEC x = VSET(a[i * a_row]);
             UNROLLED for (int j = 0; j < vecs; j++) sum[i][j] = VFMA(x, row[j], sum[i][j]);

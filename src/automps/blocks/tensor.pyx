@@ -11,6 +11,7 @@ right and subtracts instead, which lets one code path sweep in both directions.
 """
 
 cimport numpy as cnp
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -101,7 +102,7 @@ cdef class Bond:
     cdef Bond resized(self, Index* dims):
         """The same sectors with other dimensions, less those that become empty."""
         cdef Bond bond = Bond.__new__(Bond)
-        cdef Index sector, part, kept = 0
+        cdef Index sector, kept = 0
         cdef cnp.npy_intp[2] shape = [0, self.length]
         for sector in range(self.count):
             shape[0] += dims[sector] > 0
@@ -111,8 +112,8 @@ cdef class Bond:
         bond.charge, bond.dim = integers_of(bond.charges), integers_of(bond.dims)
         for sector in range(self.count):
             if dims[sector] > 0:
-                for part in range(self.length):
-                    bond.charge[kept * self.length + part] = self.charge[sector * self.length + part]
+                memcpy(bond.charge + kept * self.length, self.charge + sector * self.length,
+                       self.length * sizeof(Index))
                 bond.dim[kept] = dims[sector]
                 bond.dimension += dims[sector]
                 kept += 1

@@ -107,7 +107,7 @@ def probes(Tensor centre not None, Tensor ahead not None, Index count, cnp.uint6
 
 
 cdef class Completion(SectorJob):
-    """Makes the last `added` rows of each sector orthonormal, to the others and among themselves."""
+    """Makes the last `added` rows of each sector orthonormal, and orthogonal to the others."""
 
     cdef Tensor wide
     cdef char* data
@@ -159,7 +159,7 @@ def widened(Tensor centre not None, Tensor ahead not None, Tensor sketch not Non
     cdef Bond bond = joined(ahead.near, sketch.near, basis)
     cdef Tensor wide = blank(bond, ahead.basis, ahead.far, ahead.kind)
     cdef Tensor padded = blank(centre.near, basis, bond, centre.kind)
-    cdef Index item = item_size(wide.kind), d = basis.dimension, sector, found, size, state, at
+    cdef Index item = item_size(wide.kind), d = basis.dimension, sector, found, size, at
     cdef cnp.ndarray added = new_integers(bond.count, 0)
     sketch = sketch.holding(converted(sketch.data, ahead.kind))
     for sector in range(bond.count):

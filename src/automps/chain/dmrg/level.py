@@ -115,6 +115,7 @@ class Level:
         if self.side_runs_untried:
             self.side_runs_untried, frozen = False, frozen_charges(self.work)
             self.charge_is_frozen = frozen is not None
+            self.work.release()
             return next(ground_state_rivals(operator, request, frozen, energy, self.solve), None)
         return None
 
