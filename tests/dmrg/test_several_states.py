@@ -84,3 +84,26 @@ def test_states_stay_orthonormal_when_the_cap_binds():
     assert result.energies == pytest.approx([state.expect(H) for state in result.states], abs=1e-12)
     assert list(result.energies) == sorted(result.energies)
     assert result.max_bond == 12
+
+
+def ising_levels(couplings, fields, count):
+    """Of Σ J Z Z + Σ h X, from the singular values that are its free modes."""
+    modes = np.linalg.svd(np.diag(fields) + np.diag(couplings, 1), compute_uv=False)[::-1]
+    filled = np.array([(number >> np.arange(count)) & 1 for number in range(2**count)])
+    return np.sort(2 * filled @ modes[:count])[:count] - modes.sum()
+
+
+def test_the_tiny_gap_between_two_cat_states():
+    H = am.local("-Z Z - 0.3 X").mpo(am.Chain("qubit", 16))
+    result, exact = am.dmrg(H, bond=32, states=2), ising_levels([1] * 15, [0.3] * 16, 2)
+    assert np.diff(result.energies) == pytest.approx(np.diff(exact), rel=1e-2)
+    np.testing.assert_allclose(overlaps(result.states), np.eye(2), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_partners_on_both_vacua_of_a_random_magnet(seed):
+    rng = np.random.default_rng(seed)
+    couplings, fields = rng.uniform(0.5, 1, 23) * rng.choice([-1, 1], 23), rng.uniform(0, 0.9, 24)
+    H = am.local("J[i] Z Z + h[i] X", J=couplings, h=fields).mpo(am.Chain("qubit", 24))
+    result = am.dmrg(H, bond=48, states=4)
+    assert result.energies == pytest.approx(ising_levels(couplings, fields, 4), rel=1e-9)

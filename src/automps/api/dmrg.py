@@ -17,7 +17,7 @@ from automps.api.run_results import result_of
 from automps.arrays import Indices
 from automps.chain import conversion, mpo, mps
 from automps.chain.dmrg.memory import budget_bytes
-from automps.chain.dmrg.request import Request
+from automps.chain.dmrg.request import Request, number_type
 from automps.chain.dmrg.run import Run
 from automps.chain.progress import Pass
 from automps.diagrams.checks import require_hermitian
@@ -147,6 +147,7 @@ def sweeps(
             memory=budget_bytes(memory),
             stop_below=stop_below,
             extrapolate=extrapolate,
+            dtype=number_type(operator, cores),
             interrupt=interrupt,
         )
         results: Iterator[Result] = map(result_of, Run(request))

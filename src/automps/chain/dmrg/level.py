@@ -10,10 +10,11 @@ from automps.chain.dmrg.excited import fitting_penalty
 from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.request import Request
 from automps.chain.dmrg.reservoir import frozen_charges
-from automps.chain.dmrg.rivals import Solve, basis_state_rivals, ground_state_rivals
+from automps.chain.dmrg.rivals import Solve, basis_state_rivals, ground_state_rivals, roughly
 from automps.chain.dmrg.scaled import Scaled
 from automps.chain.dmrg.schedule import Schedule
 from automps.chain.dmrg.start import START_BOND, prepared, random_state
+from automps.chain.dmrg.sweep import sweep
 from automps.chain.dmrg.whole import complete_state
 from automps.chain.dmrg.workspace import Workspace, normalised
 from automps.chain.environments import Tensors
@@ -23,6 +24,7 @@ from automps.chain.spill import Budget
 _WHOLE_PRODUCTS = 1000
 _START_NOISE = 1e-3
 _MARGIN = 1e-10
+_FRESH_STARTS, _WEAKLY_ENTANGLED = 6, 32
 
 
 class Level:
@@ -39,10 +41,12 @@ class Level:
         solve: Solve,
     ) -> None:
         self.operator, self.request, self.lower = hamiltonian.operator, request, lower
+        self.hamiltonian = hamiltonian
         self.budget, self.rng, chain = budget, rng, hamiltonian.operator.chain
         self.schedule = Schedule(request.bond, request.tolerance, len(chain), hamiltonian.mean)
         self.solve, self.penalty, self.charge_is_frozen = solve, 0.0, False
-        self.basis_states_untried = True
+        self.basis_states_untried = not request.is_side_run
+        self.fresh_starts = _FRESH_STARTS if lower and not request.is_side_run else 0
         self.side_runs_untried = not (lower or request.is_side_run)
         if lower:
             guess = max(hamiltonian.mean, *(one.scaled_energy for one in lower))
@@ -53,6 +57,7 @@ class Level:
             self._begin(self._solved_whole(complete, start), settled=True)
             self.schedule.skip_to_the_cap()
             self.basis_states_untried = self.side_runs_untried = False
+            self.fresh_starts = 0
         elif start:
             self._begin(start.mps)
         else:
@@ -117,6 +122,29 @@ class Level:
             self.charge_is_frozen = frozen is not None
             self.work.release()
             return next(ground_state_rivals(operator, request, frozen, energy, self.solve), None)
+        return self._fresh_start_rival(energy)
+
+    def _fresh_start_rival(self, energy: float) -> MPS | None:
+        """An excitation of a weakly entangled state can settle in the wrong place, or on the wrong
+        vacuum. There, rough runs from other random starts are accurate enough to show it."""
+        while self.fresh_starts and self.work.state.widest_bond() <= _WEAKLY_ENTANGLED:
+            self.fresh_starts -= 1
+            side = Level(
+                self.hamiltonian,
+                roughly(self.request),
+                self.lower,
+                None,
+                self.budget,
+                self.rng,
+                self.solve,
+            )
+            while not side.finished:
+                for tally in sweep(side.work, side.schedule.effort()):  # noqa: B007
+                    if self.request.interrupt():
+                        return None
+                side.record(tally)
+            if tally.energy < energy:
+                return side._state()
         return None
 
     def _state(self) -> MPS:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,12 +27,13 @@ class Request:
     memory: float
     stop_below: float | None
     extrapolate: bool
+    dtype: np.dtype[Any]
     interrupt: Callable[[], bool]
     is_side_run: bool = False
 
-    @cached_property
-    def dtype(self) -> np.dtype[Any]:
-        """Real, unless the Hamiltonian or a start is complex."""
-        arrays = [site.value for site in self.hamiltonian.sites]
-        arrays += [site.data for start in self.starts for site in start.sites]
-        return np.dtype(complex if any(map(np.iscomplexobj, arrays)) else float)
+
+def number_type(hamiltonian: MPO, starts: Sequence[MPS]) -> np.dtype[Any]:
+    """Real, unless the Hamiltonian or a start is complex."""
+    arrays = [site.value for site in hamiltonian.sites]
+    arrays += [site.data for start in starts for site in start.sites]
+    return np.dtype(complex if any(map(np.iscomplexobj, arrays)) else float)

@@ -21,6 +21,13 @@ Solve = Callable[[Request], Found]
 _ROUGH_BOND, _ROUGH_TOLERANCE = 16, 1e-6
 
 
+def roughly(request: Request) -> Request:
+    """For a quick side run from a random start."""
+    bond = min(request.bond, _ROUGH_BOND)
+    side = replace(request, starts=(), resuming=False, is_side_run=True)
+    return replace(side, bond=bond, tolerance=_ROUGH_TOLERANCE)
+
+
 def basis_state_rivals(
     operator: Directed, request: Request, lower: Sequence[Found], penalty: float, energy: float
 ) -> Iterator[MPS]:
@@ -42,7 +49,7 @@ def ground_state_rivals(
     hamiltonian = MPO(operator.chain, tuple(operator.sites))
     side = replace(request, hamiltonian=hamiltonian, states=1, starts=(), resuming=False)
     side = replace(side, stop_below=None, extrapolate=False, is_side_run=True)
-    rough = replace(side, bond=min(request.bond, _ROUGH_BOND), tolerance=_ROUGH_TOLERANCE)
+    rough = roughly(side)
     if request.starts and not request.resuming and (found := solve(rough)).energy < energy:
         yield found.mps
 

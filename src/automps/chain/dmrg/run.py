@@ -14,6 +14,7 @@ from automps.chain.dmrg.excited import orthogonalised
 from automps.chain.dmrg.extrapolation import extrapolate
 from automps.chain.dmrg.found import Found
 from automps.chain.dmrg.level import Level
+from automps.chain.dmrg.mixing import unmixed
 from automps.chain.dmrg.request import Request
 from automps.chain.dmrg.scaled import Scaled
 from automps.chain.dmrg.start import prepared
@@ -114,8 +115,17 @@ class Run:
             self._update(localized=True)
         if index + 1 == self.request.states:
             self._update(converged=self.all_converged)
+            if index and self.all_converged and not self.progress.bond_limited:
+                self._unmix(level.schedule.threshold())
             if self.request.extrapolate:
                 self._update(extrapolation=self._extrapolation())
+
+    def _unmix(self, threshold: float) -> None:
+        bond, dtype = self.request.bond, self.request.dtype
+        better, too_narrow = unmixed(self.hamiltonian, self.progress.found, bond, threshold)
+        for index, state in better.items():
+            self._keep(index, self._found(prepared(state, bond, dtype), None))
+        self._update(bond_limited=too_narrow)
 
     def _extrapolation(self) -> Extrapolation | None:
         request, lowest = self.request, min(self.progress.found, key=lambda found: found.energy)

@@ -74,7 +74,7 @@ class Schedule:
             cutoff=0 if polishing else cutoff,
             widening=0 if polishing else 0.3 if warming else 0.15,
             products=10 if warming else 8 * self.depth,
-            enough=1e-14 if self.single else 1e-4 * self._threshold() / self.length,
+            enough=1e-14 if self.single else 1e-4 * self.threshold() / self.length,
             reduction=1e-4 if warming else (0.1 * self.rate) ** self.depth,
             single=self.single,
             noise=_NOISE[self.passes_here] if noisy else 0,
@@ -91,7 +91,7 @@ class Schedule:
         self.passes_here += 1
         if self.stage is not Stage.POLISH:
             self.truncation = max(tally.lost, 0)
-            self.bond_limited = tally.capped and self.truncation > self._threshold()
+            self.bond_limited = tally.capped and self.truncation > self.threshold()
         if self.stage in (Stage.WARM_UP, Stage.CLIMB):
             if self._rung_is_done():
                 self._climb(to_the_cap=not tally.capped and tally.bond < self.rungs[0] // 2)
@@ -134,13 +134,13 @@ class Schedule:
         """Decide from what more passes could gain, if they go on shrinking at the present rate."""
         rate = min(self.change / earlier_change, 0.95) if earlier_change else 0
         remaining = self.change * max(1, rate / (1 - rate))
-        truncation_matters = self.truncation > self._threshold()
+        truncation_matters = self.truncation > self.threshold()
         if self.stage is Stage.POLISH:
             # Small bonds are polished further, because their passes cost next to nothing.
             share = min(0.7, self.cap / 128) ** 3 if self.passes_here < _MOST_POLISHES else 1
-            if remaining <= max(share * self.truncation, self._threshold()):
+            if remaining <= max(share * self.truncation, self.threshold()):
                 self.stage = Stage.DONE
-        elif remaining <= self._threshold() and not truncation_matters:
+        elif remaining <= self.threshold() and not truncation_matters:
             self.stage = Stage.DONE
         elif truncation_matters and (
             remaining < self.truncation or tally.energy > tally.first_energy
@@ -149,7 +149,7 @@ class Schedule:
         elif rate > 0.3 and self.change > 10 * self.truncation:
             self.depth = min(2 * self.depth, 8)
 
-    def _threshold(self) -> float:
+    def threshold(self) -> float:
         """A constant in the Hamiltonian must not loosen the tolerance, hence the second scale."""
         scale = min(abs(self.energy), abs(self.energy - self.mean))
         return max(self.tolerance * scale, _DOUBLE_ROUNDING * (self.length + abs(self.energy)))
