@@ -200,3 +200,17 @@ def test_a_sparse_matrix_is_a_coupling():
     operator = am.pairs("X Z", sparse.eye(4, k=2)).mpo(am.Chain("qubit", 4))
     terms = [(1, [("X", k), ("Z", k + 2)]) for k in range(2)]
     np.testing.assert_allclose(operator.dense(), dense_terms(["qubit"] * 4, terms))
+
+
+@pytest.mark.parametrize("cell", [["qubit"], ["qubit", "qubit", "boson-1"]])
+def test_couplings_of_full_rank_over_several_batches(cell):
+    rng, length = np.random.default_rng(0), 330
+    couplings, spins = np.triu(rng.normal(size=(length, length)), 1), rng.choice([1, -1], length)
+    operator = am.pairs("Z Z", couplings).mpo(am.Chain(cell, length))
+    is_spin = np.resize(np.array(cell) == "qubit", length)
+    walk = np.ones(1)
+    for site, state in zip(operator._core.sites, (1 - spins) // 2, strict=True):
+        weights = walk[site.source] * site.value * (site.ket == state)
+        walk = np.bincount(site.target, weights, len(site.target_charges))
+    assert walk[0] == pytest.approx((spins * is_spin) @ couplings @ (spins * is_spin))
+    assert max(operator.bonds) == is_spin.sum() // 2 + 2

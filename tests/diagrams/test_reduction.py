@@ -261,3 +261,13 @@ def test_another_process_builds_the_same_tensors():
     command = [sys.executable, "-c", DIGEST + "print(digest)"]
     there = subprocess.check_output(command, text=True, env=os.environ | {"PYTHONHASHSEED": "7"})
     assert there.strip() == here["digest"]
+
+
+@pytest.mark.parametrize("pair", [(0, 9), (1, 6), (3, 5), (2, 4)])
+def test_a_small_coupling_among_dense_ones_keeps_all_its_digits(pair):
+    couplings = np.triu(np.random.default_rng(0).normal(size=(10, 10)), 1)
+    couplings[pair] = 1e-13
+    listed = am.terms("X X", sites=np.argwhere(couplings), weights=couplings[couplings != 0])
+    for expression in (listed, am.pairs("X X", couplings)):
+        element = expression.mpo(am.Chain("qubit", 10)).dense()[sum(512 >> k for k in pair), 0]
+        assert element == pytest.approx(1e-13, rel=1e-14, abs=0)

@@ -243,7 +243,9 @@ cdef class Sweep:
                         break
                 else:
                     return False
-        return not self.regauge or 4 * shares > 3 * replaced
+        # A row that is a sum of others would keep a small element only as their cancellation.
+        has_sums = shares > block.rows - block.rank
+        return not self.regauge or has_sums or 4 * shares > 3 * replaced
 
     cdef inline int add_edge(self, index row, Number weight) except -1:
         """An edge into the channel that is being made."""

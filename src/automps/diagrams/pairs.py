@@ -86,21 +86,42 @@ def _spanning_sites(
     held = np.zeros((0, len(left)))  # [node, i]
     for stop in range(len(left), 0, -_BATCH):
         start = max(stop - _BATCH, 0)
-        is_pair = np.arange(start, stop)[:, None] > np.arange(stop)
-        row, i = np.nonzero(is_pair & left[:stop] & right[start:stop, None])
-        values = coupling.weights(i, start + row)
-        table = np.zeros((len(held) + stop - start, stop), np.result_type(held, values))
-        table[: len(held)], table[len(held) + row, i] = held[:, :stop], values
+        table = np.vstack([held[:, :stop], _couplings(coupling, left, right, start, stop)])
         # A few of the sites beyond this batch stand for them all, which keeps its steps cheap.
         far = np.sort(independent_rows(table[:, :start].T, coupling.noise)[0])
         short, nodes = np.hstack([table[:, far], table[:, start:]]), np.arange(len(held))
+        coupled = table.any(axis=1)
         for step in reversed(range(stop - start)):
             opening, rows = short[nodes, len(far) + step], np.append(nodes, len(held) + step)
-            chosen, shares = independent_rows(short[rows, : len(far) + step], coupling.noise)
-            in_order = np.argsort(chosen)
+            if len(far) == coupled.sum():  # the whole batch is independent
+                chosen, shares = np.flatnonzero(coupled[rows]), np.eye(len(rows))[:, coupled[rows]]
+            else:
+                chosen, shares = independent_rows(short[rows, : len(far) + step], coupling.noise)
+            j, in_order = start + step, np.argsort(chosen)
+            if len(chosen) == j:
+                yield j, opening, table[rows, :j]
+                yield from _left_sites(_couplings(coupling, left, right, 0, j), left)
+                return
             nodes = rows[chosen[in_order]]
-            yield start + step, opening, shares[:, in_order]
+            yield j, opening, shares[:, in_order]
         held = table[nodes]
+
+
+def _left_sites(couplings: Array, left: Array) -> Iterator[tuple[int, Array, Array]]:
+    """The rest of `_spanning_sites`, once the sites on the left are as few and can be the nodes."""
+    for j in reversed(range(len(couplings))):
+        passing = np.eye(j + 1)
+        yield j, passing[j] * left[j], np.vstack([passing[:, :j], couplings[j, :j]])
+
+
+def _couplings(coupling: Coupling, left: Array, right: Array, start: int, stop: int) -> Array:
+    """[j − start, i] for the sites j from `start` to `stop`."""
+    is_pair = np.arange(start, stop)[:, None] > np.arange(stop)
+    row, i = np.nonzero(is_pair & left[:stop] & right[start:stop, None])
+    values = coupling.weights(i, start + row)
+    table = np.zeros(is_pair.shape, values.dtype)
+    table[row, i] = values
+    return table
 
 
 def _skeleton(coupling: Coupling, left: Array, right: Array) -> EdgeList:
