@@ -40,6 +40,7 @@ CASES = {
     "local-10000": Case("local", 10_000, seconds=1),
     "local-100000": Case("local", 100_000),
     "power-law-1000": Case("power-law", 1000, seconds=10),
+    "power-law-1000-ring": Case("power-law on a ring", 1000, seconds=10),
     "power-law-1000-compressed": Case("compressed power-law", 1000, seconds=10),
 }
 
@@ -73,7 +74,7 @@ def with_automps(family, n):
     """A function that builds the operator and returns its largest bond."""
     from automps import Chain, local, molecule, pairs, terms
 
-    spins = Chain("spin-1/2", n, conserve="Sz")
+    spins = Chain("spin-1/2", n, conserve="Sz", periodic=family == "power-law on a ring")
     electrons = Chain("electron", n, conserve=["N", "Sz"])
     local("Sz").mpo(Chain("spin-1/2", 2))  # finishes the imports
     if family == "molecule":
@@ -87,7 +88,7 @@ def with_automps(family, n):
     if family == "local":
         return lambda: max(local(f"{EXCHANGE} + cos(i) Sz").mpo(spins).bonds)
     coupling = (lambda r: haldane_shastry(n, r)) if family == "haldane-shastry" else "1/r^2"
-    tolerance = 0 if family == "power-law" else 1e-10
+    tolerance = 0 if family.startswith("power-law") else 1e-10
     return lambda: max(pairs(EXCHANGE, coupling).mpo(spins, tolerance=tolerance).bonds)
 
 

@@ -147,6 +147,23 @@ def test_haldane_shastry_compresses_with_exact_identity_channels(scale):
             assert not line[1:].any()
 
 
+def test_a_long_compressed_operator_is_sparse_and_as_accurate_as_it_says():
+    length = 300
+    operator = am.pairs("Sp Sm", "1/r").mpo(am.Chain("qubit", length), tolerance=1e-11)
+    assert len(operator._core.sites[150].value) < 8 * operator.bonds[150]
+    tensors = operator.tensors()
+    ends = [np.ones(1)]
+    for tensor in tensors[:0:-1]:
+        ends.append(tensor[:, 0, 0] @ ends[-1])
+    start, opened, squared = np.ones(1), np.zeros((0, 1)), 0.0
+    for j, tensor in enumerate(tensors):
+        squared += np.sum((opened @ tensor[:, 1, 0] @ ends.pop() - 1 / (j - np.arange(j))) ** 2)
+        opened = np.vstack([opened @ tensor[:, 0, 0], start @ tensor[:, 0, 1]])
+        start = start @ tensor[:, 0, 0]
+    norm = sum((length - r) / r**2 for r in range(1, length))
+    assert operator.error == pytest.approx(math.sqrt(squared / norm), rel=0.01, abs=0)
+
+
 def test_an_operator_that_cannot_shrink_stays_exact():
     operator = am.local("X X + Z").mpo(am.Chain("qubit", 20), tolerance=1e-6)
     assert (max(operator.bonds), operator.error) == (3, 0)
@@ -157,7 +174,7 @@ def test_an_operator_that_cannot_shrink_stays_exact():
     [
         ("1/(r - 2)", "not a finite number at r = 2"),
         (lambda r: 1 / (r - 2), "not a finite number at r = 2"),
-        (lambda i, j: None, "at i = 0, j = 1"),
+        (lambda i, j: None, r"at i = 0, j = \d: it gives None"),
         (lambda: 1, "must take"),
         (np.ones((3, 3)), "4 × 4"),
         (np.tril(np.ones((4, 4))), "upper triangle"),

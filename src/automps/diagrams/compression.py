@@ -7,8 +7,8 @@ Each site's tensor is split by the start channel, the finished channel and the o
     ⎣ 0  0  I ⎦
 
 The others' operators are made traceless on both sides. A sweep makes them orthonormal on the left,
-and the way back drops the least singular values. The norm is the Frobenius norm, and errors are
-relative to the operator without its constant term.
+and the way back drops the least singular values. A last change of gauge makes the tensors sparse
+again. The norm is the Frobenius norm, and errors are relative to the operator less its constant.
 """
 
 import math
@@ -20,6 +20,7 @@ from scipy.linalg import svd
 from threadpoolctl import threadpool_limits
 
 from automps.arrays import Array
+from automps.diagrams._sweep import independent_rows
 from automps.diagrams.graph import Swept
 from automps.diagrams.sector_blocks import FINISHED, START, Blocks, Sectors
 from automps.spaces.lattice import Chain
@@ -29,7 +30,7 @@ _DEGENERATE, _NOISE = 1e-3, 1e-14
 _SAFE_NORM = 1e120
 _ENDS = (START, FINISHED)
 
-# Takes a matrix for each sector to (isometry, remainder) for each sector that stays.
+# Takes a matrix for each sector to (new tensor, remainder) for each sector that stays.
 _Factorise = Callable[[dict[int, Array]], dict[int, tuple[Array, Array]]]
 
 
@@ -54,6 +55,7 @@ def _compressed(swept: Swept, chain: Chain, tolerance: float) -> tuple[Swept, fl
     truncation = _Truncation((tolerance * norm) ** 2, len(sites) - 1)
     sites = _mirrored(sites)
     _sweep(sites, truncation)
+    _sweep(sites, _sparse)
     return sectors.swept(_mirrored(sites)), math.sqrt(truncation.dropped) / norm
 
 
@@ -75,22 +77,25 @@ def _remove_traces(sites: list[Blocks], sectors: Sectors, identity: int) -> None
 
 
 def _sweep(sites: list[Blocks], factorise: _Factorise) -> None:
-    """Make the other channels' operators behind the sweep orthonormal."""
+    """Factorise the blocks into the other channels, and pass the remainders on."""
     for here, ahead in pairwise(sites):
         stacks: dict[int, dict[int, Array]] = {}
         for near, far in [key for key in here if key[1] not in _ENDS]:
             stacks.setdefault(far, {})[near] = here.pop((near, far))
-        factors = factorise(
-            {
-                far: np.concatenate([block.reshape(-1, block.shape[2]) for block in stack.values()])
-                for far, stack in stacks.items()
-            }
-        )
-        for far, (isometry, _) in factors.items():
+        matrices = {
+            far: np.concatenate([block.reshape(-1, block.shape[2]) for block in stack.values()])
+            for far, stack in stacks.items()
+        }
+        # Rows of zeros would only cost time, and fill with rounding.
+        used = {far: matrix.any(axis=1) for far, matrix in matrices.items()}
+        factors = factorise({far: matrices[far][rows] for far, rows in used.items() if rows.any()})
+        for far, (factor, _) in factors.items():
+            tensor = np.zeros((len(used[far]), factor.shape[1]), factor.dtype)
+            tensor[used[far]] = factor
             for near, block in stacks[far].items():
                 channels, ops = block.shape[:2]
-                here[near, far] = isometry[: channels * ops].reshape(channels, ops, -1)
-                isometry = isometry[channels * ops :]
+                here[near, far] = tensor[: channels * ops].reshape(channels, ops, -1)
+                tensor = tensor[channels * ops :]
         for near, far in [key for key in ahead if key[0] not in _ENDS]:
             block = ahead.pop((near, far))
             if near in factors:
@@ -100,6 +105,12 @@ def _sweep(sites: list[Blocks], factorise: _Factorise) -> None:
 
 def _orthonormal(matrices: dict[int, Array]) -> dict[int, tuple[Array, Array]]:
     return {sector: np.linalg.qr(matrix) for sector, matrix in matrices.items()}
+
+
+def _sparse(matrices: dict[int, Array]) -> dict[int, tuple[Array, Array]]:
+    """Each channel continues one row with weight 1, so only the other rows hold numbers."""
+    spanned = {sector: independent_rows(matrix) for sector, matrix in matrices.items()}
+    return {sector: (shares, matrices[sector][rows]) for sector, (rows, shares) in spanned.items()}
 
 
 def _finishing_weight(site: Blocks, sectors: Sectors) -> float:

@@ -84,8 +84,10 @@ def _spanning_sites(
     itself, in terms of the nodes on its left. `left` and `right` mark the possible i and j.
     """
     held = np.zeros((0, len(left)))  # [node, i]
-    for stop in range(len(left), 0, -_BATCH):
-        start = max(stop - _BATCH, 0)
+    start = len(left)
+    while stop := start:
+        # No more rows than sites beyond the batch, so that it can be independent as a whole.
+        start -= max(1, min(_BATCH, (stop - len(held)) // 2))
         table = np.vstack([held[:, :stop], _couplings(coupling, left, right, start, stop)])
         # A few of the sites beyond this batch stand for them all, which keeps its steps cheap.
         far = np.sort(independent_rows(table[:, :start].T, coupling.noise)[0])

@@ -106,7 +106,7 @@ def _least(
 
 
 def _compressed_if_smaller(exact: Swept, chain: Chain, tolerance: float) -> tuple[Swept, float]:
-    """Compression makes the tensors dense, which pays only if the bonds shrink."""
+    """Compression fills tensors that had structure, which pays only if the bonds shrink."""
     smaller, error = compressed(exact, chain, tolerance)
     if (np.diff(smaller.graph.cuts) > np.diff(exact.graph.cuts)).any():
         # Some cut had no need of an identity channel until its traces were taken out.
