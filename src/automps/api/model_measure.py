@@ -52,7 +52,8 @@ class Measurements:
         if of_peps:
             self._check_for_peps(chain)
         else:
-            self._operators = {k: v._neutral_mpo(chain) for k, v in self._expressions.items()}
+            for expression in self._expressions.values():
+                expression._neutral_mpo(chain)  # built now only to find its faults
 
     def of_mps(
         self, state: MPS, hamiltonian: Callable[[], MPO], seed: int, threads: int | None
@@ -61,7 +62,9 @@ class Measurements:
         ways: dict[str, Callable[[], object]] = {
             "profiles": partial(self._profiles_of, state),
             "correlations": partial(self._correlations_of, state),
-            "expect": lambda: {name: state.expect(mpo) for name, mpo in self._operators.items()},
+            "expect": lambda: {
+                name: state.expect(each) for name, each in self._expressions.items()
+            },
             "entropy": state.entropy,
             "spectrum": lambda: {cut: state.spectrum(cut) for cut in asked.spectrum},
             "variance": lambda: state.variance(hamiltonian()),

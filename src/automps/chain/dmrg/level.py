@@ -1,6 +1,7 @@
 """The search for one state: where it starts, and when it must start again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from automps.chain.canonical import as_stored
 from automps.chain.dmrg.effort import Tally
 from automps.chain.dmrg.excited import fitting_penalty
 from automps.chain.dmrg.found import Found
+from automps.chain.dmrg.local_excitation import best_local_excitation
 from automps.chain.dmrg.request import Request
 from automps.chain.dmrg.reservoir import frozen_charges
 from automps.chain.dmrg.rivals import Solve, basis_state_rivals, ground_state_rivals, roughly
@@ -24,7 +26,7 @@ from automps.chain.spill import Budget
 _WHOLE_PRODUCTS = 1000
 _START_NOISE = 1e-3
 _MARGIN = 1e-10
-_FRESH_STARTS, _WEAKLY_ENTANGLED = 6, 32
+_RANDOM_STARTS, _MOST_PARENTS, _WEAKLY_ENTANGLED = 3, 4, 48
 
 
 class Level:
@@ -35,7 +37,7 @@ class Level:
         hamiltonian: Scaled,
         request: Request,
         lower: Sequence[Found],
-        start: Found | None,
+        start: MPS | None,
         budget: Budget,
         rng: np.random.Generator,
         solve: Solve,
@@ -46,20 +48,23 @@ class Level:
         self.schedule = Schedule(request.bond, request.tolerance, len(chain), hamiltonian.mean)
         self.solve, self.penalty, self.charge_is_frozen = solve, 0.0, False
         self.basis_states_untried = not request.is_side_run
-        self.fresh_starts = _FRESH_STARTS if lower and not request.is_side_run else 0
+        # The states to excite for other starts, with None for a random one.
+        self.parents: list[Found | None] = []
+        if lower and not request.is_side_run:
+            self.parents = [*[None] * _RANDOM_STARTS, *lower[:_MOST_PARENTS]]
         self.side_runs_untried = not (lower or request.is_side_run)
         if lower:
             guess = max(hamiltonian.mean, *(one.scaled_energy for one in lower))
             self.penalty = fitting_penalty(0, guess, lower)
         if start and request.resuming:
-            self._begin(start.mps, settled=True)
+            self._begin(start, settled=True)
         elif complete := complete_state(chain, request.charge):
             self._begin(self._solved_whole(complete, start), settled=True)
             self.schedule.skip_to_the_cap()
             self.basis_states_untried = self.side_runs_untried = False
-            self.fresh_starts = 0
+            self.parents = []
         elif start:
-            self._begin(start.mps)
+            self._begin(start)
         else:
             self._begin(random_state(chain, request.charge, START_BOND, rng, request.dtype))
 
@@ -93,12 +98,12 @@ class Level:
             work.penalty = self.penalty = fitting_penalty(earlier, energy, self.lower)
         return self.penalty > earlier
 
-    def _solved_whole(self, complete: MPS, start: Found | None) -> MPS:
+    def _solved_whole(self, complete: MPS, start: MPS | None) -> MPS:
         middle = len(complete.sites) // 2
         state = Tensors(complete.sites)
         state[middle] = state[middle].with_data(state[middle].data.astype(self.request.dtype))
         work = self._workspace(state, middle)
-        given = work.projection(start.tensors) if start else 0
+        given = work.projection(Tensors(start.sites)) if start else 0
         while True:
             noise = _START_NOISE * normalised(work.random(state[middle].data.size))
             state[middle] = state[middle].with_data(given + noise)
@@ -122,25 +127,23 @@ class Level:
             self.charge_is_frozen = frozen is not None
             self.work.release()
             return next(ground_state_rivals(operator, request, frozen, energy, self.solve), None)
-        return self._fresh_start_rival(energy)
+        return self._other_excitation(energy)
 
-    def _fresh_start_rival(self, energy: float) -> MPS | None:
+    def _other_excitation(self, energy: float) -> MPS | None:
         """An excitation of a weakly entangled state can settle in the wrong place, or on the wrong
-        vacuum. There, rough runs from other random starts are accurate enough to show it."""
-        while self.fresh_starts and self.work.state.widest_bond() <= _WEAKLY_ENTANGLED:
-            self.fresh_starts -= 1
+        vacuum. There, rough runs from other starts are accurate enough to show it."""
+        request = replace(roughly(self.request), resuming=True)
+        while self.parents and self.work.state.widest_bond() <= _WEAKLY_ENTANGLED:
+            start = None
+            if parent := self.parents.pop():
+                work = self._workspace(prepared(parent.mps, request.bond, request.dtype), 0)
+                start = best_local_excitation(work, request.bond)
             side = Level(
-                self.hamiltonian,
-                roughly(self.request),
-                self.lower,
-                None,
-                self.budget,
-                self.rng,
-                self.solve,
+                self.hamiltonian, request, self.lower, start, self.budget, self.rng, self.solve
             )
             while not side.finished:
                 for tally in sweep(side.work, side.schedule.effort()):  # noqa: B007
-                    if self.request.interrupt():
+                    if request.interrupt():
                         return None
                 side.record(tally)
             if tally.energy < energy:

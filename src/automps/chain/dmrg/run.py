@@ -58,7 +58,7 @@ class Run:
         request = self.request
         for index in range(request.states):
             found = self.progress.found
-            start = found[index] if index < len(found) else None
+            start = found[index].mps if index < len(found) else None
             begin = partial(
                 Level,
                 self.hamiltonian,
