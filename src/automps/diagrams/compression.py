@@ -87,10 +87,10 @@ def _sweep(sites: list[Blocks], factorise: _Factorise) -> None:
             for far, stack in stacks.items()
         }
         # Rows of zeros would only cost time, and fill with rounding.
-        used = {far: matrix.any(axis=1) for far, matrix in matrices.items()}
-        factors = factorise({far: matrices[far][rows] for far, rows in used.items() if rows.any()})
+        used = {far: np.flatnonzero(matrix.any(axis=1)) for far, matrix in matrices.items()}
+        factors = factorise({far: matrices[far][rows] for far, rows in used.items() if len(rows)})
         for far, (factor, _) in factors.items():
-            tensor = np.zeros((len(used[far]), factor.shape[1]), factor.dtype)
+            tensor = np.zeros((len(matrices[far]), factor.shape[1]), factor.dtype)
             tensor[used[far]] = factor
             for near, block in stacks[far].items():
                 channels, ops = block.shape[:2]

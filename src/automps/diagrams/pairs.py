@@ -92,7 +92,7 @@ def _spanning_sites(
         # A few of the sites beyond this batch stand for them all, which keeps its steps cheap.
         far = np.sort(independent_rows(table[:, :start].T, coupling.noise)[0])
         short, nodes = np.hstack([table[:, far], table[:, start:]]), np.arange(len(held))
-        coupled = table.any(axis=1)
+        coupled = np.count_nonzero(table, axis=1) > 0
         for step in reversed(range(stop - start)):
             opening, rows = short[nodes, len(far) + step], np.append(nodes, len(held) + step)
             if len(far) == coupled.sum():  # the whole batch is independent
