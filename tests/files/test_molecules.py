@@ -8,6 +8,7 @@ import pytest
 from oracles import cut_ranks, operator_on
 
 import automps as am
+from automps.diagrams import checks
 
 HEADER = " &FCI NORB=  4,NELEC= 4,MS2=0,\n  ORBSYM=1,1,2,3,\n  ISYM=1,\n &END\n"
 
@@ -116,6 +117,21 @@ def test_complex_integrals_need_no_symmetry():
     np.testing.assert_allclose(
         molecule.mpo(molecule.chain).dense(), dense_molecule(one, two), atol=1e-12
     )
+
+
+def test_only_hermitian_integrals_are_spared_the_solvers_test(monkeypatch):
+    good, skewed = am.molecule(one_body=ONE, two_body=TWO, electrons=4), TWO.copy()
+    skewed[0, 1, 0, 0] += 1e-6
+    for bad in (
+        am.molecule(one_body=ONE, two_body=skewed),
+        am.molecule(one_body=np.triu(ONE), two_body=TWO),
+        1j * good,
+        good + am.terms("Cdagup0 Cup1"),
+    ):
+        with pytest.raises(am.AutompsError, match="not Hermitian"):
+            am.dmrg(bad.mpo(good.chain), bond=4)
+    monkeypatch.delattr(checks, "_check")
+    checks.require_hermitian((2 * good).mpo(good.chain)._core.sites, good.chain)
 
 
 def test_a_random_molecule_has_the_known_bond_and_is_sparse():

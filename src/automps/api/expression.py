@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 from automps.api.arguments import is_factor, truncation
 from automps.chain import mpo
 from automps.chain.from_transitions import state_from_transitions
-from automps.diagrams.checks import require_hermitian
+from automps.diagrams.checks import accept_as_hermitian, require_hermitian
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.edge_list import diagram_sum
 from automps.diagrams.faults import TermError
@@ -38,6 +38,7 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance, keep_trace=not tolerance)
+        self._vouch_for(reduced, chain)
         return _operator(reduced, chain)
 
     def mps(self, chain: Chain) -> "MPS":
@@ -67,8 +68,19 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance)
+            self._vouch_for(reduced, chain)
             require_hermitian(reduced.sites, chain)
         return _operator(reduced, chain)
+
+    def _vouch_for(self, reduced: Reduced, chain: Chain) -> None:
+        """Testing an MPO costs more than building it, so what the input shows is not tested."""
+        known = all(not w.imag and part._is_known_hermitian(chain) for w, part in self._parts)
+        if known and not reduced.error and not reduced.sites[-1].target_charges.any():
+            accept_as_hermitian(reduced.sites, chain)
+
+    def _is_known_hermitian(self, chain: Chain) -> bool:
+        """Whether this part is plainly Hermitian, and even in fermion operators."""
+        return False
 
     def _neutral_mpo(self, chain: Chain) -> "MPO":
         """The part that changes no charge, which is all that a state of one sector can see."""

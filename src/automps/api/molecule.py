@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from automps.api.expression import Expression
 from automps.api.lattice import Chain
 from automps.arrays import Array, finite_numbers, is_integer
+from automps.diagrams._sweep import ROUNDING
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.integrals import (
     MAX_INTEGRALS,
@@ -24,6 +25,8 @@ from automps.errors import AutompsError
 from automps.files.fcidump import read_fcidump
 from automps.spaces import lattice
 from automps.spaces.catalogue import named_site
+
+_LADDER = {"Cup", "Cdagup", "Cdn", "Cdagdn"}
 
 
 class Molecule(Expression):
@@ -44,7 +47,7 @@ class Molecule(Expression):
                 f"the molecule has {count} orbitals, but there are {len(chain)} sites."
             )
         for position, site in enumerate(chain.sites[:count]):
-            if not {"Cup", "Cdagup", "Cdn", "Cdagdn"} <= site.operators.keys():
+            if not site.operators.keys() >= _LADDER:
                 raise AutompsError(
                     f"a molecule needs electron sites, but site {position} is a {site.name} site."
                 )
@@ -55,6 +58,14 @@ class Molecule(Expression):
                 "molecule's own `.chain`."
             )
         return terms_diagram(molecular_terms(self._integrals, orbitals), chain)
+
+    def _is_known_hermitian(self, chain: lattice.Chain) -> bool:
+        electron = named_site("electron")
+        return self._integrals.is_hermitian and all(
+            np.array_equal(site.parity, electron.parity)
+            and all(np.array_equal(site.operators[c], electron.operators[c]) for c in _LADDER)
+            for site in set(chain.sites[: len(self.orbitals)])
+        )
 
     def __repr__(self) -> str:
         return f"<molecule of {len(self.orbitals)} orbitals>"
@@ -150,7 +161,13 @@ def _from_arrays(
         np.argwhere(repulsion),
         repulsion[repulsion != 0],
         labels=None if labels is None else tuple(map(int, labels)),
+        is_hermitian=_equal(hopping, hopping.T.conj())
+        and _equal(repulsion, repulsion.transpose(1, 0, 3, 2).conj()),
     )
+
+
+def _equal(first: Array, second: Array) -> bool:
+    return bool(np.abs(first - second).max() <= ROUNDING * np.abs(first).max())
 
 
 def _unpacked(two_body: Array, count: int) -> Array:

@@ -26,10 +26,14 @@ def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
 
     The test reduces H − H†, so it finds a fault in a term of any length.
     """
-    identity = (chain, [ref(site) for site in sites])
-    if _passed.get(sites[0]) != identity:
+    if _passed.get(sites[0]) != (chain, [ref(site) for site in sites]):
         _check(sites, chain)
-        _passed[sites[0]] = identity
+        accept_as_hermitian(sites, chain)
+
+
+def accept_as_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
+    """Spare an operator the test, if it is known to be even, neutral and Hermitian."""
+    _passed[sites[0]] = (chain, [ref(site) for site in sites])
 
 
 def _charges_fix_parity(chain: Chain) -> bool:

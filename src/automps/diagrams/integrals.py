@@ -17,7 +17,8 @@ class Integrals:
     """constant + Σ one_body[i, j] c†(i,σ) c(j,σ) + ½ Σ (ij|kl) c†(i,σ) c†(k,τ) c(l,τ) c(j,σ).
 
     Each non-zero (ij|kl) is a row of `quartets` and an element of `two_body`, with every symmetric
-    partner listed. `labels` and `symmetry` are a file's ORBSYM and ISYM.
+    partner listed. `labels` and `symmetry` are a file's ORBSYM and ISYM. `is_hermitian` may
+    be false for want of knowing.
     """
 
     constant: float
@@ -28,6 +29,7 @@ class Integrals:
     sz: float | None = None
     labels: tuple[int, ...] | None = None
     symmetry: int | None = None
+    is_hermitian: bool = False
 
 
 def molecular_terms(integrals: Integrals, orbitals: tuple[int, ...]) -> TermList:

@@ -88,6 +88,7 @@ def _parse(text: str, constant: float | None) -> Integrals:
         spin / 2,
         labels,
         header.number("ISYM"),
+        is_hermitian=not (general_one or general_two),
     )
 
 
