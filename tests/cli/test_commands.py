@@ -211,3 +211,18 @@ print("late:", sorted(set(sys.modules) - before))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "late: []", done.stderr
+
+
+def test_mpo_refuses_what_no_hamiltonian_holds(model):
+    model('sites = "fermion"\nlength = 3\nhamiltonian.terms = ["1 C0"]')
+    assert "odd" in refusal("mpo", "model.toml")
+    model('sites = "qubit"\nlength = 3\nconserve = { Sz = 0.5 }\nhamiltonian.local = "Sp"')
+    assert "changes Sz" in refusal("mpo", "model.toml")
+
+
+def test_an_odd_expression_is_measured_in_a_state_of_mixed_parity(model):
+    model(
+        'sites = "fermion"\nlength = 2\nstate.pattern = "(|0> + |1>) |0>"\n'
+        'measure.expect.field.terms = ["1 C0", "1 Cdag0"]'
+    )
+    assert answer("expect", "model.toml")["measurements"][0]["expect"]["field"] == pytest.approx(1)

@@ -18,6 +18,7 @@ from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
 from automps.api.result import Result
 from automps.api.storage import load
+from automps.diagrams.checks import require_neutral
 from automps.errors import AutompsError, located
 from automps.files.model_file import read_model
 from automps.files.schema import SolveTable
@@ -60,8 +61,13 @@ class Model:
         return total(self._parts)
 
     def mpo(self) -> MPO:
-        """The Hamiltonian on the chain. It need not be Hermitian."""
-        return self.hamiltonian.mpo(self.chain, tolerance=self._file.tables.hamiltonian.tolerance)
+        """The Hamiltonian on the chain. It must be even and neutral, but need not be Hermitian."""
+        hamiltonian, chain = self.hamiltonian, self.chain
+        operator = hamiltonian.mpo(chain, tolerance=self._file.tables.hamiltonian.tolerance)
+        if operator._core.closure == "open":
+            with hamiltonian._tracing(chain):
+                require_neutral(operator._core.sites, chain)
+        return operator
 
     def state(self) -> MPS | PEPS:
         """`[state]` on the chain: a PEPS if it is one, or an agent on a grid without fermions."""

@@ -31,6 +31,12 @@ def require_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
         accept_as_hermitian(sites, chain)
 
 
+def require_neutral(sites: Sequence[Transitions], chain: Chain) -> None:
+    """Refuse, naming a term, an open MPO that is odd or carries a charge."""
+    if sites[-1].target_charges.any() or not _charges_fix_parity(chain):
+        _check(sites, chain, hermitian=False)
+
+
 def accept_as_hermitian(sites: Sequence[Transitions], chain: Chain) -> None:
     """Spare an operator the test, if it is known to be even, neutral and Hermitian."""
     _passed[sites[0]] = (chain, [ref(site) for site in sites])
@@ -44,7 +50,7 @@ def _charges_fix_parity(chain: Chain) -> bool:
     return not parity.any() or bool((parity == charges.T % 2).all(axis=1).any())
 
 
-def _check(sites: Sequence[Transitions], chain: Chain) -> None:
+def _check(sites: Sequence[Transitions], chain: Chain, *, hermitian: bool = True) -> None:
     edges = element_edges(sites, chain, "open")
     parts: dict[Total, Graph] = {}
 
@@ -58,6 +64,8 @@ def _check(sites: Sequence[Transitions], chain: Chain) -> None:
         for total, part in parts.items():
             if any(total) and heavy(part):
                 raise odd_term(part, chain) if total[-1] else charged_term(part, total, chain)
+    if not hermitian:
+        return
 
     bra, ket = element_of(edges.letter, chain)
     adjoint = replace(edges, letter=element_letters(ket, bra, chain), weight=edges.weight.conj())
