@@ -29,6 +29,7 @@ def test_a_singular_norm_matrix_still_gives_the_exact_state(seed):
     matrix = heisenberg(1, 6, (False, True))
     assert found.converged
     assert found.energy == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-10)
+    assert found.energy > np.linalg.eigvalsh(matrix)[0] - 1e-13
     assert found.energy == pytest.approx(mean(matrix, found.state.dense()), abs=1e-10)
 
 
@@ -77,3 +78,11 @@ def test_a_move_costs_one_step_on_any_ring(length):
 def test_bad_input(operator, bond, words):
     with pytest.raises(am.AutompsError, match=words):
         am.dmrg(operator(), bond=bond, ansatz="ring")
+
+
+def test_a_constant_does_not_end_the_run_early():
+    plain, shifted = (
+        am.dmrg(ring(8, pattern), bond=5, ansatz="ring", tolerance=1e-5).energy
+        for pattern in (EXCHANGE, [EXCHANGE, "1e6 I"])
+    )
+    assert shifted - 8e6 == pytest.approx(plain, abs=2e-4)

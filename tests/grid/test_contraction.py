@@ -218,3 +218,45 @@ def test_hard_squares_on_a_larger_torus():
     state = am.PEPS(hard_squares(closure="trace"), am.Grid("qubit", (5, 6), periodic=True))
     count = np.trace(np.linalg.matrix_power(transfer, 5))
     assert np.exp(2 * state.expect("I").log_norm) == pytest.approx(count, rel=1e-10)
+
+
+def _cat(grid, factors):
+    """|0…0> + |1…1>, with the second times a factor at each site."""
+    agent = am.Agent([(0, 0, "|0>", 0, 0), (1, 1, "|1>", 1, 1)], initial=[0, 1], final=[0, 1])
+    pairs = zip(am.PEPS(agent, grid).tensors(), factors, strict=True)
+    return am.PEPS.from_tensors(grid, [tensor * [1, factor] for tensor, factor in pairs])
+
+
+@pytest.mark.parametrize("powers", [[1, 1, -1, -1, -1, -1, 1, 1], [1, 1, 1, 1, -1, -1, -1, -1]])
+@pytest.mark.parametrize("factor", [0.8, 0.1, 1e-4])
+def test_a_branch_that_is_faint_in_some_rows_is_kept(powers, factor):
+    state = _cat(am.Grid("qubit", (8, 8)), factor ** np.repeat(powers, 8))
+    found = state.expect(am.local("Z"))
+    assert abs(found.value) <= 10 * found.error < 1e-9
+    assert found.log_norm == pytest.approx(np.log(2) / 2)
+
+
+def test_a_lopsided_gauge_changes_nothing():
+    state, operator = am.PEPS.random(am.Grid("spin-1/2", (4, 4)), 2), am.local(HEISENBERG)
+    tensors, scales = state.tensors(), np.array([1e6, 1e-6])
+    for site in range(12):
+        tensors[site] = tensors[site] * scales[:, None]
+        tensors[site + 4] = tensors[site + 4] / scales[:, None, None, None, None]
+    found = am.PEPS.from_tensors(state.grid, tensors).expect(operator, boundary_bond=64)
+    assert found.value == pytest.approx(state.expect(operator).value)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda grid: am.PEPO(am.local("Z"), (2, 2)), "a Grid is needed"),
+        (lambda grid: am.PEPS.random((2, 2), 2), "a Grid is needed"),
+        (lambda grid: am.PEPS.random(grid, 2, seed=-1), "seed must be"),
+        (lambda grid: am.PEPS.random(grid, 2).expect("Z Z"), r"pass local\("),
+        (lambda grid: am.dmrg(am.local("Z"), ansatz="peps"), "needs a PEPO or an MPO"),
+        (lambda grid: am.dmrg(am.PEPO(am.local("Z"), grid), ansatz="ring"), "needs an MPO"),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call, words):
+    with pytest.raises(am.AutompsError, match=words):
+        call(am.Grid("qubit", (2, 2)))

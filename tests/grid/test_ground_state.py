@@ -101,3 +101,9 @@ def test_the_example_of_trapped_bosons():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "trapped_bosons.py"))
     density, exact = example["check"](bond=2)
     assert np.abs(density - exact).max() < 0.015 < np.ptp(exact)
+
+
+def test_the_error_is_honest_at_a_boundary_bond_of_one():
+    operator = am.PEPO(am.local(HEISENBERG), am.Grid("spin-1/2", (3, 3)))
+    found = am.dmrg(operator, ansatz="peps", boundary_bond=1)
+    assert abs(found.energy - mean(heisenberg(3, 3), found.state.dense())) <= found.error

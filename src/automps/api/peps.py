@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
 from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_charges
-from automps.api.arguments import site_operators, whole_number
+from automps.api.arguments import generator, site_operators, whole_number
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
@@ -39,6 +39,7 @@ class PEPO:
     """
 
     def __init__(self, operator: Expression | MPO, grid: Chain) -> None:
+        peps.require_no_fermions(grid)
         sites = grid_forms.operator_rules(operator, grid)
         self._core = pepo.PEPO(grid, sites, grid_forms.terms_of(operator, grid))
 
@@ -112,12 +113,13 @@ class PEPS:
     @classmethod
     def random(cls, grid: Chain, bond: int, *, seed: int = 0, dtype: type = float) -> Self:
         """With normally distributed elements, `float` or `complex`."""
+        peps.require_no_fermions(grid)
         bond = whole_number(bond, "bond", 1)
         pairs = zip(peps.bond_sizes(grid, bond), grid.sites, strict=True)
         shapes = [(*legs, site.dimension) for legs, site in pairs]
         require_memory(48 * sum(map(prod, shapes)), f"a PEPS of bond {bond}", "Lower `bond`.")
         parts = [1, 1j] if np.issubdtype(dtype, np.complexfloating) else [1]
-        random = np.random.default_rng(seed)
+        random = generator(seed)
         return cls.from_tensors(
             grid, (random.standard_normal((*s, len(parts))) @ parts for s in shapes)
         )
@@ -195,6 +197,11 @@ def peps_passes(
     interrupt: Callable[[], bool] | None = None,
 ) -> Iterator[Record]:
     """The best open PEPS after each pass. Terms across a seam are long-range terms to it."""
+    if not isinstance(hamiltonian, PEPO | MPO):
+        raise AutompsError(
+            f'ansatz = "peps" needs a PEPO or an MPO, not {type(hamiltonian).__name__}. '
+            "Pass PEPO(expression, grid)."
+        )
     grid = hamiltonian.grid if isinstance(hamiltonian, PEPO) else hamiltonian.chain
     peps.require_no_fermions(grid)
     require_no_charges(grid, "peps")
@@ -250,7 +257,13 @@ def _start(start: Any, grid: Chain) -> list[Array]:
 
 def _profile(text: str, grid: Chain) -> tuple[Terms, Array]:
     """One term at each site, and where the sites lack the operator."""
-    matrices = site_operators(grid, text)
+    try:
+        matrices = site_operators(grid, text)
+    except AutompsError as refusal:
+        raise AutompsError(
+            f"{refusal}\nText gives a PEPS's profile of one site. For a sum over the grid, "
+            "pass local(...)."
+        ) from None
     held = {index: matrix for index, matrix in enumerate(matrices) if matrix is not None}
     missing = np.reshape([matrix is None for matrix in matrices], grid.shape)
     return one_site_terms([site.dimension for site in grid.sites], held), missing

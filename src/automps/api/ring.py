@@ -29,6 +29,11 @@ def ring_passes(
     interrupt: Callable[[], bool] | None = None,
 ) -> Iterator[Record]:
     """The best state after each pass. A ring is contracted exactly, so the error is 0."""
+    if not isinstance(hamiltonian, MPO):
+        raise AutompsError(
+            f'ansatz = "ring" needs an MPO, not {type(hamiltonian).__name__}. '
+            "Pass expression.mpo(chain)."
+        )
     chain, sites, log_scale = (
         hamiltonian.chain,
         hamiltonian._core.sites,
@@ -57,4 +62,6 @@ def ring_passes(
     )
     for found, energy, converged in on_one_thread(passes):
         state = MPS.from_tensors(chain, [site.swapaxes(1, 2) for site in found], closure="trace")
-        yield Record(state.normalize(), energy * exp(log_scale), 0.0, converged)
+        # λ carries the rounding of an ill-conditioned N, which can put it under the true minimum.
+        energy = state.expect(hamiltonian).real if converged else energy * exp(log_scale)
+        yield Record(state.normalize(), energy, 0.0, converged)

@@ -18,6 +18,7 @@ MAX_PASSES = 200
 _TOLERANCE = 1e-6
 _GROWTH_TOLERANCE, _GROWTH_PASSES = 1e-4, 8
 _NOISE = 0.05
+_ROUNDING = 1e-14
 
 
 def passes(
@@ -51,8 +52,11 @@ def passes(
         energy, stopped = ring.sweep(interrupt)
         best = min(best, (ring.sites[:], energy), key=lambda found: found[1])
         gain, earlier, since_growth = earlier - energy, energy, since_growth + 1
-        limit = tolerance or (1e-12 if cap == whole else _TOLERANCE)
-        converged = present >= cap and gain <= limit * ring.size and not stopped
+        default = 1e-12 if cap == whole else _TOLERANCE
+        limit = default if tolerance is None else tolerance
+        converged = (
+            present >= cap and gain <= limit * ring.size + _ROUNDING * abs(energy) and not stopped
+        )
         yield *best, converged
         if converged or stopped:
             return
@@ -66,6 +70,7 @@ class _Ring:
     def __init__(self, operator: Sequence[Array], sites: list[Array]) -> None:
         self.sites = sites
         self.size = 0.0  # of the energy, or of a site's H if the energy is near zero
+        self._constant = _mean_level(operator)
         self._energy = RingEnvironments(operator, sites)
         self._norm = RingEnvironments([np.ones((1, 1, 1, 1))] * len(sites), sites)
 
@@ -87,9 +92,12 @@ class _Ring:
         value, site = lowest_factor(hamiltonian, norm, self.sites[index])
         self._replace(index, site)
         scale = exp(log_energy - log_norm)
-        typical = np.linalg.norm(hamiltonian) / np.linalg.norm(norm)
-        self.size = scale * max(abs(value), 1e-2 * float(typical))
-        return scale * value
+        energy = scale * value
+        # A constant in the operator must not loosen a relative tolerance.
+        rest = scale * hamiltonian - self._constant * np.kron(norm, np.eye(site.shape[2]))
+        typical = np.linalg.norm(rest) / np.linalg.norm(norm)
+        self.size = max(min(abs(energy), abs(energy - self._constant)), 1e-2 * float(typical))
+        return energy
 
     def _shift_weight(self, index: int, direction: int) -> None:
         """Leave an isometry behind, as on an open chain. It keeps N as near 1 as a ring allows."""
@@ -106,6 +114,14 @@ class _Ring:
         self.sites[index] = site
         self._energy.replace(index, site)
         self._norm.replace(index, site)
+
+
+def _mean_level(operator: Sequence[Array]) -> float:
+    """The mean of all the operator's eigenvalues."""
+    carried = np.ones(1)
+    for tensor in operator:
+        carried = carried @ np.einsum("lrss->lr", tensor) / tensor.shape[2]
+    return float(carried.sum().real)
 
 
 def _widened(sites: Sequence[Array], bond: int, random: np.random.Generator) -> list[Array]:

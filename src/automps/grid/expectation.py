@@ -20,6 +20,7 @@ from automps.grid.comb import PLAIN, Row, comb
 from automps.grid.cost import Cost
 from automps.grid.environments import Environments
 from automps.grid.gauge import prepared
+from automps.grid.levelling import levelled
 from automps.grid.pepo import PEPO
 from automps.grid.peps import PEPS
 from automps.grid.reading import ROUNDING, Errors, Reading, errors, read
@@ -68,6 +69,9 @@ def expectation(
     _require_a_norm(fine, bond)
     value, doubt = (fine.values, error.by_site) if by_site else (fine.values.sum(), error.total)
     size = np.abs(fine.values).sum()
+    if isinstance(form, Terms):
+        # Rounding goes by the size of the terms, even where their values vanish.
+        doubt = doubt + ROUNDING * (1 if by_site else sum(abs(w) for w, _ in form.products))
     # An imaginary part that is within the error says nothing.
     if np.all(np.abs(value.imag) <= np.minimum(10 * doubt, 1e-2 * size) + ROUNDING):
         value = value.real
@@ -89,11 +93,11 @@ def _by_boundaries(
     bond = boundary_bond or cost.first_bond(_WORK)
     cost.require_room(bond)
 
-    bras, log_scale = prepared(state.sites, shape)
+    bras, log_scale = _gauged(state.sites, shape)
     if is_sum:
         readings = partial(_term_readings, bras, edges)
     else:
-        kets, acted_scale = prepared(acted, shape)
+        kets, acted_scale = _gauged(acted, shape)
         readings = partial(_overlap_readings, bras, kets, acted_scale - log_scale, shape)
     while True:
         fine, coarse = readings(bond)
@@ -106,6 +110,12 @@ def _by_boundaries(
             return fine._replace(log_norm=fine.log_norm + log_scale), error, bond
         bond *= 2
         cost.require_room(bond)
+
+
+def _gauged(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
+    sites, log_scale = levelled(sites, shape)
+    sites, moved = prepared(sites, shape)
+    return sites, log_scale + moved
 
 
 def _term_readings(
@@ -157,7 +167,10 @@ def _overlap_readings(
 
 def _require_a_norm(reading: Reading, bond: int | None) -> None:
     if reading.exact and not reading.spread < 1e-3:
-        raise AutompsError("this state is zero on this grid, so nothing can be measured in it.")
+        raise AutompsError(
+            "this state is zero on this grid, or its tensors cancel to within rounding, "
+            "so nothing can be measured in it."
+        )
     if not np.isfinite(reading.spread):
         raise AutompsError(
             f"with a boundary bond of {bond} the norm of this state does not come out positive. "

@@ -19,6 +19,7 @@ from automps.grid.optimise import Landscape
 from automps.grid.reading import ROUNDING, errors, read
 
 _STEPS = 10  # gradient steps in a pass
+_LEAST_CHECK = 8  # two boundaries narrower than this can be wrong alike
 _SWEEPS_PAY = 2e-3  # below this relative gain, gradient steps do better than another sweep
 
 
@@ -116,7 +117,7 @@ class Search:
         sites, _ = prepared(sites, landscape.shape)
         make = partial(Environments, sites, landscape.comb, pause=landscape.pause)
         coarse = read(make(self._bonds[0]))
-        fine = coarse if coarse.exact else read(make(2 * self._bonds[0]))
+        fine = coarse if coarse.exact else read(make(max(_LEAST_CHECK, 2 * self._bonds[0])))
         if np.isinf(fine.spread + coarse.spread):
             return Checked(sites, 0.0, np.inf, np.inf, np.zeros(landscape.shape), exact=False)
         # The two are contracted apart, so their difference already shows the coarse one's faults.

@@ -1,0 +1,69 @@
+"""Weights on the signals that spread a state's scale evenly over the grid.
+
+A boundary drops whatever is under rounding beside its largest part. If a branch of the state is
+faint in some rows and strong in others, it is lost before it has its turn. The diagonal gauge that
+makes the product of the sites' lengths least gives each branch the same share at every site.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from automps.arrays import Array
+from automps.grid.peps import normalised
+
+_MOMENTUM = 0.9
+_MOST_WORK = 1e8  # elements visited, over all rounds
+_FAINTEST = 1e-200
+
+
+def levelled(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
+    """The same state with sites of unit length, and the logarithm of the scale taken out."""
+    sites, given = normalised(sites)
+    legs = np.max([site.shape[:4] for site in sites], axis=0)
+    weights = np.zeros((*shape, *legs))  # [row, column, up, left, right, down]
+    for place, site in zip(np.ndindex(shape), sites, strict=True):
+        weights[(*place, *map(slice, site.shape[:4]))] = (np.abs(site) ** 2).sum(axis=-1)
+
+    # The logarithm of the factor on the weight of each signal that a site sends right, and down.
+    right, down = np.zeros((*shape, legs[2])), np.zeros((*shape, legs[3]))
+    across, along = right, down
+    # What is left on each link adds up along a column, then over the sites on one side of a cut.
+    settled = min(1e-2, 10 / max(shape) ** 3)
+    for _ in range(min(50 * max(shape), int(_MOST_WORK / weights.size))):
+        pulls = _step(weights, 2), _step(weights, 3)
+        if max(np.abs(pull).max() for pull in pulls) < settled:
+            break
+        kept = _MOMENTUM * (np.vdot(pulls[0], across) + np.vdot(pulls[1], along) > 0)
+        across, along = (
+            (kept * a + b).clip(-8, 8) for a, b in zip((across, along), pulls, strict=True)
+        )
+        weights *= np.einsum("xyu,xyl,xyr,xyd->xyulrd", *_factors(across, along))
+        weights /= weights.sum(axis=(2, 3, 4, 5), keepdims=True) + _FAINTEST
+        right, down = right + across, down + along
+
+    logs, moved = _on_legs(right / 2, down / 2), 0.0
+    for index, place in enumerate(np.ndindex(shape)):
+        site = sites[index]
+        own = (log[place][:size] for log, size in zip(logs, site.shape, strict=False))
+        exponents = np.where(site.any(axis=-1), sum(np.ix_(*own)), -np.inf)
+        largest = float(exponents.max()) if site.any() else 0.0
+        sites[index], moved = site * np.exp(exponents - largest)[..., None], moved + largest
+    sites, left = normalised(sites)
+    return sites, given + moved + left
+
+
+def _step(weights: Array, leg: int) -> Array:
+    """Part of the way to where both ends of each link give a signal the same share."""
+    near = np.einsum(weights, range(6), [0, 1, 2 + leg])
+    far = np.roll(np.einsum(weights, range(6), [0, 1, 5 - leg]), -1, axis=3 - leg)
+    return np.asarray(np.log((far + _FAINTEST) / (near + _FAINTEST)) * (near * far > 0) / 5)
+
+
+def _on_legs(right: Array, down: Array) -> tuple[Array, ...]:
+    """Up, left, right and down: what one end of a link gains, the other loses."""
+    return -np.roll(down, 1, axis=0), -np.roll(right, 1, axis=1), right, down
+
+
+def _factors(right: Array, down: Array) -> list[Array]:
+    return [np.exp(log) for log in _on_legs(right, down)]
