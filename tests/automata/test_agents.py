@@ -211,3 +211,24 @@ def test_the_drawing_shows_the_rules_and_an_accepted_picture():
 def test_a_signals_name_is_drawn_as_text():
     agent = am.Agent([("<b>&", "<b>&", "X", "<b>&", "<b>&")], closure="trace")
     assert "&lt;b&gt;&amp;" in agent.draw(shape=(2, 2)).svg()
+
+
+def test_the_rules_of_an_agent_make_it_again():
+    agent = am.Agent([(0, 0, "2j X@Z - 0.5 I", 0, 0)], initial=0, final=0)
+    again = am.Agent(agent.rules, initial=0, final=0)
+    assert again.pictures((1, 2)) == agent.pictures((1, 2))
+    assert again("I I") == 0.25
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: am.Agent(None, initial=0, final=0), "`rules` is a list"),
+        (lambda: am.Agent([(0, 0, "X", 0, 0, None)], initial=0, final=0), "not a finite number"),
+        (lambda: four_x()([0, 0]), "a list of rows"),
+        (lambda: four_x().pictures((2, 2), periodic=(True,)), "periodic must be"),
+    ],
+)
+def test_arguments_of_the_wrong_kind(call, words):
+    with pytest.raises(am.AutompsError, match=words):
+        call()

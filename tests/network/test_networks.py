@@ -169,3 +169,15 @@ def test_a_contraction_too_large_for_memory_is_refused_beforehand():
         )
     with pytest.raises(am.AutompsError, match=r"needs about .* GB.*inner indices smaller"):
         am.Network(factors, physical="a").log_norm()
+
+
+def test_arguments_of_the_wrong_kind():
+    state = am.Network({"my factor": ("a", [1, 2])}, physical="a")
+    operator = am.local("X").mpo(am.Chain("qubit", 1))
+    assert state.optimize(operator, factors="my factor").energy == pytest.approx(-1)
+    with pytest.raises(am.AutompsError, match="tolerance must be"):
+        state.optimize(operator, tolerance=-1)
+    with pytest.raises(am.AutompsError, match="give the values"):
+        state.amplitude(1)
+    with pytest.raises(am.AutompsError, match="give names"):
+        am.Network({"A": (3, [1, 2])}, physical="a")

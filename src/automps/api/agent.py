@@ -24,7 +24,7 @@ from automps.drawing.agent import draw_agent
 from automps.drawing.picture import Picture
 from automps.errors import AutompsError, located
 from automps.files.text import plain
-from automps.spaces.lattice import Chain
+from automps.spaces.lattice import Chain, Grid
 
 MAX_PICTURES = 100_000
 MAX_DRAWN_SIDE = 6
@@ -52,6 +52,10 @@ class Agent(Expression):
         closure: str = "open",
         parameters: Parameters = None,
     ) -> None:
+        if not isinstance(rules, Iterable):
+            raise AutompsError(
+                f"`rules` is a list of [up, left, letter, right, down], not {rules!r}."
+            )
         self._core = agent_from_table(
             map(_plain, rules), initial, final, corner, closure, parameters
         )
@@ -90,7 +94,7 @@ class Agent(Expression):
 
     @property
     def rules(self) -> list[tuple[str, str, str, str, str, complex]]:
-        """Each as (up, left, letter, right, down, weight)."""
+        """Each as (up, left, letter, right, down, weight), which the constructor also takes."""
         names = self.signals
         return [
             (names[up], names[left], str(letter), names[right], names[down], weight)
@@ -175,6 +179,11 @@ class Agent(Expression):
     def _reading(self, picture: Rows, periodic: Periodic) -> Tiling:
         """The rules that could give this picture."""
         lines = picture.replace("\n", ";").split(";") if isinstance(picture, str) else picture
+        lines = list(lines) if isinstance(lines, Iterable) else []
+        if not lines or not all(isinstance(line, Iterable) for line in lines):
+            raise AutompsError(
+                f'a picture is text such as "I X; X I" or a list of rows, not {picture!r:.80}.'
+            )
         rows = [row for line in lines if (row := self._letters(line))]
         if len({len(row) for row in rows}) != 1:
             lengths = ", ".join(str(len(row)) for row in rows) or "none"
@@ -205,7 +214,7 @@ class Agent(Expression):
 
 def _plain(row: Any) -> Any:
     """Pasted punctuation is made plain in the letter. Signals keep their names."""
-    if isinstance(row, list | tuple) and len(row) == 5 and isinstance(row[2], str):
+    if isinstance(row, list | tuple) and len(row) >= 5 and isinstance(row[2], str):
         return (*row[:2], plain(row[2]), *row[3:])
     return row
 
@@ -217,5 +226,4 @@ def _shape(shape: Sequence[int]) -> tuple[int, int]:
 
 
 def _directions(periodic: Periodic) -> tuple[bool, bool]:
-    down, across = (periodic, periodic) if isinstance(periodic, bool) else periodic
-    return bool(down), bool(across)
+    return Grid("qubit", (1, 1), periodic=periodic).periodic

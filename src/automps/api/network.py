@@ -1,6 +1,6 @@
 """The public tensor network of any shape."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from os import PathLike
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.api.arguments import whole_number
+from automps.api.arguments import truncation, whole_number
 from automps.api.mpo import MPO
 from automps.api.pictures import shown
 from automps.arrays import Array, finite_numbers, frozen
@@ -73,6 +73,8 @@ class Network:
     def amplitude(self, states: str | Sequence[int]) -> complex:
         """One element, at a value for each physical index (and then each primed one)."""
         sizes, indices = self._core.sizes, self._core.open_indices
+        if not isinstance(states, Iterable):
+            raise AutompsError(f'give the values as text such as "0110" or a list, not {states!r}.')
         values = [
             str(state) for state in (states.replace(" ", "") if isinstance(states, str) else states)
         ]
@@ -110,6 +112,9 @@ class Network:
     ) -> "Optimized":
         """Lower the energy one factor at a time, changing only `factors` if they are named."""
         names = self._core.names
+        tolerance = truncation(None, tolerance)[1]
+        if isinstance(factors, str) and factors in names:
+            factors = [factors]
         chosen = names if factors is None else _names(factors)
         for name in chosen:
             if name not in names:
@@ -173,5 +178,7 @@ class Optimized:
 
 
 def _names(names: Names) -> tuple[str, ...]:
+    if not isinstance(names, Iterable):
+        raise AutompsError(f'give names as text such as "a i j" or a list, not {names!r}.')
     listed = names.replace(",", " ").split() if isinstance(names, str) else map(str, names)
     return tuple(name.replace("′", PRIME).replace("’", PRIME) for name in listed)

@@ -75,14 +75,23 @@ def _require_closed(
 
 
 def _rules(row: Sequence[Any], numbers: dict[str, int], parameters: Parameters) -> list[Rule]:
-    if not isinstance(row, list | tuple) or len(row) != 5 or not isinstance(row[2], str):
+    if not isinstance(row, list | tuple) or len(row) not in (5, 6) or not isinstance(row[2], str):
         raise AutompsError(
             f"expected [up, left, letter, right, down], such as "
             f'["a", "a", "0.5 X", "b", "b"], but found {row!r:.80}.'
         )
     up, left, right, down = (numbers.setdefault(_name(row[k]), len(numbers)) for k in (0, 1, 3, 4))
     letters = parse_letters(row[2], parameters)
-    return [Rule(up, left, letter, right, down, weight) for weight, letter in letters]
+    factor = _number(row[5], "the weight after its five entries", parameters) if row[5:] else 1
+    return [Rule(up, left, letter, right, down, factor * weight) for weight, letter in letters]
+
+
+def _number(weight: object, what: str, parameters: Parameters) -> complex:
+    value: Any = parse_number(weight, parameters) if isinstance(weight, str) else weight
+    if not isinstance(value, Complex) or not cmath.isfinite(value):
+        raise AutompsError(f"{what} is not a finite number.")
+    number = complex(value)
+    return number if number.imag else number.real
 
 
 def _name(signal: object) -> str:
@@ -105,10 +114,7 @@ def _weights(
         for signal, weight in signals.items():
             if (name := _name(signal)) not in numbers:
                 raise AutompsError(f'no rule has the signal "{name}". {suggestion(name, numbers)}')
-            value = parse_number(weight, parameters) if isinstance(weight, str) else weight
-            if not isinstance(value, Complex) or not cmath.isfinite(value):
-                raise AutompsError(f'the weight of "{name}" is not a finite number.')
-            weights[numbers[name]] = value
+            weights[numbers[name]] = _number(weight, f'the weight of "{name}"', parameters)
         if not weights.any():
             raise AutompsError("name at least one signal, with a weight that is not 0.")
     return frozen(real_if_exact(weights))
