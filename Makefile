@@ -17,7 +17,7 @@ run: .venv/package
 	$(BIN)/automps solve $(MODEL)
 
 test: .venv/tools
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -25,7 +25,7 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# About ten minutes, on an idle machine. A miss does not stop the later scripts.
+# About a quarter of an hour, on an idle machine. A miss does not stop the later scripts.
 # RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
 bench: .venv/tools
 	@status=0; for script in 'race.py $(RACE)' growth.py kernels.py threads.py memory.py; do \
