@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from automps.api.arguments import whole_number
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import blas_threads
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 
@@ -27,7 +27,7 @@ class Record(NamedTuple):
 def on_one_thread(passes: Iterator[_Pass]) -> Iterator[_Pass]:
     """NumPy and SciPy each have a pool of BLAS threads, and on small matrices the two fight."""
     while True:
-        with using_threads():
+        with blas_threads():
             found = next(passes, None)
         if found is None:
             return

@@ -171,6 +171,7 @@ def sweeps(
 def _checked(hamiltonian: object) -> mpo.MPO:
     if not isinstance(hamiltonian, MPO):
         hint = " Call .mpo(chain) on it first." * isinstance(hamiltonian, Expression)
+        hint += ' A PEPO needs ansatz="peps".' * (type(hamiltonian).__name__ == "PEPO")
         raise AutompsError(
             f"the Hamiltonian must be an MPO, not {type(hamiltonian).__name__}.{hint}"
         )

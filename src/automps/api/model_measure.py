@@ -15,7 +15,7 @@ from automps.api.peps import PEPO, PEPS
 from automps.automata.finite import Picture
 from automps.automata.formula import POSITION
 from automps.automata.parser import parse_one_site
-from automps.blocks.threads import available_threads, on_threads, using_threads
+from automps.blocks.threads import available_threads, blas_threads, on_threads
 from automps.chain import measure
 from automps.chain.limits import require_memory
 from automps.chain.probe import Probe
@@ -75,7 +75,7 @@ class Measurements:
         found = {}
         for key, way in ways.items():
             if getattr(asked, key):
-                with self._at(key), using_threads(threads or available_threads()):
+                with self._at(key), blas_threads(threads or available_threads()):
                     found[key] = on_threads(threads, way) if key in _ON_KERNELS else way()
         return found
 

@@ -13,7 +13,7 @@ from automps.api.arguments import truncation, whole_number
 from automps.api.mpo import MPO
 from automps.api.pictures import shown
 from automps.arrays import Array, finite_numbers, frozen
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import blas_threads
 from automps.chain.labelled import Labelled, contract
 from automps.drawing.boxes import draw_network
 from automps.drawing.picture import Picture
@@ -119,7 +119,7 @@ class Network:
         for name in chosen:
             if name not in names:
                 raise AutompsError(f'there is no factor "{name}". {suggestion(name, names)}')
-        with using_threads():
+        with blas_threads():
             optimiser = Optimiser(self._state, self._operator(hamiltonian))
             energies, converged = [optimiser.energy], False
             for _ in range(whole_number(passes, "passes", 1)):

@@ -18,7 +18,7 @@ from automps.api.mps import MPS
 from automps.api.pictures import shown
 from automps.arrays import Array, finite_numbers
 from automps.automata.tiling import neighbour
-from automps.blocks.threads import using_threads
+from automps.blocks.threads import blas_threads
 from automps.chain.limits import require_memory
 from automps.drawing.boxes import draw_grid
 from automps.drawing.picture import Picture
@@ -165,7 +165,7 @@ class PEPS:
             form = operator._core.terms or operator._core
         else:
             form = grid_forms.terms_of(operator, self.grid) or PEPO(operator, self.grid)._core
-        with using_threads():
+        with blas_threads():
             found = expectation(
                 self._core, form, _checked(boundary_bond), by_site=isinstance(operator, str)
             )

@@ -22,7 +22,7 @@ def available_threads() -> int:
     return min(cores or 1, (int(asked) if asked.isdecimal() else 0) or _MOST_BY_DEFAULT)
 
 
-def using_threads(count: int | None = 1) -> AbstractContextManager[object]:
+def blas_threads(count: int | None = 1) -> AbstractContextManager[object]:
     """Limit the threads of NumPy's and SciPy's BLAS. None leaves them as they are."""
     limiter: AbstractContextManager[object] = _libraries.limit(limits=count, user_api="blas")
     return limiter
@@ -30,5 +30,5 @@ def using_threads(count: int | None = 1) -> AbstractContextManager[object]:
 
 def on_threads(count: int | None, function: Callable[[], _T]) -> _T:
     """Call `function` with the kernels on this many threads, by default all that are available."""
-    with using_threads(1):
+    with blas_threads(1):
         return with_crew(count or available_threads(), function)
