@@ -1,6 +1,8 @@
 """The public chain and grid, whose sites can gain operators that are written as patterns."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -58,6 +60,15 @@ class Grid(lattice.Grid, Chain):
     ) -> None:
         cell = _with_operators(sites, operators, parameters)
         super().__init__(cell, shape, conserve=conserve, periodic=periodic)
+
+
+def as_public(chain: lattice.Chain) -> Chain:
+    """A chain that was read from a file, as the public class, which adds only a constructor."""
+    if isinstance(chain, Chain):
+        return chain
+    public = copy(chain)
+    public.__class__ = Grid if isinstance(chain, lattice.Grid) else Chain
+    return cast(Chain, public)
 
 
 def _with_operators(sites: Sites, operators: Operators, parameters: Parameters) -> list[Site]:

@@ -1,18 +1,16 @@
 """What the public states and operators on a chain have in common."""
 
 from abc import ABC, abstractmethod
-from copy import copy
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
 
 from automps.api import arguments
-from automps.api.lattice import Chain, Grid
+from automps.api.lattice import Chain, as_public
 from automps.chain import mpo, mps
 from automps.chain.limits import logarithm, number
 from automps.drawing.picture import Picture
 from automps.errors import AutompsError
-from automps.spaces import lattice
 
 if TYPE_CHECKING:
     from automps.api.automaton import Automaton
@@ -40,12 +38,7 @@ class MatrixProduct(ABC, Generic[Core]):
     @cached_property
     def chain(self) -> Chain:
         """Its sites."""
-        chain = self._core.chain
-        if isinstance(chain, Chain):
-            return chain
-        public: Any = copy(chain)  # as read from a file: the public classes add only a constructor
-        public.__class__ = Grid if isinstance(chain, lattice.Grid) else Chain
-        return public  # type: ignore[no-any-return]
+        return as_public(self._core.chain)
 
     @property
     def bonds(self) -> list[int]:

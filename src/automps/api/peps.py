@@ -13,6 +13,7 @@ from automps.api import grid_forms
 from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_charges
 from automps.api.arguments import generator, site_operators, whole_number
 from automps.api.expression import Expression
+from automps.api.lattice import as_public
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.pictures import shown
@@ -51,7 +52,7 @@ class PEPO:
 
     @property
     def grid(self) -> Chain:
-        return self._core.grid
+        return as_public(self._core.grid)
 
     @property
     def bonds(self) -> list[int]:
@@ -126,7 +127,7 @@ class PEPS:
 
     @property
     def grid(self) -> Chain:
-        return self._core.grid
+        return as_public(self._core.grid)
 
     @property
     def bonds(self) -> list[int]:
