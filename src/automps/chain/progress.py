@@ -9,8 +9,8 @@ class Pass:
 
     `change` is what the pass added to `energy`, and `seconds` the time since the run began.
     `discarded` is the largest weight cut at any bond; the closing passes, which cut nothing,
-    repeat the last such figure. These show progress: while the solver works in single precision,
-    `energy` is good to about seven digits.
+    repeat the last such figure. A `rough` pass worked in single precision, so that its `energy`,
+    unlike the state's true one, is good to only about seven digits.
     """
 
     level: int
@@ -19,6 +19,7 @@ class Pass:
     discarded: float
     bond: int
     seconds: float
+    rough: bool = False
 
 
 @dataclass(frozen=True)

@@ -53,8 +53,9 @@ class Progress:
             self.say(_HEADING, style="bold")
             self._begun = True
         last = passes[-1]
+        energy = f"~{last.energy:.7g}" if last.rough else f"{last.energy:.13g}"
         self.say(
-            f"{len(passes):>4} {last.level:>5} {last.energy:>22.13g} {_small(last.change)} "
+            f"{len(passes):>4} {last.level:>5} {energy:>22} {_small(last.change)} "
             f"{_small(last.discarded)} {last.bond:>6} {last.seconds:>8.2f}"
         )
         self.doing(f"Pass {len(passes) + 1}. Ctrl-C stops, and keeps the best state so far")

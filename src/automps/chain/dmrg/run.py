@@ -91,7 +91,8 @@ class Run:
         change, bond = energy - tally.first_energy, work.state.widest_bond()
         # A pass that does not widen cuts nothing, so the pass before says what the cap costs.
         discarded = tally.discarded if effort.widening else self.progress.passes[-1].discarded
-        done = Pass(index, energy * unit, change * unit, discarded, bond, seconds)
+        rough = effort.single and not (reached or interrupted)
+        done = Pass(index, energy * unit, change * unit, discarded, bond, seconds, rough)
         self._update(passes=(*self.progress.passes, done))
         if reached or interrupted:
             self._update(interrupted=interrupted, target_reached=not interrupted)
