@@ -112,3 +112,29 @@ def test_from_a_false_vacuum():
     true, false = (am.dmrg(H, bond=16, start=am.pattern(start)) for start in ("|0>*", "|1>*"))
     assert false.energy == pytest.approx(true.energy, rel=1e-10)
     assert false.state.expect("Z").min() > 0.5
+
+
+def test_hopping_across_sites_that_carry_no_charge():
+    chain = am.Chain(["fermion", "boson-2"], 48, conserve={"Nf": 12})
+    result = am.dmrg(am.local("-(Cdag I C + h.c.) + Bdag@B").mpo(chain))
+    assert result.energy == pytest.approx(hopping_levels(24)[:12].sum(), rel=1e-10)
+    assert result.state.bonds[22] == result.state.bonds[23]
+
+
+def test_hopping_that_bypasses_an_empty_site():
+    sites = [site for site in range(32) if site != 16]
+    hops = [f"-1 Cdag{a} C{b}" for pair in itertools.pairwise(sites) for a, b in (pair, pair[::-1])]
+    H = am.terms([*hops, "10 N16"]).mpo(am.Chain("fermion", 32, conserve={"N": 15}))
+    assert am.dmrg(H).energy == pytest.approx(hopping_levels(31)[:15].sum(), rel=1e-10)
+
+
+def test_one_huge_term_does_not_hide_the_others():
+    H = am.local("-(Cdag C + h.c.)") + 1e8 * am.terms("N0")
+    result = am.dmrg(H.mpo(am.Chain("fermion", 24, conserve={"N": 12})))
+    assert result.energy == pytest.approx(hopping_levels(23)[:12].sum(), abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", [1, 5, 11])
+def test_a_random_start_that_falls_into_the_false_vacuum(seed):
+    H = am.local("-Z Z - 0.3 X - 0.002 Z").mpo(am.Chain("qubit", 60))
+    assert am.dmrg(H, seed=seed).state.expect("Z").min() > 0.5

@@ -13,6 +13,7 @@ class Effort:
     reduction: float = 0  # and so does this share of its first squared residual
     single: bool = False  # contract in single precision
     noise: float = 0  # weight stirred in before each truncation
+    bridging: bool = False  # look for sites that are hardly entangled, to grow the bond past them
     challenge: bool = False  # search hard for a lower state at the middle site
 
 
@@ -26,4 +27,5 @@ class Tally:
     total_discarded: float = 0
     bond: int = 1  # the widest that was kept
     capped: bool = False  # the bond, and not the cutoff, ended some truncation
+    bridged: bool = False  # states of zero weight may be left in the bonds
     complete: bool = False

@@ -45,7 +45,9 @@ class Level:
         self.operator, self.request, self.lower = hamiltonian.operator, request, lower
         self.hamiltonian = hamiltonian
         self.budget, self.rng, chain = budget, rng, hamiltonian.operator.chain
-        self.schedule = Schedule(request.bond, request.tolerance, len(chain), hamiltonian.mean)
+        self.schedule = Schedule(
+            request.bond, request.tolerance, len(chain), hamiltonian.mean, request.most_passes
+        )
         self.solve, self.penalty, self.charge_is_frozen = solve, 0.0, False
         self.basis_states_untried = not request.is_side_run
         # The states to excite for other starts, with None for a random one.
@@ -125,8 +127,11 @@ class Level:
         if self.side_runs_untried:
             self.side_runs_untried, frozen = False, frozen_charges(self.work)
             self.charge_is_frozen = frozen is not None
+            bond = self.work.state.widest_bond()
             self.work.release()
-            return next(ground_state_rivals(operator, request, frozen, energy, self.solve), None)
+            return next(
+                ground_state_rivals(operator, request, bond, frozen, energy, self.solve), None
+            )
         return self._other_excitation(energy)
 
     def _other_excitation(self, energy: float) -> MPS | None:

@@ -29,6 +29,7 @@ class Request:
     extrapolate: bool
     dtype: np.dtype[Any]
     interrupt: Callable[[], bool]
+    most_passes: int = 200  # for each state
     is_side_run: bool = False
 
 

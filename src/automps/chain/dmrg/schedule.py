@@ -11,7 +11,6 @@ from enum import Enum, auto
 
 from automps.chain.dmrg.effort import Effort, Tally
 
-MOST_PASSES = 200
 _FIRST_BOND = 14
 _NOISE = (1e-3, 1e-4, 1e-5)
 _MOST_WARM_UPS = 10
@@ -44,7 +43,10 @@ def ladder(cap: int, start: int) -> list[int]:
 class Schedule:
     """For one state. `mean` is the average of all the energies."""
 
-    def __init__(self, cap: int, tolerance: float, length: int, mean: float) -> None:
+    def __init__(
+        self, cap: int, tolerance: float, length: int, mean: float, most_passes: int
+    ) -> None:
+        self.most_passes = most_passes
         self.cap, self.tolerance, self.length, self.mean = cap, tolerance, length, mean
         self.rungs = [cap]
         self.stage, self.single = Stage.WARM_UP, True
@@ -55,7 +57,7 @@ class Schedule:
         self.rate = 0.1  # by which the gain of a pass has been shrinking
         self.depth = 1  # of the local solves, raised while convergence is slow
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
-        self.bond_limited = False
+        self.bond_limited = self.is_exact = False
 
     @property
     def converged(self) -> bool:
@@ -63,21 +65,24 @@ class Schedule:
 
     @property
     def exhausted(self) -> bool:
-        return self.passes >= MOST_PASSES
+        return self.passes >= self.most_passes
 
     def effort(self) -> Effort:
         warming, polishing = self.stage is Stage.WARM_UP, self.stage is Stage.POLISH
         noisy = warming and self.passes_here < len(_NOISE)
         cutoff = min(max(1e-3 * self.tolerance, 1e-14 if self.single else 2e-16), 1e-10)
+        # One huge term sets the unit, and the gaps that matter are then far under 1.
+        gap = min(1, self._scale() / self.length)
         return Effort(
             bond=self.rungs[0],
-            cutoff=0 if polishing else cutoff,
+            cutoff=2e-16 if polishing else cutoff,
             widening=0 if polishing else 0.3 if warming else 0.15,
             products=10 if warming else 8 * self.depth,
-            enough=1e-14 if self.single else 1e-4 * self.threshold() / self.length,
+            enough=1e-14 if self.single else 1e-4 * self.threshold() * gap / self.length,
             reduction=1e-4 if warming else (0.1 * self.rate) ** self.depth,
             single=self.single,
             noise=_NOISE[self.passes_here] if noisy else 0,
+            bridging=not (self.single or self.is_exact),
             challenge=not self.single or (warming and not noisy),
         )
 
@@ -112,7 +117,7 @@ class Schedule:
     def skip_to_the_cap(self) -> None:
         """The state is as good as exact, so only its truncation is left to judge."""
         self._climb(to_the_cap=True)
-        self.single = False
+        self.single, self.is_exact = False, True
 
     def _rung_is_done(self) -> bool:
         steady = self.change < max(3 * self.truncation, self._single_rounding())
@@ -141,7 +146,7 @@ class Schedule:
             if remaining <= max(share * self.truncation, self.threshold()):
                 self.stage = Stage.DONE
         elif remaining <= self.threshold() and not truncation_matters:
-            self.stage = Stage.DONE
+            self.stage, self.passes_here = Stage.POLISH if tally.bridged else Stage.DONE, 0
         elif truncation_matters and (
             remaining < self.truncation or tally.energy > tally.first_energy
         ):
@@ -150,9 +155,13 @@ class Schedule:
             self.depth = min(2 * self.depth, 8)
 
     def threshold(self) -> float:
-        """A constant in the Hamiltonian must not loosen the tolerance, hence the second scale."""
-        scale = min(abs(self.energy), abs(self.energy - self.mean))
-        return max(self.tolerance * scale, _DOUBLE_ROUNDING * (self.length + abs(self.energy)))
+        """The change in energy that counts as none."""
+        rounding = _DOUBLE_ROUNDING * (self.length + abs(self.energy))
+        return max(self.tolerance * self._scale(), rounding)
+
+    def _scale(self) -> float:
+        """A constant in the Hamiltonian must not loosen the tolerance, hence the second term."""
+        return min(abs(self.energy), abs(self.energy - self.mean))
 
     def _single_rounding(self) -> float:
         return _SINGLE_ROUNDING * (self.length + abs(self.energy))

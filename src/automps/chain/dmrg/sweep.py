@@ -8,6 +8,7 @@ from automps.blocks.factor import split
 from automps.blocks.widen import probes, widened
 from automps.chain.canonical import move_centre
 from automps.chain.directed import LEFTWARD, RIGHTWARD
+from automps.chain.dmrg.bridge import cross_bridge, needs_bridge
 from automps.chain.dmrg.effort import Effort, Tally
 from automps.chain.dmrg.escape import challenged, stir
 from automps.chain.dmrg.workspace import Workspace, normalised
@@ -18,9 +19,11 @@ def sweep(work: Workspace, effort: Effort) -> Iterator[Tally]:
     work.use_precision(effort.single)
     work.direction = RIGHTWARD if work.site == 0 else LEFTWARD
     truncate = partial(split, keep=effort.bond, cutoff=effort.cutoff)
-    tally, last = Tally(), len(work.state) - 1
+    tally, last, weight = Tally(), len(work.state) - 1, 0.0
     for step in range(last + 1):
+        bridge = False
         if effort.widening and step < last:
+            bridge = needs_bridge(work.state[work.site + work.direction], effort.bridging)
             widen(work, effort)
 
         found, shift = work.solve(effort.products, effort.enough, effort.reduction), work.shift()
@@ -40,8 +43,12 @@ def sweep(work: Workspace, effort: Effort) -> Iterator[Tally]:
             work.state[work.site] = found.tensor
             if effort.noise:
                 stir(work, effort.noise)
-            parts = move_centre(work.state, work.site, work.direction, truncate)
+            if bridge:
+                parts, tally.bridged = cross_bridge(work, effort, effort.noise or 10 * weight), True
+            else:
+                parts = move_centre(work.state, work.site, work.direction, truncate)
             work.site += work.direction
+            weight = weight if bridge else parts.discarded
             tally.discarded = max(tally.discarded, parts.discarded)
             tally.total_discarded += parts.discarded
             tally.bond = max(tally.bond, parts.isometry.near.dimension)
