@@ -138,3 +138,12 @@ def test_one_huge_term_does_not_hide_the_others():
 def test_a_random_start_that_falls_into_the_false_vacuum(seed):
     H = am.local("-Z Z - 0.3 X - 0.002 Z").mpo(am.Chain("qubit", 60))
     assert am.dmrg(H, seed=seed).state.expect("Z").min() > 0.5
+
+
+def test_a_cap_that_binds_is_reported_across_sites_that_carry_no_charge():
+    chain = am.Chain(["electron", "boson-2"], 24, conserve={"Nf": 12, "Sz": 0})
+    H = am.local("-(Cdagup I Cup + Cdagdn I Cdn + h.c.) + Bdag@B").mpo(chain)
+    result = am.dmrg(H, bond=64)
+    assert 0 < result.energy - 2 * hopping_levels(12)[:6].sum() < 1e-2
+    assert result.converged
+    assert result.bond_limited

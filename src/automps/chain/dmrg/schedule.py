@@ -57,6 +57,7 @@ class Schedule:
         self.rate = 0.1  # by which the gain of a pass has been shrinking
         self.depth = 1  # of the local solves, raised while convergence is slow
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
+        self.hidden_loss = 0.0
         self.bond_limited = self.is_exact = False
 
     @property
@@ -95,8 +96,12 @@ class Schedule:
         self.passes += 1
         self.passes_here += 1
         if self.stage is not Stage.POLISH:
-            self.truncation = max(tally.lost, 0)
-            self.bond_limited = tally.capped and self.truncation > self.threshold()
+            if self.stage is Stage.SETTLE and tally.bridged and tally.capped:
+                # A bridge cuts only states of zero amplitude, so the loss says nothing of the cap.
+                self.hidden_loss = self.hidden_loss or 0.01 * tally.gained
+            self.truncation = max(tally.lost, self.hidden_loss)
+            capped = tally.capped or self.hidden_loss > 0
+            self.bond_limited = capped and self.truncation > self.threshold()
         if self.stage in (Stage.WARM_UP, Stage.CLIMB):
             if self._rung_is_done():
                 self._climb(to_the_cap=not tally.capped and tally.bond < self.rungs[0] // 2)
