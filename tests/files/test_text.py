@@ -30,8 +30,8 @@ def test_typeset_characters_become_ascii_but_powers_do_not_become_digits():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(b"0.5 Z0\n" * 9)[:-9], "gzip file is cut off"),
-        (gzip.compress(b" " * 5000), "more than the limit"),
+        (gzip.compress(b"0.5 Z0\n" * 9, mtime=0)[:-9], "gzip file is cut off"),
+        (gzip.compress(b" " * 5000, mtime=0), "more than the limit"),
         (b" " * 5000, "more than the limit"),
         ("0.5 Z0".encode("utf-16")[:-1], "UTF-16 file is cut off"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0\0\x08\x08\0", "not a text file"),
