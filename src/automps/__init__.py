@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from automps.api.result import Result
     from automps.api.storage import load, save
     from automps.api.terms import terms
-    from automps.errors import AutompsError
+    from automps.errors import AutompsError, AutompsWarning
     from automps.scans.scan import scan
     from automps.spaces.charges import Charge
     from automps.spaces.site import Site
@@ -33,6 +33,7 @@ __version__ = "0.1.0"
 # Each name is imported at its first use, so that `import automps` costs nothing.
 _HOMES = {
     "AutompsError": "errors",
+    "AutompsWarning": "errors",
     "Charge": "spaces.charges",
     "Site": "spaces.site",
     "Chain": "api.lattice",
@@ -71,6 +72,7 @@ __all__ = [
     "Agent",
     "Automaton",
     "AutompsError",
+    "AutompsWarning",
     "CASCISolver",
     "Chain",
     "Charge",

@@ -1,22 +1,43 @@
-"""The one error that bad input raises, and helpers that word it."""
+"""The error that bad input raises, the warning for doubtful input, and helpers that word them."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_places: ContextVar[tuple[str, ...]] = ContextVar("places", default=())
 
 
 class AutompsError(ValueError):
     """Input that automps cannot accept. The message names the cause and the place."""
 
 
+class AutompsWarning(UserWarning):
+    """Input that automps accepts, but that is probably not what was meant."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` in front of the message of any error raised inside."""
+    """Put `place` in front of the message of any error or warning raised inside."""
+    outer = _places.get()
+    _places.set((*outer, place))
     try:
         yield
     except AutompsError as error:
         error.args = (f"{place}: {error}",)
         raise
+    finally:
+        _places.set(outer)
+
+
+def warn(message: str) -> None:
+    """Give an `AutompsWarning`, at the user's line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("automps."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(": ".join([*_places.get(), message]), AutompsWarning, stacklevel=level)
 
 
 def type_name(value: object) -> str:

@@ -1,18 +1,39 @@
 """The command line. Each command imports its work when it runs, so that --help is quick."""
 
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import click
 
 from automps import __version__
 from automps.cli.signals import Signals, Stopped, handling_signals
-from automps.errors import AutompsError
+from automps.errors import AutompsError, AutompsWarning
 from automps.files.schema import SolveTable
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 BAD_INPUT, OUR_FAULT = 2, 1
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each of our warnings once, without Python's file name and source line."""
+    shown: set[str] = set()
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, AutompsWarning):
+                usual(message, category, *where, **more)
+            elif str(message) not in shown:
+                shown.add(str(message))
+                click.echo(f"Warning: {message}", err=True)
+
+        warnings.simplefilter("always", AutompsWarning)
+        warnings.showwarning = show
+        yield
 
 
 class _Commands(click.Group):
@@ -20,7 +41,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> None:
         try:
-            with handling_signals() as ctx.obj:
+            with handling_signals() as ctx.obj, _plain_warnings():
                 super().invoke(ctx)
                 return
         except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
