@@ -2,21 +2,20 @@
 
 import cmath
 import math
-import os
 import sys
 
 from automps.errors import AutompsError
+from automps.memory import usable_bytes
+
+_ALWAYS_FITS = 10**7  # less is not worth the time that it takes to read the limits
 
 
 def require_memory(size: float, what: str, way_out: str = "Use a smaller bond.") -> None:
-    """Refuse, before allocating, `size` bytes that are more than the machine has."""
-    if not hasattr(os, "sysconf"):
-        return
-    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > installed:
+    """Refuse, before allocating, `size` bytes that are more than this process may use."""
+    if size > _ALWAYS_FITS and size > (usable := usable_bytes()):
         raise AutompsError(
             f"{what} needs about {size / 1e9:.3g} GB, and this machine has "
-            f"{installed / 1e9:.3g} GB. {way_out}"
+            f"{usable / 1e9:.3g} GB for this job. {way_out}"
         )
 
 

@@ -1,14 +1,13 @@
 """How much memory a run needs, and how much it may use."""
 
 import math
-import os
 import re
-from pathlib import Path
 
 import numpy as np
 
 from automps.chain.mpo import MPO
 from automps.errors import AutompsError
+from automps.memory import usable_bytes
 
 _FILL_FOR_EACH_U1 = 0.28  # the share of a block-sparse matrix that is stored, typically
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
@@ -28,9 +27,9 @@ def estimated_bytes(hamiltonian: MPO, bond: int, states: int) -> int:
 
 
 def budget_bytes(memory: float | str | None) -> float:
-    """A number of bytes, or text such as "2 GB". By default, half of the machine's memory."""
+    """A number of bytes, or text such as "2 GB". By default, half of what the job may use."""
     if memory is None:
-        return _installed_bytes() / 2
+        return usable_bytes() / 2
     found = re.fullmatch(r"\s*([0-9.]+(?:e\+?[0-9]+)?)\s*([kmgt]?)(i?)b?\s*", str(memory).lower())
     try:
         size = float(found[1]) * (1024 if found[3] else 1000) ** _PREFIXES[found[2]] if found else 0
@@ -41,14 +40,3 @@ def budget_bytes(memory: float | str | None) -> float:
             f'memory must be a size of 1 kB or more, such as "2 GB", not {memory!r}.'
         )
     return size
-
-
-def _installed_bytes() -> float:
-    """The physical memory, or a container's limit if that is less."""
-    sizes = [math.inf]
-    if hasattr(os, "sysconf"):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdecimal():
-        sizes.append(int(text))
-    return min(sizes)
