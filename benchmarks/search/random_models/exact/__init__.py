@@ -1,0 +1,1 @@
+"""Exact lowest levels, with their multiplicity, from NumPy and SciPy alone."""
