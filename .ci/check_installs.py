@@ -35,6 +35,9 @@ STATEMENTS_BY_EXTRA = {
     "qiskit": "am.from_qiskit(None)",
     "pyscf": "am.from_pyscf(None)",
 }
+TESTS_ON_OLDEST = ["test_dependencies.py", "cli/test_model_file.py", "storage"]
+OLDEST_EXTRAS = ["tenpy", "qiskit"]
+FIRST_WITH_A_FEATURE = [("qiskit", ["qiskit==1.3"])]  # SparseObservable
 TYPED_USE = """
 import automps as am
 
@@ -126,11 +129,29 @@ def check_types(user: User) -> None:
     require('.MPO"' in report and "[arg-type]" in report and "Found 1 error" in report, report)
 
 
-def check_oldest(user: User, wheel: Path, dependencies: list[str]) -> None:
-    user.solves(wheel, *(requirement.replace(">=", "==") for requirement in dependencies))
+def lowest(requirements: list[str]) -> list[str]:
+    return [requirement.replace(">=", "==") for requirement in requirements]
+
+
+def run_tests(user: User, clone: Path, *paths: str) -> None:
+    """The clone's tests, on the installed package."""
+    user.install("pytest", "hypothesis")
+    user.run("pytest", "-p", "no:cacheprovider", *(clone / "tests" / path for path in paths))
+
+
+def check_oldest(user: User, wheel: Path, clone: Path, dependencies: list[str]) -> None:
+    user.solves(wheel, *lowest(dependencies))
     user.run("automps", "example", "molecule")
     user.run("automps", "solve", "molecule.toml", "--out", "run.h5")
     user.run("automps", "solve", "molecule.toml", "--resume", "run.h5")
+    run_tests(user, clone, *TESTS_ON_OLDEST)
+    user.install("--upgrade", "numpy", "scipy")  # threadpoolctl must know their BLAS too
+    run_tests(user, clone, "test_dependencies.py")
+
+
+def check_oldest_extra(user: User, wheel: Path, clone: Path, extra: str, pins: list[str]) -> None:
+    user.install(wheel, *pins)
+    run_tests(user, clone, f"interop/test_{extra}.py")
 
 
 def passes(title: str, check: Callable[..., None], *arguments: object) -> bool:
@@ -161,8 +182,12 @@ def check_python(python: str, scratch: Path) -> bool:
         passes("mypy sees the types", check_types, user),
     ]
     if user.version() <= NEWEST_PYTHON_FOR_OLDEST_LIBRARIES:
-        arguments = User(python, scratch), wheel, project["dependencies"]
-        results.append(passes("the wheel solves on the oldest libraries", check_oldest, *arguments))
+        arguments = User(python, scratch), wheel, clone, project["dependencies"]
+        results.append(passes("the wheel works on the oldest libraries", check_oldest, *arguments))
+        oldest = [(name, lowest(project["optional-dependencies"][name])) for name in OLDEST_EXTRAS]
+        for extra, pins in oldest + FIRST_WITH_A_FEATURE:
+            arguments = User(python, scratch), wheel, clone, extra, pins
+            results.append(passes(f"it works with {pins[0]}", check_oldest_extra, *arguments))
     for title, source in (("the sdist", sdist), ("the git URL", f"git+{clone.as_uri()}")):
         results.append(passes(f"{title} solves", User(python, scratch).solves, source))
     return all(results)

@@ -9,6 +9,10 @@ import automps as am
 
 WEIGHTS = st.sampled_from([1.0, -0.75, 0.5j, 0.25 - 2j, 0])
 
+needs_observables = pytest.mark.skipif(
+    not hasattr(info, "SparseObservable"), reason="came with Qiskit 1.3"
+)
+
 
 def ours(operator):
     return am.from_qiskit(operator).mpo(am.Chain("qubit", operator.num_qubits)).dense()
@@ -37,6 +41,7 @@ def test_pauli_sums_with_phases(terms):
     assert np.allclose(ours(info.Pauli(labels[0])), theirs(info.Pauli(labels[0])))
 
 
+@needs_observables
 @settings(max_examples=25)
 @given(st.lists(st.tuples(words("IXYZ01+-rl"), WEIGHTS), max_size=4))
 def test_observables_with_projectors(terms):
@@ -97,5 +102,9 @@ def test_only_the_sites_acted_on_must_be_qubits():
 def test_refusals():
     with pytest.raises(am.AutompsError, match="but found PauliList"):
         am.from_qiskit(info.PauliList(["X", "Z"]))
+
+
+@needs_observables
+def test_too_many_projectors_are_refused():
     with pytest.raises(am.AutompsError, match="multiplied out"):
         am.from_qiskit(info.SparseObservable("+" * 40))

@@ -85,14 +85,14 @@ OneOrMore = Annotated[list[Item], BeforeValidator(_listed)]
 AnyCase = Annotated[Item, BeforeValidator(_lower_case)]
 
 
-def numbers(value: object, depth: int = 0) -> object:
+def numbers(value: object, *, depth: int = 0) -> object:
     """A number, a formula or nested lists of them, as the pattern language takes them."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
         if depth == MAX_NESTING:
             raise AutompsError(TOO_DEEP)
-        return [numbers(item, depth + 1) for item in value]
+        return [numbers(item, depth=depth + 1) for item in value]
     value = _not_a_switch(value)
     if not isinstance(value, int | float | complex | str):
         raise AutompsError(f"expected a number or a list of numbers, but found {_shown(value)}.")

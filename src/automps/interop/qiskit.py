@@ -9,16 +9,17 @@ from automps.errors import AutompsError
 from automps.extras import optional_module
 from automps.interop.products import Factor, Imported, multiplied_out
 
+# By the names of Qiskit's BitTerm, which has no label in Qiskit 1.
 _LETTERS = {
     "X": [(1.0, "X")],
     "Y": [(1.0, "Y")],
     "Z": [(1.0, "Z")],
-    "0": [(1.0, "P0")],
-    "1": [(1.0, "P1")],
-    "+": [(0.5, "I"), (0.5, "X")],
-    "-": [(0.5, "I"), (-0.5, "X")],
-    "r": [(0.5, "I"), (0.5, "Y")],
-    "l": [(0.5, "I"), (-0.5, "Y")],
+    "ZERO": [(1.0, "P0")],
+    "ONE": [(1.0, "P1")],
+    "PLUS": [(0.5, "I"), (0.5, "X")],
+    "MINUS": [(0.5, "I"), (-0.5, "X")],
+    "RIGHT": [(0.5, "I"), (0.5, "Y")],
+    "LEFT": [(0.5, "I"), (-0.5, "Y")],
 }
 
 
@@ -52,5 +53,5 @@ def _pauli_products(operator: Any) -> Iterator[tuple[Any, list[Factor]]]:
 
 def _observable_products(operator: Any) -> Iterator[tuple[Any, list[Factor]]]:
     for term in operator:
-        letters = (_LETTERS[operator.BitTerm(code).label] for code in term.bit_terms)
+        letters = (_LETTERS[operator.BitTerm(code).name] for code in term.bit_terms)
         yield term.coeff, list(zip(term.indices.tolist(), letters, strict=True))

@@ -53,10 +53,12 @@ def state(unit: MPS, log_norm: float, sites: object) -> Any:
         )
         for site, order, theirs in zip(moved.sites, target.orders, target.sites, strict=True)
     ]
+    # `canonical_form` finds the singular values, but TeNPy 1.1.0 checks their shapes before it.
+    bonds = [1, *(site.far.dimension for site in moved.sites)]
     psi = library().MPS(
         target.sites,
         tensors,
-        [None] * (len(tensors) + 1),
+        [np.full(bond, bond**-0.5) for bond in bonds],
         form=None if len(tensors) > 1 else "B",
         unit_cell_width=target.unit_cell_width,
     )
