@@ -296,7 +296,7 @@ def test_a_loaded_state_has_a_public_chain(tmp_path):
         lambda state, operator: am.MPO(am.local("Z"), state.chain),
         lambda state, operator: state / 0,
         lambda state, operator: state * state,
-        lambda state, operator: operator - 2,
+        lambda state, operator: state - 2,
         lambda state, operator: operator + state,
         lambda state, operator: operator @ am.pattern("|0>*"),
         lambda state, operator: am.MPO.from_tensors(state.chain, state.tensors()),

@@ -84,7 +84,7 @@ def test_a_dense_matrix_passes_only_if_it_is_hermitian(seed, skew):
         (lambda: am.local("Z").mpo("spin-1/2"), "a Chain or a Grid is needed"),
         (lambda: (am.terms("1e200 Z0") * 1e200).mpo(SZ), "not finite"),
         (lambda: am.terms("Z0") * float("nan"), "not finite"),
-        (lambda: am.terms("Z0") + 1, "bare number"),
+        (lambda: am.pattern("|0>*") + 1, "bare number"),
         (lambda: am.terms("Z0").mpo(SZ, tolerance=-1), "tolerance"),
     ],
 )

@@ -96,7 +96,18 @@ def test_an_empty_sum_is_zero(empty):
         ("J X0", 'unknown name "J"'),
         ("1 + 0.5 X0", "a constant and a weight"),
         ("X0 X1 + Z0", "a line of its own"),
-        ("Sp0 Sm1 + h.c.", "a line of its own"),
+        ("Sp0 Sm1 + Z0 + h.c.", "a line of its own"),
+        ("+ h.c.", "adjoint of one term"),
+        ("Sp0 + h.c. + h.c.", "adjoint of one term"),
+        ("Sp0 + h.c. + Z1", "adjoint of one term"),
+        ("Sp0 + h.c.)", "adjoint of one term"),
+        ("1 [X0] + 2 [Y1] + h.c.", "adjoint of one term"),
+        ("1 + 2 (Sp0 + h.c.)", "a constant and a weight"),
+        ("Sq1 + h.c.", 'no operator "Sq"'),
+        *[
+            (line, "gives a site two numbers.*row × columns")
+            for line in ["Z[2,0]", "2 Z[1, 0] X1", "X1 Z[1][0]", "Z(1,0)", "Z1,0", "Z_{1,0} + h.c."]
+        ],
         ("0.5 X", "operators with their sites"),
         ("0.5 0 1", "one weight"),
         ("0.5 [X0 Z1] +", "cut off"),

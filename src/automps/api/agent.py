@@ -143,7 +143,7 @@ class Agent(Expression):
         rules = frontier.one_tiling(moves) if moves[0] else []
         return shown(draw_agent(self._core, tiling.shape, rules), path)
 
-    def __add__(self, other: Expression) -> Expression:
+    def __add__(self, other: Expression | complex) -> Expression:
         alike = isinstance(other, Agent) and self._core.closes_like(other._core)
         if isinstance(other, Agent) and alike and self._place == other._place is None:
             return self._wrap(core.union(self._core, other._core))
@@ -161,6 +161,10 @@ class Agent(Expression):
 
     def __repr__(self) -> str:
         return f"<Agent: {len(self.signals)} signals, {len(self._core.rules)} rules>"
+
+    @property
+    def _is_state(self) -> bool:
+        return self._core.is_state
 
     def _diagram(self, chain: Chain) -> Diagram:
         return frontier.diagram(frontier.required_moves(self._tiling(chain)))

@@ -20,6 +20,7 @@ from automps.automata.equivalence import witness
 from automps.automata.expansion import expand
 from automps.automata.explicit import Ends
 from automps.automata.history import COMPARED_BY_NAME, Operation, derive
+from automps.automata.mark import Mark
 from automps.automata.minimize import minimize
 from automps.automata.parser import parse_pattern
 from automps.automata.provisos import on_site, on_sites
@@ -28,6 +29,7 @@ from automps.automata.trim import trim
 from automps.automata.whole_chain import require_spanning
 from automps.automata.words import weight_of, words_of
 from automps.diagrams import diagram as core_diagram
+from automps.diagrams.unplaced import warn_of_unspanned
 from automps.diagrams.unrolling import unroll, unroll_whole
 from automps.drawing.automaton import draw_automaton
 from automps.drawing.picture import Picture
@@ -48,7 +50,9 @@ def pattern(text: str, /, **parameters: object) -> "Automaton":
             "a pattern for the whole chain has one row.", "Put a picture with ; under `local`."
         )
     spanning = () if phrase.kets else (core.Proviso("whole chain", mark=phrase.mark),)
-    return Automaton._wrap(replace(phrase.automaton, provisos=phrase.automaton.provisos + spanning))
+    made = Automaton._wrap(replace(phrase.automaton, provisos=phrase.automaton.provisos + spanning))
+    made._written = () if phrase.kets else ((phrase.automaton, phrase.mark),)
+    return made
 
 
 class Automaton(Expression):
@@ -64,6 +68,9 @@ class Automaton(Expression):
     `+` is the union, `&` the intersection, and `@` the operator product or the application to a
     state. Letters are compared by name; `expand` compares them as matrices.
     """
+
+    # The operator patterns that it adds up. What other algebra makes has words that nobody wrote.
+    _written: tuple[tuple[core.Automaton, Mark], ...] = ()
 
     def __init__(
         self,
@@ -165,20 +172,30 @@ class Automaton(Expression):
         require_spanning(automaton, chain, open_only=of_a_model)
         return unroll(automaton, chain.shape, chain.sites)
 
+    def _warn_of_unplaced(self, chain: Chain) -> None:
+        for automaton, mark in self._written:
+            warn_of_unspanned(automaton, mark, len(chain))
+
+    @property
+    def _is_state(self) -> bool:
+        return self._core.has_kets
+
     @overload
     def __add__(self, other: "Automaton") -> "Automaton": ...
     @overload
-    def __add__(self, other: Expression) -> Expression: ...
-    def __add__(self, other: Expression) -> Expression:
+    def __add__(self, other: Expression | complex) -> Expression: ...
+    def __add__(self, other: Expression | complex) -> Expression:
         if isinstance(other, Automaton) and self._place is None and other._place is None:
-            return self._combined(rational.union, other)
+            total = self._combined(rational.union, other)
+            total._written = self._written + other._written
+            return total
         return super().__add__(other)
 
     @overload
     def __sub__(self, other: "Automaton") -> "Automaton": ...
     @overload
-    def __sub__(self, other: Expression) -> Expression: ...
-    def __sub__(self, other: Expression) -> Expression:
+    def __sub__(self, other: Expression | complex) -> Expression: ...
+    def __sub__(self, other: Expression | complex) -> Expression:
         return super().__sub__(other)
 
     def __mul__(self, factor: complex) -> "Automaton":
@@ -190,7 +207,7 @@ class Automaton(Expression):
         if not isinstance(factor, Number):
             return NotImplemented
         scaled = self._derived(rational.scale, explicit.read_weight(factor, None))
-        scaled._place = self._place
+        scaled._place, scaled._written = self._place, self._written if factor else ()
         return scaled
 
     __rmul__ = __mul__

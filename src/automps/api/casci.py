@@ -135,6 +135,18 @@ class CASCISolver:
         """A solver with the same settings."""
         return copy(self)
 
+    def __copy__(self) -> Self:
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An open file does not pickle, so the log goes to the molecule's again."""
+        return {name: value for name, value in vars(self).items() if name != "stdout"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, stdout=getattr(state["mol"], "stdout", sys.stdout))
+
     def _log(self, verbose: Any) -> Any:
         return optional_module("pyscf.lib.logger", extra="pyscf").new_logger(self, verbose)
 

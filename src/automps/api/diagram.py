@@ -169,6 +169,10 @@ class Diagram(Expression):
         except AutompsError:
             return {"text/plain": repr(self)}
 
+    @property
+    def _is_state(self) -> bool:
+        return any(letter.ket is not None for letter in self._core.alphabet)
+
     def _diagram(self, chain: Chain) -> diagram.Diagram:
         if len(chain) != len(self):
             raise AutompsError(

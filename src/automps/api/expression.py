@@ -5,11 +5,15 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from automps.api.arguments import is_factor, truncation
+from automps.automata.letter import IDENTITY
 from automps.chain import mpo
 from automps.chain.from_transitions import state_from_transitions
+from automps.diagrams.adjoint import adjoint_diagram
 from automps.diagrams.checks import accept_as_hermitian, require_hermitian
-from automps.diagrams.diagram import Diagram
+from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.edge_list import diagram_sum
 from automps.diagrams.faults import TermError
 from automps.diagrams.reduction import Reduced, reduce_operator, reduce_state
@@ -23,7 +27,10 @@ if TYPE_CHECKING:
 
 
 class Expression:
-    """An operator or a state that is not yet tied to a chain. Expressions add and scale."""
+    """An operator or a state that is not yet tied to a chain. Expressions add and scale.
+
+    A number that is added to an operator stands for that multiple of the identity.
+    """
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
     _place: str | None = None
@@ -61,6 +68,20 @@ class Expression:
         from automps.api.peps import PEPS
 
         return PEPS(self, grid)
+
+    def adjoint(self) -> "Expression":
+        """The Hermitian conjugate of an operator."""
+        if self._is_state:
+            raise AutompsError("only an operator has an adjoint, and this is a state.")
+        return Sum(tuple((weight.conjugate(), part._adjoint()) for weight, part in self._parts))
+
+    def _adjoint(self) -> "Expression":
+        """That of one part, at the same place."""
+        return Adjoint(self)
+
+    @property
+    def _is_state(self) -> bool:
+        return False
 
     def _hamiltonian(self, chain: Chain, tolerance: float = 0) -> "MPO":
         """An open MPO that a solver will accept."""
@@ -105,7 +126,12 @@ class Expression:
                 f'a Chain or a Grid is needed, such as Chain("spin-1/2", 10), not {chain!r}.'
             )
         with located(self._place) if self._place else nullcontext():
-            return self._diagram(chain)
+            diagram = self._diagram(chain)
+            self._warn_of_unplaced(chain)
+        return diagram
+
+    def _warn_of_unplaced(self, chain: Chain) -> None:
+        """Name what was written in this part, but has no placement on `chain`."""
 
     @property
     def _parts(self) -> tuple[tuple[complex, "Expression"], ...]:
@@ -152,22 +178,30 @@ class Expression:
                     suspects += [piece] * (own.fault == error.fault)
         return suspects[0] if suspects else self
 
-    def __add__(self, other: "Expression") -> "Expression":
+    def __add__(self, other: "Expression | complex") -> "Expression":
         if isinstance(other, Expression):
             return Sum(self._parts + other._parts)
         return self.__radd__(other)
 
-    def __radd__(self, other: object) -> "Expression":
+    def __radd__(self, other: complex) -> "Expression":
         if not is_factor(other):
             return NotImplemented
-        if other != 0:  # 0 is where Python's sum begins
+        if other == 0:  # which is where Python's sum begins
+            return self
+        if self._is_state:
             raise AutompsError(
-                f'a bare number cannot be added. For a constant, add terms("{other}").'
+                "a bare number stands for a multiple of the identity, so it cannot be added to a "
+                "state. Add another state."
             )
-        return self
+        return Sum(self._parts + (Identity() * other)._parts)
 
-    def __sub__(self, other: "Expression") -> "Expression":
-        return self + -other
+    def __sub__(self, other: "Expression | complex") -> "Expression":
+        if isinstance(other, Expression):
+            return self + -other
+        return self + -complex(other) if is_factor(other) else NotImplemented
+
+    def __rsub__(self, other: complex) -> "Expression":
+        return -self + other if is_factor(other) else NotImplemented
 
     def __neg__(self) -> "Expression":
         return self * -1
@@ -201,6 +235,10 @@ class Sum(Expression):
     def _parts(self) -> tuple[tuple[complex, Expression], ...]:
         return self._summands
 
+    @property
+    def _is_state(self) -> bool:
+        return any(part._is_state for _, part in self._parts)
+
     def _diagram(self, chain: Chain) -> Diagram:
         by_class: dict[type[Expression], list[tuple[complex, Expression]]] = {}
         for factor, part in self._parts:
@@ -215,6 +253,57 @@ class Sum(Expression):
     def __repr__(self) -> str:
         shown = [f"{w:g} * {part!r}" if w != 1 else repr(part) for w, part in self._parts[:6]]
         return " + ".join(shown) + " + …" * (len(self._parts) > len(shown))
+
+
+class Identity(Expression):
+    """What a number that is added to an operator multiplies."""
+
+    def _diagram(self, chain: Chain) -> Diagram:
+        first, one = np.zeros(1, np.int64), np.ones(1)
+        layers = (Layer(first, first, first, one),) * len(chain)
+        return Diagram((IDENTITY,), layers, (1,) * (len(chain) + 1), one, one)
+
+    def _adjoint(self) -> Expression:
+        return self
+
+    def _is_known_hermitian(self, chain: Chain) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return "<identity>"
+
+
+class Adjoint(Expression):
+    """The adjoint of one part. Its fermion signs wait for the sites."""
+
+    def __init__(self, operand: Expression) -> None:
+        self._operand, self._place = operand, operand._place
+
+    def _diagram(self, chain: Chain) -> Diagram:
+        return adjoint_diagram(self._operand._diagram(chain), chain)
+
+    @classmethod
+    def _diagrams(
+        cls, parts: Sequence[tuple[complex, Self]], chain: Chain
+    ) -> list[tuple[complex, Diagram]]:
+        """The operands are added first, so that lists of terms share their nodes."""
+        total = Sum(tuple((weight.conjugate(), part._operand) for weight, part in parts))
+        return [(1, adjoint_diagram(total._diagram(chain), chain))]
+
+    def _adjoint(self) -> Expression:
+        return self._operand
+
+    def _warn_of_unplaced(self, chain: Chain) -> None:
+        self._operand._warn_of_unplaced(chain)
+
+    def _pieces(self, sites: tuple[int, ...]) -> Iterable[Expression]:
+        return map(Adjoint, self._operand._pieces(sites))
+
+    def _at(self, place: str) -> Self:
+        return type(self)(self._operand._at(place))
+
+    def __repr__(self) -> str:
+        return f"{self._operand!r}.adjoint()"
 
 
 def _operator(reduced: Reduced, chain: Chain) -> "MPO":

@@ -24,12 +24,13 @@ _AGENT_TERMS, _AGENT_MOVES = 32, 400
 
 def terms_of(operator: Expression | MPO, grid: Chain) -> Terms | None:
     """None if there are too many of them to list."""
-    collector = _collector(grid)
+    collector, listed = _collector(grid), True
     for factor, part in _parts(operator, grid):
         with _place(part):
-            if not _collect(collector, factor, part, grid):
-                return None
-    return collector.terms()
+            listed = listed and _collect(collector, factor, part, grid)
+            if isinstance(part, Expression):
+                part._warn_of_unplaced(grid)
+    return collector.terms() if listed else None
 
 
 def operator_rules(operator: Expression | MPO, grid: Chain) -> tuple[pepo.Rules, ...]:

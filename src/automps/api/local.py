@@ -10,10 +10,12 @@ from automps.automata.history import derive
 from automps.automata.parser import parse_pattern
 from automps.automata.provisos import on_sites
 from automps.automata.rational import concatenate, empty_weights, opened, union
+from automps.automata.reflections import adjoint
 from automps.automata.tidy import tidy
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.pictures import Picture, pictures
 from automps.diagrams.placement import place
+from automps.diagrams.unplaced import warn_of_unplaced
 from automps.errors import AutompsError
 from automps.spaces.lattice import Chain, Grid
 from automps.typeset import plain
@@ -24,8 +26,8 @@ def local(
 ) -> Expression:
     """The sum of a pattern, or of a list of them, over every placement that fits.
 
-    Placements wrap round periodic directions. A word longer than the system has none, and on
-    mixed sites a word goes wherever its letters exist.
+    Placements wrap round periodic directions. On mixed sites a word goes wherever its letters
+    exist. A word that has no placement, such as one longer than the system, gives a warning.
 
         local("J (Sx Sx + Sy Sy + Sz Sz) + h[i] Sz", J=1.0, h=fields)
     """
@@ -61,7 +63,17 @@ class Local(Expression):
 
     def _pictures(self, grid: Chain) -> list[Picture]:
         """The finite pictures of the sum, with their weights at each place."""
-        return pictures(self._on(grid), grid)
+        found = pictures(self._on(grid), grid)
+        self._warn_of_unplaced(grid)
+        return found
+
+    def _warn_of_unplaced(self, chain: Chain) -> None:
+        warn_of_unplaced(self._core, chain)
+
+    def _adjoint(self) -> Expression:
+        conjugate = Local(derive(adjoint, [self._core]))
+        conjugate._place = self._place
+        return conjugate
 
     def _automaton(self) -> Automaton:
         """`I* (…) I*`, which is this sum on an open chain."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from numbers import Complex
 from os import PathLike
 from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
 
@@ -83,15 +84,19 @@ class MatrixProduct(ABC, Generic[Core]):
         """The logarithm of the overlap. Its imaginary part is the phase."""
         return logarithm(*self._overlap(self._alike(other)))
 
-    def __add__(self, other: Self) -> Self:
-        return self._plus(self._alike(other))
+    def __add__(self, other: Self | complex) -> Self:
+        if isinstance(other, Complex) and other == 0:  # which is where Python's `sum` begins
+            return self
+        return self._plus(self._summand(other))
 
-    def __radd__(self, other: int) -> Self:
-        """Python's `sum` begins at 0."""
-        return self if isinstance(other, int) and other == 0 else self._alike(other)
+    def __radd__(self, other: complex) -> Self:
+        return self + other
 
-    def __sub__(self, other: Self) -> Self:
-        return self + -self._alike(other)
+    def __sub__(self, other: Self | complex) -> Self:
+        return self + -(complex(other) if isinstance(other, Complex) else self._alike(other))
+
+    def __rsub__(self, other: complex) -> Self:
+        return -self + other
 
     def __neg__(self) -> Self:
         return self * -1
@@ -134,6 +139,9 @@ class MatrixProduct(ABC, Generic[Core]):
 
     def _rescaled(self, log_factor: float) -> Self:
         return self._wrap(replace(self._core, log_scale=self._core.log_scale + log_factor))
+
+    def _summand(self, other: object) -> Self:
+        return self._alike(other)
 
     def _alike(self, other: object) -> Self:
         if not isinstance(other, type(self)):

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Complex
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from numpy.typing import ArrayLike
 
 from automps.api import arguments
+from automps.api.expression import Identity
 from automps.api.matrix_product import MatrixProduct
 from automps.api.mps import MPS
 from automps.api.pictures import shown
@@ -42,7 +44,8 @@ class MPO(MatrixProduct[mpo.MPO]):
     """A matrix product operator, open or closed by a trace. It never changes.
 
     Get one from an expression's `.mpo(chain)`. Operators add and scale, and `@` multiplies one
-    into another or into a state. Norms and overlaps are Frobenius's.
+    into another or into a state. An added number is that multiple of the identity. Norms and
+    overlaps are Frobenius's.
     """
 
     _WAYS_TO_MAKE = "an expression's .mpo(chain), or MPO.from_dense or from_tensors"
@@ -214,6 +217,11 @@ class MPO(MatrixProduct[mpo.MPO]):
 
     def _centered(self, center: int) -> Train:
         return centered(conversion.operator_train(self._core, parity=True), center)
+
+    def _summand(self, other: object) -> Self:
+        if isinstance(other, Complex):
+            return self._wrap(Identity().mpo(self.chain)._core) * complex(other)
+        return self._alike(other)
 
     def _plus(self, other: Self) -> Self:
         return self._wrap(operator_algebra.added(self._core, other._core))

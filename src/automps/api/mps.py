@@ -263,7 +263,7 @@ class MPS(MatrixProduct[mps.MPS]):
         return sampling.samples(self._train, sizes, count, arguments.generator(seed))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._wrap, (self._core,)
+        return self._wrap, (self._core,), {"_center": self._center}
 
     @cached_property
     def _canonical(self) -> tuple[mps.MPS, float]:

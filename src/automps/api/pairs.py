@@ -3,7 +3,7 @@
 import cmath
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from numbers import Complex
 from typing import Any
 
@@ -19,14 +19,14 @@ from automps.automata.letter import IDENTITY
 from automps.automata.parser import parse_formula, parse_pattern
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.pairs import Coupling, distances, pairs_diagram
-from automps.errors import AutompsError
+from automps.errors import AutompsError, warn
 from automps.spaces.lattice import Chain
 
 _VARIABLES = ("i", "j", "r")
 _BY_COUNT = {1: ("r",), 2: ("i", "j"), 3: _VARIABLES}
 _NUDGE, _ARGUMENT_ROUNDING = 2.0**-30, 2.0**-50
 
-# The weights of pairs on a chain.
+# The weights of pairs on a chain. A partial function pickles, which a closure does not.
 _Rule = Callable[[Chain], Coupling]
 
 
@@ -39,6 +39,10 @@ class Pairs(Expression):
     def _diagram(self, chain: Chain) -> Diagram:
         words = pair_terms(self._operators, chain, self._parameters) or [(0, IDENTITY, IDENTITY)]
         return pairs_diagram(words, self._rule(chain), chain)
+
+    def _warn_of_unplaced(self, chain: Chain) -> None:
+        if len(chain) == 1:
+            warn(f'the pair "{self._operators}" has no placement on 1 site. Use more sites.')
 
     def __repr__(self) -> str:
         return f"pairs({self._operators!r}, …)"
@@ -64,25 +68,22 @@ def pairs(
     operators, known = plain_texts(operators), plain_texts(parameters)
     parse_pattern(operators, known, _VARIABLES)  # a syntax error should not wait for a chain
     if isinstance(coupling, str):
-        rule = _from_formula(parse_formula(plain_texts(coupling), _VARIABLES, known))
+        rule = partial(_from_formula, parse_formula(plain_texts(coupling), _VARIABLES, known))
     elif callable(coupling):
-        rule = _from_function(coupling)
+        rule = partial(_from_function, coupling, _argument_names(coupling))
     else:
-        rule = _from_numbers(coupling)
+        rule = partial(_from_matrix, _checked_matrix(coupling))
     return Pairs(operators, rule, known)
 
 
-def _from_formula(formula: Formula) -> _Rule:
-    def on(chain: Chain) -> Coupling:
-        noise = _rounding(formula, chain)
-        if formula.variables <= {"r"} and chain.shape[0] == 1:
-            steps = np.arange(len(chain))
-            by_step = formula.values({"r": distances(chain, 0 * steps, steps)})
-            if not np.isnan(by_step[1:]).any():
-                return Coupling(lambda i, j: by_step[j - i], noise)
-        return Coupling(lambda i, j: formula.evaluate(_positions(chain, i, j)), noise)
-
-    return on
+def _from_formula(formula: Formula, chain: Chain) -> Coupling:
+    noise = _rounding(formula, chain)
+    if formula.variables <= {"r"} and chain.shape[0] == 1:
+        steps = np.arange(len(chain))
+        by_step = formula.values({"r": distances(chain, 0 * steps, steps)})
+        if not np.isnan(by_step[1:]).any():
+            return Coupling(lambda i, j: by_step[j - i], noise)
+    return Coupling(lambda i, j: formula.evaluate(_positions(chain, i, j)), noise)
 
 
 def _positions(chain: Chain, i: Indices, j: Indices) -> dict[str, Array]:
@@ -104,9 +105,10 @@ def _rounding(formula: Formula, chain: Chain) -> float:
     return float(np.abs(far - near)[smooth].max(initial=0)) / _NUDGE * _ARGUMENT_ROUNDING
 
 
-def _from_function(function: Callable[..., complex]) -> _Rule:
+def _from_function(
+    function: Callable[..., complex], names: tuple[str, ...], chain: Chain
+) -> Coupling:
     """It is called with plain numbers, since few functions mean the same on arrays."""
-    names = _argument_names(function)
 
     def value(*arguments: float) -> complex:
         try:
@@ -118,19 +120,16 @@ def _from_function(function: Callable[..., complex]) -> _Rule:
             raise AutompsError(f"the coupling is not a finite number at {at}: it gives {result}.")
         return complex(result)
 
-    def on(chain: Chain) -> Coupling:
-        remembered = cache(value) if names == ("r",) else value
+    remembered = cache(value) if names == ("r",) else value
 
-        def weights(i: Indices, j: Indices) -> Array:
-            r = distances(chain, i, j)
-            given = {"i": i, "j": j, "r": r if chain.shape[0] > 1 else r.astype(np.int64)}
-            values = map(remembered, *(given[name].tolist() for name in names))
-            with np.errstate(all="ignore"):
-                return real_if_exact(np.fromiter(values, complex, len(i)))
+    def weights(i: Indices, j: Indices) -> Array:
+        r = distances(chain, i, j)
+        given = {"i": i, "j": j, "r": r if chain.shape[0] > 1 else r.astype(np.int64)}
+        values = map(remembered, *(given[name].tolist() for name in names))
+        with np.errstate(all="ignore"):
+            return real_if_exact(np.fromiter(values, complex, len(i)))
 
-        return Coupling(weights)
-
-    return on
+    return Coupling(weights)
 
 
 def _argument_names(function: Callable[..., complex]) -> tuple[str, ...]:
@@ -156,7 +155,7 @@ def _argument_names(function: Callable[..., complex]) -> tuple[str, ...]:
     return meant
 
 
-def _from_numbers(coupling: ArrayLike) -> _Rule:
+def _checked_matrix(coupling: ArrayLike) -> Array:
     if hasattr(coupling, "toarray"):  # one of SciPy's sparse matrices
         coupling = coupling.toarray()
     try:
@@ -173,16 +172,16 @@ def _from_numbers(coupling: ArrayLike) -> _Rule:
         raise AutompsError(f"the coupling is not finite{at}.")
     if matrix.ndim == 2 and len(matrix) == len(matrix.T):
         _require_one_triangle(matrix)
+    return matrix
 
-    def on(chain: Chain) -> Coupling:
-        if matrix.shape not in ((), (len(chain), len(chain))):
-            raise AutompsError(
-                f"the coupling has shape {matrix.shape}, but {len(chain)} sites need a "
-                f"{len(chain)} × {len(chain)} matrix."
-            )
-        return Coupling(lambda i, j: np.broadcast_to(matrix, (len(chain),) * 2)[i, j])
 
-    return on
+def _from_matrix(matrix: Array, chain: Chain) -> Coupling:
+    if matrix.shape not in ((), (len(chain), len(chain))):
+        raise AutompsError(
+            f"the coupling has shape {matrix.shape}, but {len(chain)} sites need a "
+            f"{len(chain)} × {len(chain)} matrix."
+        )
+    return Coupling(lambda i, j: np.broadcast_to(matrix, (len(chain),) * 2)[i, j])
 
 
 def _require_one_triangle(matrix: Array) -> None:

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
-from automps.api.arguments import generator, site_operators, whole_number
-from automps.api.expression import Expression
+from automps.api.arguments import generator, is_factor, site_operators, whole_number
+from automps.api.expression import Expression, Identity
 from automps.api.mpo import MPO
 from automps.api.projected_pairs import ProjectedPairs
 from automps.arrays import Array, finite_numbers, frozen
 from automps.blocks.threads import blas_threads
 from automps.chain.limits import require_memory
 from automps.chain.train import spread
-from automps.errors import AutompsError
+from automps.errors import AutompsError, type_name
 from automps.grid import pepo, peps
 from automps.grid.dense import contracted, require_small
 from automps.grid.expectation import Estimate, expectation
@@ -30,8 +30,11 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
     """A projected entangled pair operator, from any expression or MPO on a grid.
 
     An agent keeps its signals as the bonds. A `local` sum of finite pictures gets bonds that do
-    not depend on the size of an open grid.
+    not depend on the size of an open grid. PEPOs add and scale, and an added number is that
+    multiple of the identity.
     """
+
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
 
     def __init__(self, operator: Expression | MPO, grid: Chain) -> None:
         peps.require_no_fermions(grid)
@@ -63,6 +66,43 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
         return array.transpose(np.arange(array.ndim).reshape(-1, 2).T.ravel()).reshape(
             prod(sizes), -1
         )
+
+    def __add__(self, other: "PEPO | complex") -> Self:
+        return self._plus(1, other)
+
+    def __radd__(self, other: complex) -> Self:
+        return self + other
+
+    def __sub__(self, other: "PEPO | complex") -> Self:
+        return self._plus(-1, other)
+
+    def __rsub__(self, other: complex) -> Self:
+        return -self + other
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __mul__(self, factor: complex) -> Self:
+        if not is_factor(factor):
+            return NotImplemented
+        number = complex(factor)
+        return self._wrap(pepo.combination([(number if number.imag else number.real, self._core)]))
+
+    def __rmul__(self, factor: complex) -> Self:
+        return self * factor
+
+    def _plus(self, sign: int, other: "PEPO | complex") -> Self:
+        if not isinstance(other, PEPO):
+            if not is_factor(other):
+                raise AutompsError(
+                    f"a PEPO adds to a PEPO or a number, not {type_name(other)}. An expression "
+                    "becomes one by .pepo(grid)."
+                )
+            if other == 0:
+                return self
+            other = PEPO(Identity() * other, self.grid)
+        require_same(self.grid.without_charges(), other.grid.without_charges())
+        return self._wrap(pepo.combination([(1, self._core), (sign, other._core)]))
 
     def _legs(self) -> list[tuple[int, ...]]:
         return [rules.bonds for rules in self._core.sites]

@@ -14,7 +14,7 @@ from automps.diagrams.diagram import Diagram
 from automps.diagrams.term_list import TermList, joined
 from automps.diagrams.terms import terms_diagram
 from automps.errors import AutompsError, is_foreign, type_name
-from automps.files.terms import TermReader
+from automps.files.terms import ONE_NUMBER, TermReader, split_conjugate
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 from automps.typeset import plain
@@ -84,14 +84,17 @@ def terms(
         terms(file="hamiltonian.txt")
         terms("Sp Sm", sites=[[0, 7], [1, 3]], weights=[0.5, 2])  # in bulk, from arrays
 
-    Weights in text may be formulas in `parameters`.
+    Weights in text may be formulas in `parameters`. A term that ends in `+ h.c.` also adds its
+    adjoint, with the conjugate weight.
     """
     if (terms is None) == (file is None):
         raise AutompsError("give either the terms or a file of them.")
     if not isinstance(file, str | os.PathLike | None):
         raise AutompsError(f"file must be a path, not a {type(file).__name__}.")
     if sites is not None or weights is not None:
-        return Terms(_bulk(terms, sites, weights))
+        names, sign = split_conjugate(plain(terms)) if isinstance(terms, str) else (terms, 0)
+        bulk = Terms(_bulk(names, sites, weights))
+        return bulk + sign * bulk.adjoint() if sign else bulk
     if file is not None:
         reader = TermReader(f"{os.fspath(file)}, line", parameters)
         reader.read_file(file)
@@ -110,7 +113,8 @@ def terms(
     else:
         advice = "For a file, use terms(file=…)." if isinstance(terms, os.PathLike) else ""
         raise AutompsError(f"terms must be text or a list, not {type_name(terms)}. {advice}")
-    return Terms(reader.terms())
+    written, conjugated = Terms(reader.terms()), reader.conjugated()
+    return written if conjugated is None else written + Terms(conjugated).adjoint()
 
 
 def _is_one_term(terms: object) -> bool:
@@ -131,6 +135,8 @@ def _add(reader: TermReader, number: int, term: Any) -> None:
             _add_lines(reader, number, text if text.strip() else "1", complex(weight))
         case (Complex() as weight, [*_] as factors) if all(map(_is_factor, factors)):
             reader.add_factors(number, complex(weight), [(name, int(k)) for name, k in factors])
+        case (Complex(), [*_] as factors) if any(map(_has_coordinates, factors)):
+            raise reader.error(number, f"cannot read {term!r}. {ONE_NUMBER}")
         case _:
             raise reader.error(
                 number,
@@ -152,6 +158,13 @@ def _is_factor(factor: object) -> bool:
     return False
 
 
+def _has_coordinates(factor: object) -> bool:
+    match factor:
+        case (str(), (_, _)) | (str(), _, _):
+            return True
+    return False
+
+
 def _bulk(operators: object, sites: ArrayLike | None, weights: ArrayLike | None) -> TermList:
     listed = operators.split() if isinstance(operators, str) else operators
     names = list(listed) if isinstance(listed, Iterable) else []
@@ -167,7 +180,7 @@ def _bulk(operators: object, sites: ArrayLike | None, weights: ArrayLike | None)
     if table.ndim != 2 or table.shape[1] != len(names):
         raise AutompsError(
             f"sites must have a row for each term and {len(names)} columns, one for each of "
-            f"{' '.join(names)}, but its shape is {table.shape}."
+            f"{' '.join(names)}, but its shape is {table.shape}. {ONE_NUMBER}"
         )
     if np.iscomplexobj(table) or (table % 1).any() or (np.abs(table) > 2**53).any():
         raise AutompsError("sites must be whole numbers.")

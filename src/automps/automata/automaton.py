@@ -4,7 +4,7 @@ import cmath
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,34 @@ class History:
     operation: str
     operands: "tuple[Automaton | History, ...]"
     arguments: tuple[object, ...]
+
+    def steps(self) -> "list[History]":
+        """Itself and all before it, each after its operands."""
+        done: dict[History, None] = {}
+        pending = [self]  # a stack, since a sum made in a loop has a deep history
+        while pending:
+            if new := [o for o in pending[-1].operands if isinstance(o, History) and o not in done]:
+                pending += new
+            else:
+                done[pending.pop()] = None
+        return list(done)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat list, because pickle recurses. A number stands for an earlier step."""
+        number: dict[object, int] = {step: n for n, step in enumerate(self.steps())}
+        flat = [
+            (step.operation, [number.get(o, o) for o in step.operands], step.arguments)
+            for step in self.steps()
+        ]
+        return _from_steps, (flat,)
+
+
+def _from_steps(flat: list[tuple[str, list[Any], tuple[object, ...]]]) -> History:
+    steps: list[History] = []
+    for operation, operands, arguments in flat:
+        earlier = tuple(steps[o] if isinstance(o, int) else o for o in operands)
+        steps.append(History(operation, earlier, arguments))
+    return steps[-1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ class Grading:
         """Each parity that the letter has, with a weight that is 1 on the sites where it has it."""
         if self._sites is None or not self._fermionic:
             return [(letter.parity_by_name if self._sites is None else 0, Weight())]
-        on = {site: _parity(letter, site) for site in dict.fromkeys(self._sites)}
+        on = {site: parity_on(letter, site) for site in dict.fromkeys(self._sites)}
         found = set(on.values()) - {None}
         if len(found) < 2:
             return [(int(1 in found), Weight())]
@@ -62,7 +62,8 @@ class Grading:
         return graded, [parity for _, parity in pairs]
 
 
-def _parity(letter: Letter, site: Site) -> int | None:
+def parity_on(letter: Letter, site: Site) -> int | None:
+    """None if the letter is zero there, or does not exist."""
     if not letter.exists_on(site):
         return None
     found = parities(letter.matrix(site), site)

@@ -57,15 +57,9 @@ def replay(automaton: Automaton, grading: Grading) -> Automaton:
     if automaton.history is None:
         return automaton
     done: dict[History, Automaton] = {}
-    pending = [automaton.history]  # a stack, since a sum made in a loop has a deep history
-    while pending:
-        step = pending[-1]
-        missing = [o for o in step.operands if isinstance(o, History) and o not in done]
-        if missing:
-            pending += missing
-        elif pending.pop() not in done:
-            operands = [done[o] if isinstance(o, History) else o for o in step.operands]
-            done[step] = _applied(_BY_NAME[step.operation], operands, step.arguments, grading)
+    for step in automaton.history.steps():
+        operands = [done[o] if isinstance(o, History) else o for o in step.operands]
+        done[step] = _applied(_BY_NAME[step.operation], operands, step.arguments, grading)
     return replace(done[automaton.history], provisos=automaton.provisos, history=None)
 
 

@@ -13,8 +13,7 @@ def trim(automaton: Automaton) -> Automaton:
     final = tuple(entry for entry in automaton.final if entry[1].number != 0)
     starts = [state for state, _ in initial]
     if automaton.closure == "trace":
-        component = _components(len(automaton.states), edges)
-        edges = [edge for edge in edges if component[edge.source] == component[edge.target]]
+        edges = loop_edges(replace(automaton, edges=tuple(edges)))
         useful = reached(starts, neighbours(edges))
     else:
         ends = [state for state, _ in final]
@@ -83,12 +82,14 @@ def reached(starts: Iterable[int], following: Mapping[int, list[int]]) -> set[in
     return found
 
 
-def _components(count: int, edges: list[Edge]) -> list[int]:
-    """The strongly connected component of each state: a closed walk stays within one."""
+def loop_edges(automaton: Automaton) -> list[Edge]:
+    """The edges of closed walks, which stay within one strongly connected component."""
+    edges, count = automaton.edges, len(automaton.states)
+    if all(edge.source < edge.target for edge in edges):
+        return []
     from scipy.sparse import coo_array, csgraph
 
-    if not edges:
-        return list(range(count))
     ends = [edge.source for edge in edges], [edge.target for edge in edges]
     graph = coo_array(([1.0] * len(edges), ends), shape=(count, count))
-    return list(csgraph.connected_components(graph, connection="strong")[1])
+    component = csgraph.connected_components(graph, connection="strong")[1]
+    return [edge for edge in edges if component[edge.source] == component[edge.target]]

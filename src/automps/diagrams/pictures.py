@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from automps.arrays import Array, real_if_exact
-from automps.automata.automaton import Automaton
+from automps.automata.automaton import Automaton, Edge
 from automps.automata.finite import finite_walks
 from automps.automata.letter import Letter
 from automps.diagrams.site_weights import SiteWeights
@@ -32,13 +32,10 @@ def pictures(automaton: Automaton, grid: Chain) -> list[Picture]:
     numbering = np.arange(len(grid)).reshape(grid.shape)
     found: dict[tuple[tuple[int, int, Letter], ...], Array] = {}
     for walk, number in walks:
-        cells, row, column = [], 0, -1
-        for edge in walk:
-            row, column = (row + 1, 0) if edge.weight.below else (row, column + 1)
-            cells.append((row, column, edge.letter))
+        cells = cells_of(walk)
         sites = [np.roll(numbering, (-row, -column), axis=(0, 1)) for row, column, _ in cells]
         factors = [on_sites.over_sites(edges[e])[at] for e, at in zip(walk, sites, strict=True)]
-        placed = _fits(_shape(cells), grid) & np.all(factors, axis=0)
+        placed = fits(shape_of(cells), grid) & np.all(factors, axis=0)
         weights = np.where(placed, number, 0)
         for edge, at, factor in zip(walk, sites, factors, strict=True):
             for site in at[placed & ~np.isfinite(factor)]:
@@ -46,17 +43,26 @@ def pictures(automaton: Automaton, grid: Chain) -> list[Picture]:
             weights = weights * np.where(placed, factor, 0)
         found[tuple(cells)] = found.get(tuple(cells), 0) + weights
     return [
-        Picture(cells, _shape(list(cells)), real_if_exact(weights))
+        Picture(cells, shape_of(list(cells)), real_if_exact(weights))
         for cells, weights in found.items()
         if weights.any()
     ]
 
 
-def _shape(cells: list[tuple[int, int, Letter]]) -> tuple[int, int]:
+def cells_of(walk: list[Edge]) -> list[tuple[int, int, Letter]]:
+    cells, row, column = [], 0, -1
+    for edge in walk:
+        row, column = (row + 1, 0) if edge.weight.below else (row, column + 1)
+        cells.append((row, column, edge.letter))
+    return cells
+
+
+def shape_of(cells: list[tuple[int, int, Letter]]) -> tuple[int, int]:
     return cells[-1][0] + 1, max(column for _, column, _ in cells) + 1
 
 
-def _fits(shape: tuple[int, int], grid: Chain) -> Array:
+def fits(shape: tuple[int, int], grid: Chain) -> Array:
+    """[row, column]: whether a picture of this shape can have its top left cell there."""
     down, across = (
         np.where(periodic, 0, np.arange(size)) + extent <= size
         for extent, size, periodic in zip(shape, grid.shape, grid.periodic, strict=True)

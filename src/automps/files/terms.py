@@ -4,6 +4,7 @@ import cmath
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import accumulate
 from os import PathLike
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from automps.arrays import real_if_exact
+from automps.automata.arithmetic import OPERATIONS
+from automps.automata.names import parameter_named
 from automps.automata.parameters import resolve_parameters
 from automps.automata.parser import parse_number
 from automps.diagrams.term_list import TermList
@@ -39,6 +42,14 @@ _FORM = "A term is a weight and then operators with their sites, such as 0.5 Sp0
 _POWER = re.compile(rf"[^\W\d][\[0-9\] ]*(?:[{SUPERSCRIPTS}]|\^|\*\*)")
 _LOOSE_SITE = re.compile(r"[^\W\d](?:_\{| +)[0-9]+\}?$")
 _NO_POWERS = "In a term, write a power of an operator as a product, such as Sz3 Sz3."
+_HC = r"[hH]\. ?[cC]\.?"
+_CONJUGATED = re.compile(rf"(.*)([-+]) ?{_HC}( ?\))?")
+_COORDINATES = re.compile(
+    r"(?<!\w)([^\W\d]\w*)(?:_?[\[{] ?|\( ?)[0-9]+ ?(?:,|\] ?\[) ?[0-9]+ ?[\]})]"
+    r"|(?<!\w)([A-Z][A-Za-z]*)_?[0-9]+,[0-9]+"
+)
+ONE_NUMBER = "A site is one number, which on a grid is row × columns + column."
+_ANY_HC = re.compile(rf"\b{_HC}(?!\w)")
 _LONGEST_LINE = 1_000_000
 _LARGEST_SITE = 10**15
 _Term = tuple[str, list[tuple[int, int]]]  # the text of the weight, and the factors
@@ -59,6 +70,7 @@ class TermReader:
         self._weights: list[complex] = []
         self._counts: list[int] = []
         self._numbers: list[int] = []
+        self._conjugated: dict[int, complex] = {}
 
     def read_file(self, path: str | PathLike[str]) -> None:
         self.read(read_verbatim(path))
@@ -86,16 +98,15 @@ class TermReader:
 
     def add_text(self, number: int, line: str, weight: complex = 1) -> None:
         try:
-            for written, factors in self._terms_on(line):
-                value = self._weight(written)
-                if factors and not _PLAIN.fullmatch(written) and _is_sum(written):
-                    raise AutompsError(
-                        f'"{_excerpt(written)}" could be one weight, or a constant and a weight. '
-                        "Put it in brackets, or give each term a line of its own."
-                    )
-                self._add(number, weight * value, factors)
+            if len(line) > _LONGEST_LINE:
+                raise AutompsError(f"a term may have at most {_LONGEST_LINE:,} characters.")
+            if ("h." in line or "H." in line) and _ANY_HC.search(line):
+                self._add_with_adjoint(number, line, weight)
+            else:
+                for written, factors in self._terms_on(line):
+                    self._add(number, weight * self._factor_weight(written, factors), factors)
         except AutompsError as error:
-            raise self.error(number, str(error)) from None
+            raise self.error(number, self._on_coordinates(line) or str(error)) from None
 
     def add_factors(self, number: int, weight: complex, factors: Iterable[tuple[str, int]]) -> None:
         try:
@@ -112,6 +123,54 @@ class TermReader:
         count, number = np.array(self._counts, np.int64), np.array(self._numbers, np.int64)
         names, glued, rivals = tuple(self._names), frozenset(self._glued), self._rivals
         return TermList(names, weight, count, name, site, number, self._noun, glued, rivals)
+
+    def conjugated(self) -> TermList | None:
+        """The terms whose adjoints `h.c.` adds, if there are any."""
+        if not self._conjugated:
+            return None
+        chosen = self.terms().select(np.array([*self._conjugated], np.int64))
+        return replace(chosen, weight=real_if_exact(np.array([*self._conjugated.values()])))
+
+    def _add_with_adjoint(self, number: int, line: str, weight: complex) -> None:
+        """`w A + h.c.` conjugates w, and `w (A + h.c.)` does not."""
+        found = _CONJUGATED.fullmatch(" ".join(line.removesuffix("+").split()))
+        text, outer = found[1].strip() if found else "", complex(1)
+        if found and found[3]:
+            written, text = _at_open_bracket(text)
+            outer, weight = weight * self._factor_weight(written, True), 1
+        terms = [] if _ANY_HC.search(text) else self._terms_on(text)
+        if not found or len(terms) != 1:
+            raise AutompsError(
+                "h.c. adds the adjoint of one term, and ends that term's line: write "
+                "0.5 Sp0 Sm1 + h.c. or J (Sp0 Sm1 + h.c.) for each."
+            )
+        [(written, factors)] = terms
+        weight *= self._factor_weight(written, factors)
+        sign = -1 if found[2] == "-" else 1
+        self._conjugated[len(self._weights)] = sign * outer.conjugate() * weight
+        self._add(number, outer * weight, factors)
+
+    def _factor_weight(self, written: str, factors: object) -> complex:
+        """The weight, which must not be a bare sum if any factors follow it."""
+        value = self._weight(written)
+        if factors and not _PLAIN.fullmatch(written) and _is_sum(written):
+            raise AutompsError(
+                f'"{_excerpt(written)}" could be one weight, or a constant and a weight. '
+                "Put it in brackets, or give each term a line of its own."
+            )
+        return value
+
+    def _on_coordinates(self, line: str) -> str | None:
+        """The message for a line that cannot be read, if it has a site such as Z[2,0]."""
+        for found in _COORDINATES.finditer(" ".join(line[:1000].split())):
+            name = found[1] or found[2]
+            if name not in OPERATIONS and not parameter_named(name, self._parameters):
+                return (
+                    f'"{found[0]}" gives a site two numbers. {ONE_NUMBER} So row 2, column 0 of '
+                    f'3 columns is {name.rstrip("_")}[6]. If "{name}" is a list of numbers, give '
+                    "it as a parameter."
+                )
+        return None
 
     def _is_bare_weight(self, line: str) -> bool:
         """Whether `line`, the last one read, could be the start of a term that was wrapped."""
@@ -148,8 +207,6 @@ class TermReader:
 
     def _terms_on(self, line: str) -> list[_Term]:
         """Only OpenFermion's form, with its brackets, can have several on a line."""
-        if len(line) > _LONGEST_LINE:
-            raise AutompsError(f"a term may have at most {_LONGEST_LINE:,} characters.")
         line = " ".join(line.removesuffix("+").split())
         if line.endswith("]"):
             terms = [self._in_brackets(part) for part in _JOINT.split(line)]
@@ -191,7 +248,7 @@ class TermReader:
         if any(map(self._token, rest)) or line == "-" or written.startswith(_TIMES):
             advice = _NO_POWERS if _POWER.search(line) else _FORM
             if "+" in rest or "-" in rest:
-                advice = "Give each term, and each adjoint, a line of its own."
+                advice = "Give each term a line of its own."
             raise AutompsError(f'cannot read "{_excerpt(line)}". {advice}')
         return written, factors[::-1]
 
@@ -223,6 +280,22 @@ class TermReader:
             else:
                 advice = _NO_POWERS if _POWER.search(text) else _FORM
             raise AutompsError(f"{advice} The weight cannot be read: {error}") from None
+
+
+def _at_open_bracket(text: str) -> tuple[str, str]:
+    """What stands before and after the last bracket that is not closed."""
+    depth = 0
+    for place in reversed(range(len(text))):
+        depth += (text[place] == "(") - (text[place] == ")")
+        if depth > 0:
+            return text[:place].strip().rstrip("".join(_TIMES)).strip(), text[place + 1 :]
+    return "", ""
+
+
+def split_conjugate(operators: str) -> tuple[str, int]:
+    """Text such as `Sp Sm + h.c.` without that ending, and the ending's sign or else 0."""
+    found = _CONJUGATED.fullmatch(" ".join(operators.split()))
+    return (found[1], int(f"{found[2]}1")) if found and not found[3] else (operators, 0)
 
 
 def _is_sum(weight: str) -> bool:

@@ -39,6 +39,11 @@ class Collector:
     def _add(self, weight: complex, factors: Factors) -> None:
         self._weights[factors or ((0, self._number(np.eye(self._dimensions[0]))),)] += weight
 
+    def add_terms(self, terms: Terms, factor: complex) -> None:
+        numbers = [self._number(matrix) for matrix in terms.matrices]
+        for weight, factors in terms.products:
+            self._add(factor * weight, tuple((site, numbers[k]) for site, k in factors))
+
     def add_walks(self, steps: Steps, limit: int) -> bool:
         """Add a term for each walk, unless there are more than `limit`.
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from automps.automata.agent_pictures import BACKGROUND, BOUNDARY, EXTERIOR, INTE
 from automps.automata.letter import Letter
 from automps.automata.tiling import LEFT, OPEN, RIGHT, UP, Tiling, answered, neighbour, signals_of
 from automps.chain.limits import require_memory
+from automps.grid.collector import Collector
 from automps.grid.steps import Steps
 from automps.grid.terms import Terms
 from automps.spaces.lattice import Chain
@@ -48,6 +49,20 @@ class PEPO:
     grid: Chain
     sites: tuple[Rules, ...]
     terms: Terms | None
+
+
+def combination(parts: Sequence[tuple[complex, PEPO]]) -> PEPO:
+    """The sum of operators on one grid, each times its factor."""
+    grid, networks = parts[0][1].grid, []
+    collector = Collector([site.dimension for site in grid.sites])
+    for factor, part in parts:
+        first, *rest = part.sites
+        matrices = frozen(real_if_exact(factor * first.matrices))
+        networks.append((replace(first, matrices=matrices), *rest))
+        if part.terms is not None:
+            collector.add_terms(part.terms, factor)
+    listed = all(part.terms is not None for _, part in parts)
+    return PEPO(grid, direct_sum(networks, grid.shape), collector.terms() if listed else None)
 
 
 def numbered(
