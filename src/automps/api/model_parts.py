@@ -47,7 +47,8 @@ def molecule_of(file: ModelFile) -> Molecule | None:
     table, place = file.tables.hamiltonian, file.place("hamiltonian.fcidump")
     if table.fcidump is None:
         return None
-    options = table.model_dump(include={"reorder", "point_group", "irrep", "constant"})
+    keys = {"reorder", "point_group", "irrep", "constant", "spin_orbitals"}
+    options = table.model_dump(include=keys)
     if table.point_group:  # which irrep is meant by default depends on the spin
         given = {name.casefold(): value for name, value in (file.tables.conserve or {}).items()}
         electrons = given.get("n")
@@ -133,7 +134,7 @@ def _sites(file: ModelFile, default: lattice.Chain | None) -> list[Site]:
     with file.at("sites"):
         sites = [own.get(name.casefold()) or named_site(name) for name in names]
         if default is not None and file.tables.hamiltonian.point_group:
-            if any(site.name != "electron" for site in sites):
+            if any(site.name != default.sites[0].name for site in sites):
                 raise AutompsError("`point_group` needs the integrals' own sites. Remove `sites`.")
             return list(default.sites)
     return sites

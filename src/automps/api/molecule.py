@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -22,8 +23,9 @@ from automps.diagrams.integrals import (
     molecular_terms,
 )
 from automps.diagrams.point_group import with_point_group
+from automps.diagrams.spin_structure import seem_spin_orbitals
 from automps.diagrams.terms import terms_diagram
-from automps.errors import AutompsError
+from automps.errors import AutompsError, warn
 from automps.files.fcidump import read_fcidump
 from automps.interop.active_space import ActiveSpace
 from automps.interop.pyscf import space_of
@@ -31,7 +33,7 @@ from automps.spaces import lattice
 from automps.spaces.catalogue import named_site
 from automps.spaces.site import Site
 
-_LADDER = {"Cup", "Cdagup", "Cdn", "Cdagdn"}
+_LADDERS = {"electron": {"Cup", "Cdagup", "Cdn", "Cdagdn"}, "fermion": {"C", "Cdag"}}
 
 
 class Molecule(Expression):
@@ -44,7 +46,8 @@ class Molecule(Expression):
         sector: dict[str, float],
         orbitals: tuple[int, ...],
     ) -> None:
-        conserve = dict.fromkeys(["N", "Sz"], 0.0) | sector
+        self._kind = sites[0].name
+        conserve = dict.fromkeys(["N", "Sz"] if self._kind == "electron" else ["N"], 0.0) | sector
         self.chain = Chain([sites[orbital] for orbital in orbitals], len(sites), conserve=conserve)
         self.chain.orbitals, self.chain.sector = orbitals, sector
         self._integrals, self._sites = integrals, sites
@@ -64,9 +67,11 @@ class Molecule(Expression):
                 f"the molecule has {count} orbitals, but there are {len(chain)} sites."
             )
         for position, site in enumerate(chain.sites[:count]):
-            if not site.operators.keys() >= _LADDER:
+            if not site.operators.keys() >= _LADDERS[self._kind]:
                 raise AutompsError(
-                    f"a molecule needs electron sites, but site {position} is a {site.name} site."
+                    f"a molecule needs {self._kind} sites, but site {position} is a {site.name} "
+                    "site. Integrals over `spin_orbitals` take fermion sites, and others electron "
+                    "sites."
                 )
         orbitals = chain.orbitals or tuple(range(count))
         if orbitals != self.orbitals:
@@ -77,9 +82,9 @@ class Molecule(Expression):
         return terms_diagram(molecular_terms(self._integrals, orbitals), chain)
 
     def _is_known_hermitian(self, chain: lattice.Chain) -> bool:
-        electron = named_site("electron")
+        standard, ladder = named_site(self._kind), _LADDERS[self._kind]
         return self._integrals.is_hermitian and all(
-            acts_as(site, electron, _LADDER) for site in set(chain.sites[: len(self.orbitals)])
+            acts_as(site, standard, ladder) for site in set(chain.sites[: len(self.orbitals)])
         )
 
     def __repr__(self) -> str:
@@ -98,13 +103,16 @@ def molecule(
     reorder: bool = False,
     point_group: bool = False,
     irrep: int | None = None,
+    spin_orbitals: bool | None = None,
 ) -> Molecule:
-    """The Hamiltonian of an FCIDUMP file, or of integrals over spatial orbitals.
+    """The Hamiltonian of an FCIDUMP file, or of arrays of integrals.
 
     `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
     `electrons`, `sz` and `irrep` choose the sector, in place of a file's own. `reorder` puts the
     orbitals in Fiedler order. `point_group` conserves their `labels` (ORBSYM) as Z2 charges.
     With a file, `constant` stands in for a `0 0 0 0` line that it lacks.
+    `spin_orbitals=True` says that the indices count spin orbitals, each on a fermion site. If it
+    is not given, integrals that seem to be of that kind draw a warning.
 
         water = molecule("water.fcidump")
         H = water.mpo(water.chain)
@@ -116,17 +124,26 @@ def molecule(
         constant = float(energy)
     if not isinstance(fcidump, str | os.PathLike | None):
         raise AutompsError("give the path of an FCIDUMP file, or arrays as one_body and two_body.")
+    if not isinstance(spin_orbitals, bool | np.bool_ | None):
+        raise AutompsError(f"spin_orbitals must be True or False, not {spin_orbitals!r}.")
     if fcidump is None:
         integrals = _from_arrays(one_body, two_body, constant or 0.0, labels)
+        integrals = replace(integrals, basis="spin orbitals" if spin_orbitals else "restricted")
     elif one_body is None and two_body is None and labels is None:
-        integrals = read_fcidump(fcidump, constant)
+        integrals = read_fcidump(fcidump, constant, bool(spin_orbitals))
     else:
         raise AutompsError("give either an FCIDUMP file or the integrals, not both.")
     if irrep is not None and not point_group:
         raise AutompsError("irrep needs point_group=True.")
-    count = len(integrals.one_body)
+    if spin_orbitals is None and integrals.basis == "restricted" and seem_spin_orbitals(integrals):
+        warn(
+            "these integrals seem to be over spin orbitals, but are read as over spatial ones, "
+            "which hold two electrons each. Set `spin_orbitals` to true, or to false if they are "
+            "spatial."
+        )
+    count = len(integrals.one_body) // integrals.per_site
     sector = _sector(integrals, electrons, sz)
-    sites = [named_site("electron")] * count
+    sites = [named_site("fermion" if spin_orbitals else "electron")] * count
     if point_group:
         integrals, sites, irreps = with_point_group(integrals, irrep, sector)
         sector |= irreps
@@ -169,6 +186,7 @@ def molecule_of_space(space: ActiveSpace, reorder: bool) -> Molecule:
         reorder=reorder,
         point_group=labels is not None,
         irrep=space.irrep,
+        spin_orbitals=False,
     )
 
 
@@ -178,6 +196,13 @@ def _sector(integrals: Integrals, electrons: int | None, sz: float | None) -> di
         raise AutompsError(f"electrons must be a whole number, 0 or more, not {electrons!r}.")
     if sz is not None and not (isinstance(sz, Real) and 2 * float(sz) % 1 == 0):
         raise AutompsError(f"sz must be a multiple of 0.5, not {sz!r}.")
+    if integrals.basis == "spin orbitals":
+        if sz is not None:
+            raise AutompsError(
+                "spin orbitals may mix the spins, so Sz is not conserved. Leave it out."
+            )
+        electrons = integrals.electrons if electrons is None else electrons
+        return {} if electrons is None else {"N": electrons}
     if electrons in (None, integrals.electrons):
         electrons, sz = integrals.electrons, integrals.sz if sz is None else sz
     if electrons is not None and sz is None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from automps.arrays import Indices, is_integer
 from automps.diagrams.integrals import Integrals
-from automps.errors import AutompsError
+from automps.errors import AutompsError, warn
 from automps.spaces.catalogue import named_site
 from automps.spaces.charges import Charge
 from automps.spaces.site import Site
@@ -42,19 +42,8 @@ def with_point_group(
             f"{', '.join(str(product + base) for product in sorted(_products(irreps)))}."
         )
     bits = [bit for bit in range(_BITS) if (irreps >> bit & 1).any()]
-    electron = named_site("electron")
-    kinds = {}
-    for label in set(irreps.tolist()):
-        carried = {bit: electron.parity * (label >> bit & 1) for bit in bits}
-        charges = {f"irrep{bit}": Charge(odd.tolist(), modulus=2) for bit, odd in carried.items()}
-        kinds[label] = Site(
-            electron.name,
-            electron.dimension,
-            electron.operators,
-            charges=electron.charges | charges,
-            parity=electron.parity.tolist(),
-            labels=electron.labels,
-        )
+    per_site = [tuple(each) for each in irreps.reshape(-1, integrals.per_site).tolist()]
+    kinds = {labels: _site(integrals, labels, bits) for labels in set(per_site)}
     allowed = np.bitwise_xor.reduce(irreps[integrals.quartets], axis=1) == 0
     clean = replace(
         integrals,
@@ -63,7 +52,25 @@ def with_point_group(
         two_body=integrals.two_body[allowed],
     )
     sector: dict[str, float] = {f"irrep{bit}": total >> bit & 1 for bit in bits}
-    return PointGroup(clean, [kinds[label] for label in irreps.tolist()], sector)
+    return PointGroup(clean, [kinds[labels] for labels in per_site], sector)
+
+
+def _site(integrals: Integrals, irreps: tuple[int, ...], bits: list[int]) -> Site:
+    """A site with one irrep, or with one for each spin."""
+    plain = named_site("fermion" if integrals.basis == "spin orbitals" else "electron")
+    up, down = irreps[0], irreps[-1]
+    states = [0, up, down, up ^ down][: plain.dimension]
+    charges = {
+        f"irrep{bit}": Charge([each >> bit & 1 for each in states], modulus=2) for bit in bits
+    }
+    return Site(
+        plain.name,
+        plain.dimension,
+        plain.operators,
+        charges=plain.charges | charges,
+        parity=plain.parity.tolist(),
+        labels=plain.labels,
+    )
 
 
 def _irreps(integrals: Integrals) -> tuple[Indices, int]:
@@ -114,22 +121,67 @@ def _total(
         return irrep - base
     if not irreps.any():
         return 0
-    electrons, sz = filling.get("N", 0), abs(filling.get("Sz", 0))
-    # ISYM speaks only of the state that the file was written for, and 0 says nothing.
-    is_own = (electrons, sz) == (integrals.electrons, abs(integrals.sz or 0))
-    symmetry = integrals.symmetry if is_own else None
-    if base == 1 and symmetry:
-        return symmetry - 1
-    if symmetry in (None, 0, 1) and not sz:
-        return 0
-    open_shells = irreps[round(electrons / 2 - sz) : round(electrons / 2 + sz)]
-    filled = int(np.bitwise_xor.reduce(open_shells)) + base
-    # With labels from 0, ISYM=1 is written whatever the state, and other values may count from 1.
+    electrons, sz = filling.get("N", 0), filling.get("Sz", 0)
+    filled = _filled(integrals, irreps, electrons, sz)
+    # ISYM speaks only of the state that the file was written for.
+    is_own = (electrons, abs(sz)) == (integrals.electrons, abs(integrals.sz or 0))
+    isym = integrals.symmetry if is_own else None
+    if isym is None:
+        if not sz and not filled:
+            return 0
+        doubt = ""
+    else:
+        readings, is_certain = _readings(integrals, isym, base, _products(irreps))
+        if is_certain or filled in readings:
+            total = readings[0] if is_certain else filled
+            if isym == 1 and total == 0 != filled and not _is_by_irrep(irreps):
+                warn(
+                    f"ISYM=1 is taken as the state's irrep, but filling the orbitals in their "
+                    f"order gives irrep={filled + base}. Give `irrep` to choose."
+                )
+            return total
+        meanings = " or ".join(f"irrep={each + base}" for each in readings)
+        doubt = f" ISYM={isym} would mean {meanings}, but programs " + (
+            "write that for any state." if readings == [0] else "count it from 0 or from 1."
+        )
+    caution = ", though they seem to be sorted by irrep, not by energy" * _is_by_irrep(irreps)
     raise AutompsError(
-        "these integrals do not say which irrep the wanted state has. Give it, counted as the "
-        f"orbitals' labels are (from {base}), as `irrep`. Filling the orbitals in their order "
-        f"gives irrep={filled}."
+        f"these integrals do not say which irrep the wanted state has.{doubt} Give it, counted as "
+        f"the orbitals' labels are (from {base}), as `irrep`. Filling the orbitals in their order "
+        f"gives irrep={filled + base}{caution}."
     )
+
+
+def _readings(
+    integrals: Integrals, isym: int, base: int, possible: set[int]
+) -> tuple[list[int], bool]:
+    """The irreps from 0 that ISYM may mean, and whether the first needs no check."""
+    style = integrals.isym_style
+    if base == 0:  # PySCF's labels. It writes ISYM=1 for every state, and users edit that.
+        return ([0] if isym in (0, 1) else [isym - 1, isym]), False
+    if style == "from 0" and isym in possible:  # certain where counting from 1 makes no sense
+        return [isym], isym - 1 not in possible
+    if isym == 0:
+        return [0], False
+    if style in ("from 0", "from 0 or 1"):
+        readings = [each for each in (isym - 1, isym) if each in possible] or [isym - 1]
+        return readings, len(readings) == 1 and isym > 1
+    return [isym - 1], style == "from 1" or isym != 1
+
+
+def _filled(integrals: Integrals, irreps: Indices, electrons: float, sz: float) -> int:
+    """The irrep of the determinant that fills the orbitals in their order."""
+    occupied = [irreps[: round(electrons)]]
+    if integrals.basis != "spin orbitals":
+        by_spin = irreps.reshape(-1, integrals.per_site).T
+        up = round(electrons / 2 + sz)
+        occupied = [by_spin[0][:up], by_spin[-1][: round(electrons) - up]]
+    return int(np.bitwise_xor.reduce(np.concatenate(occupied)))
+
+
+def _is_by_irrep(irreps: Indices) -> bool:
+    """Whether each irrep's orbitals are in one run."""
+    return bool(np.count_nonzero(np.diff(irreps)) < len(np.unique(irreps)))
 
 
 def _products(irreps: Indices) -> set[int]:

@@ -5,233 +5,128 @@ import re
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.diagrams.integrals import MAX_INTEGRALS, MAX_ORBITALS, Integrals
-from automps.errors import AutompsError
+from automps.diagrams.integrals import MAX_INTEGRALS, Basis, Integrals
+from automps.errors import AutompsError, located, warn
+from automps.files import fcidump_spins as spins
+from automps.files.fcidump_header import Header, LineError
+from automps.files.fcidump_partners import (
+    AGREEMENT,
+    AS_LISTED,
+    TRANSPOSED,
+    once_each,
+    partners_shown,
+    with_partners,
+)
+from automps.files.fcidump_rows import Rows, read_rows
 from automps.files.text import read_text
 
-MAX_HEADER = 1_000_000
-_HEADER_START = re.compile(r"\s*[&$]\s*FCI", re.IGNORECASE)
-_HEADER_END = re.compile(r"[&$]\s*END|/|[&$](?=\s)", re.IGNORECASE)
-_KEY = re.compile(r"\b([A-Za-z]\w*)\s*=")
-_INTEGER = re.compile(r"(?:([0-9]{1,9})\*)?([-+]?[0-9]{1,9})")
-_BARE_EXPONENT = re.compile(r"(?<=[0-9.])([-+][0-9]{3})$")  # Fortran writes 1e-100 as 1.0-100
-_DECIMAL_COMMA = re.compile(r"\s*[-+]?[0-9]*,[0-9][^\s,]*\s+[0-9]")
-_PARTNERS = [(0, 1, 2, 3), (1, 0, 2, 3), (0, 1, 3, 2), (1, 0, 3, 2)]
-_PARTNERS += [(k, m, i, j) for i, j, k, m in _PARTNERS]
-# Symmetric partners may differ by this much of the largest integral, from how they were computed.
-_AGREEMENT = 1e-7
-_UNRESTRICTED = (
-    "this is an unrestricted (UHF) file, with separate integrals for each spin, and only "
-    "restricted ones can be read. Write it from RHF or ROHF orbitals."
-)
 
-
-class _LineError(Exception):
-    """Its arguments are a line number and a message."""
-
-
-def read_fcidump(path: str | os.PathLike[str], constant: float | None = None) -> Integrals:
-    """The integrals of a restricted file. `constant` stands in for a missing `0 0 0 0` line."""
+def read_fcidump(
+    path: str | os.PathLike[str], constant: float | None = None, spin_orbitals: bool = False
+) -> Integrals:
+    """`constant` stands in for a missing `0 0 0 0` line. With `spin_orbitals`, NORB counts them."""
     text = read_text(path)
     try:
-        return _parse(re.sub(r"[!#].*", "", text), constant)
-    except _LineError as error:
+        with located(os.fspath(path)):
+            return _parse(re.sub(r"[!#].*", "", text), constant, spin_orbitals)
+    except LineError as error:
         raise AutompsError(f"{os.fspath(path)}, line {error.args[0]}: {error.args[1]}") from None
 
 
-def _parse(text: str, constant: float | None) -> Integrals:
-    start = _HEADER_START.match(text)
-    if not start:
-        raise _LineError(1, "an FCIDUMP file must begin with &FCI.")
-    end = _HEADER_END.search(text, start.end())
-    if not end:
-        raise _LineError(
-            text.rstrip().count("\n") + 1,
-            "the header has no &END or /, so the file seems to be cut off.",
-        )
-    if end.start() - start.end() > MAX_HEADER:
-        raise _LineError(1, f"the header has more than the limit of {MAX_HEADER:,} characters.")
-    header = _Header(text, start.end(), end.start())
-    orbitals, electrons, spin, labels = header.contents()
-    values, indices, lines = _rows(text[end.end() :], text.count("\n", 0, end.end()) + 1, orbitals)
-    last_line, constants = text.rstrip().count("\n") + 1, ~indices.any(axis=1)
-    if constant is None and not constants.any():
-        raise _LineError(
-            last_line,
-            "the constant energy is missing, so the file seems to be cut off. If it is whole, "
-            "give `constant = 0`: under [hamiltonian] in a model file, or to `molecule` in Python.",
-        )
-    if constant is not None and constants.any():
-        raise _LineError(
-            lines[constants.argmax()], "the file has a constant energy, so leave out `constant`."
-        )
+def _parse(text: str, constant: float | None, spin_orbitals: bool) -> Integrals:
+    header, last_line = Header(text), text.rstrip().count("\n") + 1
+    orbitals, electrons = header.counts()
+    rows = read_rows(text[len(header.text) :], header.text.count("\n") + 1, orbitals)
+    rows, basis, size = _by_spin(rows, header, orbitals, spin_orbitals)
+    sz, labels = _sz(header, electrons, basis, size), _labels(header, orbitals, size)
+    rank = rows.rank
+    tolerance = AGREEMENT * np.abs(rows.values[rank > 0]).max(initial=0)
+    energy = _constant(once_each(rows[rank == 0], AS_LISTED, tolerance), constant, last_line)
+
     # block2 marks with these keys that the integrals have no partners but those that are listed.
     general_one, general_two = header.is_set("ITGENERAL"), header.is_set("IGENERAL")
-    general = np.where(indices[:, 2] > 0, general_two, general_one)
-    energy = float(values[constants][0] if constant is None else constant)
-    values, indices = _once_each(values, indices, lines, general)
-
-    one = (indices[:, 1] > 0) & (indices[:, 2] == 0)
-    one_body = np.zeros((orbitals, orbitals))
-    i, j = indices[one, :2].T - 1
-    one_body[i, j] = values[one]
-    if not general_one:
-        one_body[j, i] = values[one]
-    two, partners = (indices[:, 2] > 0) & (values != 0), _PARTNERS[: 1 if general_two else None]
-    if two.sum() > (most := MAX_INTEGRALS // len(partners)):
-        raise _LineError(last_line, f"at most {most:,} distinct integrals are taken.")
-    quartets = np.concatenate([indices[two][:, order] for order in partners]) - 1
-    _, once = np.unique(np.ravel_multi_index(tuple(quartets.T), (orbitals,) * 4), return_index=True)
+    one, two, one_body = rows[rank == 1], rows[rank == 2], np.zeros((size, size))
+    partners = AS_LISTED if general_one else TRANSPOSED
+    hops, values = with_partners(once_each(one, partners, tolerance), partners)
+    one_body[hops[:, 0], hops[:, 1]] = values
+    if general_two and basis == "unrestricted":
+        two = spins.with_both_orders(two)
+    partners = AS_LISTED if general_two else partners_shown(two, one, tolerance)
+    two = once_each(two, partners, tolerance)
+    if np.count_nonzero(two.values) > (most := MAX_INTEGRALS // len(partners)):
+        raise LineError(last_line, f"at most {most:,} distinct integrals are taken.")
     return Integrals(
         energy,
         one_body,
-        quartets[once],
-        np.tile(values[two], len(partners))[once],
+        *with_partners(two[two.values != 0], partners),
         electrons,
-        spin / 2,
+        sz,
         labels,
         header.number("ISYM"),
+        header.isym_style(),
+        basis,
         is_hermitian=not (general_one or general_two),
     )
 
 
-class _Header:
-    def __init__(self, text: str, start: int, stop: int) -> None:
-        keys = list(_KEY.finditer(text, start, stop))
-        self._entries: dict[str, tuple[int, list[str]]] = {}
-        line, counted = 1, 0
-        for key, until in zip(keys, [*(key.start() for key in keys[1:]), stop], strict=False):
-            line, counted = line + text.count("\n", counted, key.start()), key.start()
-            entry = (line, text[key.end() : until].replace(",", " ").split())
-            if self._entries.setdefault(key[1].upper(), entry)[1] != entry[1]:
-                raise _LineError(line, f"{key[1].upper()} is given twice.")
-
-    def contents(self) -> tuple[int, int, int, tuple[int, ...] | None]:
-        """NORB, NELEC, MS2 and ORBSYM."""
-        for key in ("UHF", "IUHF", "TUHF"):
-            if self.is_set(key):
-                raise self._error(key, _UNRESTRICTED)
-        if self.is_set("TREL"):
-            raise self._error("TREL", "relativistic (spinor) integrals cannot be read.")
-        for key, real in (("NPROP", {0, 1}), ("SYMLZ", {0})):
-            if set(self._numbers(key)) - real:
-                raise self._error(
-                    key,
-                    f"{key} marks complex orbitals, whose integrals have fewer symmetric partners. "
-                    "Write the file from real orbitals, or give the integrals as arrays.",
-                )
-        orbitals, electrons = self.number("NORB"), self.number("NELEC")
-        if orbitals is None or electrons is None:
-            raise _LineError(1, f"the header gives no {'NORB' if orbitals is None else 'NELEC'}.")
-        if not 1 <= orbitals <= MAX_ORBITALS:
-            raise self._error("NORB", f"NORB must be from 1 to {MAX_ORBITALS}, not {orbitals}.")
-        if not 0 <= electrons <= 2 * orbitals:
-            raise self._error("NELEC", f"{orbitals} orbitals cannot hold NELEC={electrons}.")
-        spin = self.number("MS2")
-        spin = electrons % 2 if spin is None else spin
-        if (electrons - spin) % 2 or abs(spin) > min(electrons, 2 * orbitals - electrons):
-            raise self._error(
-                "MS2", f"{electrons} electrons in {orbitals} orbitals cannot have MS2={spin}."
-            )
-        labels = self._numbers("ORBSYM")
-        if labels and len(labels) != orbitals:
-            raise self._error("ORBSYM", f"ORBSYM has {len(labels)} labels, but NORB={orbitals}.")
-        return orbitals, electrons, spin, tuple(labels) or None
-
-    def number(self, key: str) -> int | None:
-        numbers = self._numbers(key)
-        if len(numbers) > 1:
-            raise self._error(key, f"{key} must be one whole number.")
-        return numbers[0] if numbers else None
-
-    def _numbers(self, key: str) -> list[int]:
-        numbers: list[int] = []
-        for word in self._entries.get(key, (0, []))[1]:
-            if not (found := _INTEGER.fullmatch(word)):
-                raise self._error(key, f'{key} holds "{word[:40]}", which is not a whole number.')
-            if len(numbers) + int(found[1] or 1) > MAX_ORBITALS:
-                raise self._error(key, f"{key} holds more than {MAX_ORBITALS} numbers.")
-            numbers += [int(found[2])] * int(found[1] or 1)
-        return numbers
-
-    def is_set(self, key: str) -> bool:
-        words = self._entries.get(key, (0, []))[1]
-        return bool(words) and words[0].lstrip(".")[:1].upper() not in ("F", "0")
-
-    def _error(self, key: str, message: str) -> _LineError:
-        return _LineError(self._entries[key][0], message)
-
-
-def _rows(body: str, first_line: int, orbitals: int) -> tuple[Array, Indices, Indices]:
-    """The values, their four orbitals (0 for none), and their lines, without orbital energies."""
-    numbers, rows = [], []
-    for number, line in enumerate(body.lower().replace("d", "e").split("\n"), first_line):
-        if words := line.replace(",", " ").split(maxsplit=7):
-            numbers.append(number)
-            rows.append(_row(words, line, number))
-    table, lines = np.array(rows).reshape(-1, 5), np.array(numbers, np.int64)
-    values, indices = table[:, 0], table[:, 1:]
-    used, above = indices > 0, f"an orbital is above NORB={orbitals}."
-    if indices.max(initial=0) == 2 * orbitals:
-        above += " If these are the spin orbitals of an unrestricted file, write a restricted one."
-    for wrong, message in (
-        (~np.isfinite(values), "the integral is not finite."),
-        ((indices > orbitals).any(axis=1), above),
-        (
-            (indices < 0).any(axis=1)
-            | (used[:, 1:] > used[:, :-1]).any(axis=1)
-            | (used[:, 2] != used[:, 3]),
-            "the orbitals must be `i j k l`, `i j 0 0`, `i 0 0 0` or `0 0 0 0`, counted from 1.",
-        ),
-    ):
-        if wrong.any():
-            raise _LineError(lines[wrong.argmax()], message)
-    constants = np.flatnonzero(~used.any(axis=1))
-    if len(constants) > 2 and np.diff(constants).max() > 1:  # they part the blocks of each spin
-        raise _LineError(lines[constants[0]], _UNRESTRICTED)
-    kept = used[:, 0] == used[:, 1]
-    return values[kept], indices[kept].astype(np.int64), lines[kept]
-
-
-def _row(words: list[str], line: str, number: int) -> tuple[float, ...]:
-    # Commas may part all five numbers, but in "0,5 1 1 1" one is missing, and ",5" is not 5.
-    comma = "," in line and _DECIMAL_COMMA.match(line)
-    if len(words) == 5 and not comma:
-        try:
-            value = words[0] if "e" in words[0] else _BARE_EXPONENT.sub(r"e\1", words[0])
-            return (float(value), *(float(int(word)) for word in words[1:]))
-        except (ValueError, OverflowError):
-            pass
-    if comma or (len(words) == 6 and re.match(r"\s*[-+]?[0-9]+,[0-9]", line)):
-        reason = "the integral has a decimal comma. Write it with a point."
-    elif len(words) == 6 and ("(" in line or "." in words[1]):
-        reason = "the integral is complex. Give complex integrals as arrays."
+def _by_spin(
+    rows: Rows, header: Header, orbitals: int, spin_orbitals: bool
+) -> tuple[Rows, Basis, int]:
+    """The rows, what their indices count, and how many of those there are."""
+    above = (rows.indices > orbitals).any(axis=1)
+    if spins.has_blocks(rows, header):
+        rows.refuse(above, f"an orbital is above NORB={orbitals}.")
+        rows = spins.from_blocks(rows)
+    elif above.any():
+        rows = spins.from_numbered_on(rows, orbitals)
+    elif spin_orbitals:
+        return rows, "spin orbitals", orbitals
+    elif key := next(filter(header.is_set, ("UHF", "TUHF", "IUHF")), None):
+        return spins.require_alternating(rows, header, key, orbitals), "unrestricted", orbitals
     else:
-        reason = "a line must hold an integral and four orbitals."
-        reason += " The file seems to be cut off." * (len(words) < 5)
-    raise _LineError(number, reason)
-
-
-def _once_each(
-    values: Array, indices: Indices, lines: Indices, general: Array
-) -> tuple[Array, Indices]:
-    """One of each set of symmetric partners. They do not add, and they must agree.
-
-    A `general` row has no partner but its own repeats.
-    """
-    size = int(indices.max(initial=0)) + 1
-    pairs = np.sort(indices.reshape(-1, 2, 2), axis=2) @ [1, size]
-    keys = np.where(general, -indices @ size ** np.arange(4), np.sort(pairs, axis=1) @ [1, size**2])
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    gaps = np.abs(values - values[first][which])
-    if gaps.max(initial=0) > _AGREEMENT * np.abs(values[keys != 0]).max(initial=0):
-        row = gaps.argmax()
-        other = first[which[row]]
-        raise _LineError(
-            lines[row],
-            f"this integral is {values[row]:.10g}, but its symmetric partner on line "
-            f"{lines[other]} is {values[other]:.10g}. Only restricted files with real orbitals "
-            "can be read.",
+        return rows, "restricted", orbitals
+    if spin_orbitals:
+        raise header.error(
+            "NORB",
+            "this unrestricted file has NORB orbitals of each spin, so leave out `spin_orbitals`.",
         )
-    return values[first], indices[first]
+    return rows, "unrestricted", 2 * orbitals
+
+
+def _sz(header: Header, electrons: int, basis: Basis, size: int) -> float | None:
+    room = 2 * size if basis == "restricted" else size
+    orbitals = f"{room} spin orbitals" if basis == "spin orbitals" else f"{room // 2} orbitals"
+    if not 0 <= electrons <= room:
+        raise header.error("NELEC", f"{orbitals} cannot hold NELEC={electrons}.")
+    spin = header.number("MS2")
+    if basis == "spin orbitals":
+        if abs(spin or 0) > 1:
+            warn(f"MS2={spin} is not kept with `spin_orbitals`: the state may have any spin.")
+        return None
+    if spin is None or (spin == 0 and basis == "unrestricted"):  # Qiskit leaves MS2=0 in doublets
+        spin = electrons % 2
+    if (electrons - spin) % 2 or abs(spin) > min(electrons, room - electrons):
+        raise header.error("MS2", f"{electrons} electrons in {orbitals} cannot have MS2={spin}.")
+    return spin / 2
+
+
+def _labels(header: Header, orbitals: int, size: int) -> tuple[int, ...] | None:
+    labels = header.numbers("ORBSYM")
+    if len(labels) not in (0, orbitals, size):
+        raise header.error("ORBSYM", f"ORBSYM has {len(labels)} labels, but NORB={orbitals}.")
+    if size > orbitals:  # both spins share the labels, or those of spin down follow
+        labels = np.column_stack([labels[:orbitals], labels[-orbitals:]]).ravel().tolist()
+    return tuple(labels) or None
+
+
+def _constant(listed: Rows, given: float | None, last_line: int) -> float:
+    if given is not None:
+        listed.refuse(listed.rank == 0, "the file has a constant energy, so leave out `constant`.")
+        return given
+    if not len(listed.values):
+        raise LineError(
+            last_line,
+            "the constant energy is missing, so the file seems to be cut off. If it is whole, "
+            "give `constant = 0`: under [hamiltonian] in a model file, or to `molecule` in Python.",
+        )
+    return float(listed.values[0])

@@ -103,12 +103,15 @@ class HamiltonianTable(OperatorTable):
     point_group: bool = False
     irrep: Index | None = None
     constant: Real | None = None
+    spin_orbitals: bool | None = None
     tolerance: Tolerance = 0
 
     @model_validator(mode="after")
     def _molecule_is_given(self) -> Self:
         if (self.reorder or self.point_group or self.irrep is not None) and self.fcidump is None:
             raise AutompsError("`reorder`, `point_group` and `irrep` need `fcidump`.")
+        if self.spin_orbitals is not None and self.fcidump is None:
+            raise AutompsError("`spin_orbitals` needs `fcidump`.")
         if self.constant is not None and self.fcidump is None:
             raise AutompsError(
                 "`constant` stands in for a line of an `fcidump`. Give any other as a term, as in "
