@@ -12,14 +12,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import distributed
 import psutil
 import pytest
 from commands import answer, refusal, started
 from ising import ISING, exact, rows_in
 
 import automps as am
-from automps.scans import task
+from automps.scans import private_protocol, task
 from automps.scans.local_cluster import local_cluster
+from automps.scans.scratch import scratch_folder
 
 # Python runs a sitecustomize.py at start-up, so this reaches into workers.
 HOOK = """
@@ -142,6 +144,57 @@ def test_a_local_cluster_keeps_to_its_cores_and_loopback_and_ends_on_ctrl_c(on_c
     assert {row["threads"] for row in rows_in("ising-scan.csv")} == {"1"}
     assert answer(*scan, *on_cluster)["kept"] == 2
     assert_exact("ising-scan.csv", [0, 0.5, 1, 1.5, 2])
+
+
+@pytest.mark.parametrize("with_workers", [False, True])
+def test_a_killed_scan_leaves_nothing_behind(with_workers, monkeypatch):
+    temporary = Path("temporary").resolve()
+    temporary.mkdir()
+    scan = ("scan", "ising.toml", "--vary", "g=1", "--workers", "1")
+    with started(*scan, env=hook(STALL_ONCE) | {"TMPDIR": str(temporary)}) as process:
+        try:
+            worker = psutil.Process(stalled_worker())
+            assert worker.environ()["VECLIB_MAXIMUM_THREADS"] == worker.environ()["OMP_NUM_THREADS"]
+            assert "another scan is writing" in refusal(*scan)
+            monkeypatch.setattr("tempfile.tempdir", str(temporary))
+            with scratch_folder():  # it must spare the folder of a scan at work
+                assert len(list(temporary.iterdir())) == 2
+            if with_workers:
+                process.send_signal(signal.SIGSTOP)  # or it would start another worker
+                worker.kill()
+        finally:
+            process.kill()
+    if with_workers:
+        assert list(temporary.iterdir())
+        assert answer(*scan)["solved"] == 1
+    wait_for(lambda: not list(temporary.iterdir()) and not list(Path().glob(".*.lock")))
+
+
+def test_a_local_cluster_takes_work_only_from_those_with_its_key():
+    def reaches(addresses, **variables):
+        script = (
+            "import asyncio, sys, automps.scans.private_protocol\n"
+            "from distributed.core import rpc\n"
+            "async def ask(address):\n"
+            "    try:\n"
+            "        async with rpc(address, timeout=1) as other:\n"
+            "            return bool(await asyncio.wait_for(other.identity(), 3))\n"
+            "    except (OSError, MemoryError, ValueError, OverflowError):\n"
+            "        return False\n"
+            "print(*(asyncio.run(ask(address)) for address in sys.argv[1:]))"
+        )
+        command = [sys.executable, "-c", script, *addresses]
+        done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+        return done.stdout.split() or done.stderr
+
+    with local_cluster([1]) as (address, _), distributed.Client(address) as client:
+        client.wait_for_workers(1, timeout=100)
+        addresses = [address, *client.nthreads()]
+        plain = [each.replace(private_protocol.SCHEME, "tcp") for each in addresses]
+        assert reaches(addresses + plain) == ["False"] * 4
+        key = {private_protocol.KEY_VARIABLE: private_protocol.KEY}
+        assert reaches(addresses, **key) == ["True"] * 2
+        assert client.submit(abs, -1).result(100) == 1
 
 
 def test_a_worker_drops_the_point_of_a_stopped_scan(client, monkeypatch):

@@ -11,7 +11,7 @@ from commands import answer, refusal, run
 from ising import exact, rows_in
 
 import automps as am
-from automps.scans.lock import locked
+from automps.files.lock import locked
 
 SAMPLE = Path(__file__).parent / "version-1"
 ROWS = Path("rows.csv")
@@ -150,6 +150,6 @@ def test_overwrite_waits_for_the_first_row(on_cluster):
 
 
 def test_a_second_scan_is_kept_out():
-    with locked(ROWS):
+    with locked(ROWS, "scan"):
         assert "another scan is writing" in refusal(*SCAN, *SOLVED, "--overwrite")
     assert answer(*SCAN, *SOLVED)["kept"] == 2

@@ -131,8 +131,10 @@ def test_curves_of_a_chosen_column(on_cluster):
 
 
 def test_a_plot_that_fails_does_not_take_the_rows_with_it(client):
-    with pytest.warns(RuntimeWarning, match='No plot: .* no column "energy'):
-        rows = am.scan("ising.toml", {"g": 1}, scheduler=client, plot="a.svg", column="energy[3]")
+    Path("ising.toml").write_text(ISING + '[measure]\nprofiles = "Z"')
+    column = "profiles.Z[3].imag"
+    with pytest.warns(RuntimeWarning, match='No plot: .* no column "profiles'):
+        rows = am.scan("ising.toml", {"g": 1}, scheduler=client, plot="a.svg", column=column)
     assert rows[0]["energy"] == pytest.approx(exact(1))
 
 

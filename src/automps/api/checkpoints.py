@@ -3,6 +3,8 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,16 +14,19 @@ from automps.api.result import Result
 from automps.api.storage import load_run, save_run
 from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable
+from automps.files.lock import InUseError, locked
 from automps.files.model_file import ModelFile
 from automps.files.storage.runs import Origin
 
 _CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed")
+_STAMP_BYTES = 2**16
 
 
 class Checkpoints:
     """Refuses, when it is made, whatever would lose a result or continue the wrong run.
 
-    `given` holds the options that take the place of the file's `[solve]` keys.
+    `given` holds the options that take the place of the file's `[solve]` keys. The caller
+    holds the lock of `path` while the run lasts.
     """
 
     def __init__(
@@ -42,6 +47,7 @@ class Checkpoints:
         # Naming one file for both starts the run if there is no checkpoint yet.
         self.resumed = None if same_name and not os.path.exists(resume or "") else resume
         origin = None
+        self._as_left = _stamp(self.path) if self.resumed and (same_name or not out) else None
         if self.resumed is not None:
             self.earlier, origin = load_run(self.resumed)
             if origin is not None:
@@ -58,18 +64,32 @@ class Checkpoints:
     def kept(self, result: Result) -> Result:
         """`result`, once it is on disk, if there is a file to keep it in."""
         if self.path is not None:
-            self._require_free(self.path)  # another run may have been given the same name
+            self.require_undisturbed()
             self._write(self.path, result)
-            self._may_replace = True
+            self._may_replace, self._as_left = True, _stamp(self.path)
         return result
+
+    def require_undisturbed(self) -> None:
+        """Another run may have written before the lock was taken, or where locks do not reach."""
+        if self.path is not None:
+            self._require_free(self.path)
+            if self._as_left and _stamp(self.path) not in (None, self._as_left):
+                raise InUseError(
+                    f"{self.path}: another run has written this file meanwhile, and its state is "
+                    "left there. Resume again to go on from it, or name another file with --out."
+                )
 
     def rescue(self, result: Result) -> Path:
         """Keep a stopped run that has no file, under a new name in the working folder."""
-        stem = Path(self._file.name).stem
-        names = (Path(f"{stem}-stopped{f'-{n}' * (n > 1)}.h5") for n in range(1, 2**31))
-        path = next(name for name in names if not name.exists())
-        self._write(path, result)
-        return path
+        stem, numbers = Path(self._file.name).stem, count(1)
+        while True:
+            number = next(numbers)
+            path = Path(f"{stem}-stopped{f'-{number}' * (number > 1)}.h5")
+            if not path.exists():
+                with suppress(InUseError), locked(path):  # a queue stops many jobs at once
+                    if not path.exists():
+                        self._write(path, result)
+                        return path
 
     def _require_free(self, path: str | PathLike[str]) -> None:
         require_writable(path)
@@ -116,3 +136,14 @@ class Checkpoints:
                     f"{self.path}: this run has {key} = {value}, and going on with less would "
                     f"lose that. Raise `{key}`, or name another file with --out."
                 )
+
+
+def _stamp(path: str | PathLike[str] | None) -> tuple[int, bytes] | None:
+    """A file's size and its end, where the passes are. Its time changes with a mere `touch`."""
+    if path is None or not os.path.isfile(path):
+        return None
+    with suppress(OSError), open(path, "rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - _STAMP_BYTES))
+        return size, file.read()
+    return None

@@ -9,8 +9,9 @@ from typing import Any, Self
 
 from automps.api.agent import Agent
 from automps.api.checkpoints import Checkpoints
-from automps.api.dmrg import sweeps
+from automps.api.dmrg import DEFAULT_BOND, sweeps
 from automps.api.expression import Expression
+from automps.api.measure_sizes import require_room, warn_of_variance
 from automps.api.model_measure import Measurements
 from automps.api.model_parts import chain_of, molecule_of, parts_of, total
 from automps.api.mpo import MPO
@@ -20,6 +21,7 @@ from automps.api.result import Result
 from automps.api.storage import load
 from automps.diagrams.checks import require_neutral
 from automps.errors import AutompsError, located
+from automps.files.lock import locked
 from automps.files.model_file import ModelFile, read_model
 from automps.files.schema import SolveTable
 from automps.spaces.lattice import Chain, require_same
@@ -102,10 +104,19 @@ class Model:
 
         `out` is a file that gets a checkpoint after each pass, and `resume` one to continue
         from. A run that is resumed without `out` goes on writing to the file that it came from.
+        Other writers of that file are refused from the first pass until the iterator ends, is
+        closed or is dropped.
         """
         given = SolveTable.checked(options, "").model_dump(exclude_unset=True, exclude_none=True)
         checkpoints = Checkpoints(self._file, given, out=out, resume=resume, overwrite=overwrite)
-        return self._sweeps(checkpoints, interrupt)
+        results = self._sweeps(checkpoints, interrupt)
+
+        def alone() -> Iterator[Result]:
+            with locked(checkpoints.path):
+                checkpoints.require_undisturbed()
+                yield from results
+
+        return alone()
 
     def solve(
         self,
@@ -132,8 +143,11 @@ class Model:
     ) -> Iterator[Result]:
         options, earlier = checkpoints.options, checkpoints.earlier
         on_peps = options["ansatz"] == "peps"
+        require_room(self._file, self.chain)
         operator = self._pepo if on_peps else self._checked_mpo
         self._measurements_for(of_peps=on_peps)
+        if options["ansatz"] == "mps":
+            warn_of_variance(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
         start = None
         if earlier is not None:
             with located(str(checkpoints.resumed)):

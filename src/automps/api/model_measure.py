@@ -1,13 +1,17 @@
 """The `[measure]` table: what it asks of a state."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from automps.api import arguments
 from automps.api.expression import Expression
 from automps.api.local import Local, local
+from automps.api.measure_sizes import orbital_count, require_room
 from automps.api.model_parts import parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
@@ -16,7 +20,6 @@ from automps.automata.formula import POSITION
 from automps.automata.parser import parse_one_site
 from automps.blocks.threads import available_threads, blas_threads, on_threads
 from automps.chain import measure
-from automps.chain.limits import require_memory
 from automps.chain.probe import Probe
 from automps.diagrams.pictures import Picture
 from automps.errors import AutompsError
@@ -32,6 +35,7 @@ class Measurements:
 
     def __init__(self, file: ModelFile, chain: Chain, *, of_peps: bool) -> None:
         self._file, self._asked, self._chain = file, file.tables.measure, chain
+        require_room(file, chain)
         self._expressions = {}
         for name, table in self._asked.expect.items():
             key = f"measure.expect.{name}"
@@ -76,7 +80,11 @@ class Measurements:
         for key, way in ways.items():
             if getattr(asked, key):
                 with self._at(key), blas_threads(threads or available_threads()):
-                    found[key] = on_threads(threads, way) if key in _ON_KERNELS else way()
+                    try:
+                        found[key] = on_threads(threads, way) if key in _ON_KERNELS else way()
+                    except MemoryError:
+                        less = "Choose fewer `sites`" if key == "correlations" else "Ask for less"
+                        raise AutompsError(f"out of memory. {less}, or lower `bond`.") from None
         return found
 
     def of_peps(self, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:
@@ -94,20 +102,50 @@ class Measurements:
                     found.setdefault(where, {})[name] = flat
         return found
 
+    def indices(self, bond: int | None) -> Iterator[tuple[str, str, Sequence[Sequence[int]]]]:
+        """Each result's key and name, with the indices at which it can have a value."""
+        asked, chain, length = self._asked, self._chain, len(self._chain)
+        if asked.profiles:  # any state shows where a pattern fits
+            for text, values in self._profiles_of(MPS.product(chain, [0])).items():
+                yield "profiles", text, [np.flatnonzero(np.isfinite(values)).tolist()]
+        for name, (sites, pair) in zip(self._correlation_names(), self._pairs, strict=True):
+            yield "correlations", name, [[i for i in sites if on[i] is not None] for on in pair]
+        for cut in asked.spectrum:
+            sides = chain.sites[:cut][-60:], chain.sites[cut:][:60]
+            rank = min(bond or 2**60, *(math.prod(s.dimension for s in side) for side in sides))
+            yield "spectrum", str(cut), [range(rank)]
+        yield from (("expect", name, []) for name in asked.expect)
+        yield from (("amplitudes", word, []) for word in asked.amplitudes)
+        unnamed = {
+            "entropy": [range(1, length)],
+            "variance": [],
+            "samples": [range(asked.samples), range(length)],
+            "one_particle_density": [range(orbital_count(chain))] * 2,
+        }
+        yield from ((key, "", each) for key, each in unnamed.items() if getattr(asked, key))
+
     def _profiles_of(self, state: MPS) -> dict[str, Any]:
         probe = Probe(state._unit)
         return {text: measure.pattern_profile(probe, each) for text, each in self._profiles.items()}
 
     def _correlations_of(self, state: MPS) -> dict[str, Any]:
         probe, found = Probe(state._unit), {}
-        for asked, (sites, (a, b)) in zip(self._asked.correlations, self._pairs, strict=True):
+        for name, asked, (sites, (a, b)) in zip(
+            self._correlation_names(), self._asked.correlations, self._pairs, strict=True
+        ):
             values = measure.correlations(probe, a, b, sites, connected=asked.connected)
-            name = " ".join(f"({text})" if " " in text else text for text in asked.operators)
-            name += " (connected)" * asked.connected
-            while name in found:  # the same operators on other sites
-                name += "'"
             found[name] = {"sites": sites, "values": values}
         return found
+
+    def _correlation_names(self) -> list[str]:
+        names: list[str] = []
+        for asked in self._asked.correlations:
+            name = " ".join(f"({text})" if " " in text else text for text in asked.operators)
+            name += " (connected)" * asked.connected
+            while name in names:  # the same operators on other sites
+                name += "'"
+            names.append(name)
+        return names
 
     def _amplitudes_of(self, state: MPS) -> dict[str, Any]:
         unit = state.normalize()
@@ -125,8 +163,6 @@ class Measurements:
 
     def _check(self, chain: Chain) -> None:
         asked = self._asked
-        with self._at("samples"):
-            require_memory(8 * asked.samples * len(chain), "this count", "Draw fewer.")
         with self._at("spectrum"):
             for cut in asked.spectrum:
                 arguments.whole_number(cut, "cut", 1, len(chain) - 1)

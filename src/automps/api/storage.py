@@ -19,6 +19,7 @@ from automps.api.result import Result
 from automps.chain.progress import Extrapolation, Pass
 from automps.errors import AutompsError
 from automps.files.atomic import require_new
+from automps.files.lock import locked
 from automps.files.storage import chains, grids
 from automps.files.storage.container import Tree, reading, write_tree
 from automps.files.storage.records import RECORDS, from_records, to_records
@@ -65,9 +66,10 @@ def save(path: str | PathLike[str], item: Storable, *, overwrite: bool = False) 
     """Write an automaton, agent, diagram, state, operator or result, whole or not at all."""
     _require_path(path)
     tree = _tree(item)
-    if not overwrite:
-        require_new(path, "Pass overwrite=True to replace it,")
-    write_tree(path, tree | {"automps_version": __version__})
+    with locked(path):
+        if not overwrite:
+            require_new(path, "Pass overwrite=True to replace it,")
+        write_tree(path, tree | {"automps_version": __version__})
 
 
 def load(path: str | PathLike[str]) -> Any:

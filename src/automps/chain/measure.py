@@ -12,7 +12,7 @@ from automps.automata.letter import Letter
 from automps.chain.conversion import dimensions, operator_train
 from automps.chain.environments import expectation
 from automps.chain.factorization import centered
-from automps.chain.limits import number
+from automps.chain.limits import number, require_memory
 from automps.chain.mpo import MPO
 from automps.chain.mps import MPS
 from automps.chain.probe import Probe
@@ -101,10 +101,17 @@ def operators_of(chain: Chain, pictures: Sequence[Picture]) -> Operators:
     return operators
 
 
+def correlation_bytes(sites: Sequence[int]) -> int:
+    """What `correlations` needs at its peak: several complex matrices, and the result."""
+    return 80 * len(set(sites)) ** 2 + 8 * len(sites) ** 2
+
+
 def correlations(
     probe: Probe, first: Operators, second: Operators, sites: Sequence[int], *, connected: bool
 ) -> Array:
     """⟨A_i B_j⟩ for i and j among `sites`, in O(N²), and NaN where there is no operator."""
+    way_out = "Measure `correlations` on fewer sites, with `sites`."
+    require_memory(correlation_bytes(sites), f"a matrix on {len(sites)} sites", way_out)
     distinct, place = np.unique(sites, return_inverse=True)
     ordered = distinct.tolist()
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from automps.api.measure_sizes import require_room
 from automps.api.model import Model
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
@@ -34,6 +35,7 @@ def expect(
         asked.profiles or asked.correlations or asked.entropy or asked.one_particle_density
     ):
         raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
+    require_room(problem._file, problem.chain, written=outputs.bytes_per_number(as_json=as_json))
     state = problem.state()
     if isinstance(state, PEPS):
         report = _of_peps(problem, state, settled.get("boundary_bond"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from automps.api.measure_sizes import AS_CSV, AS_JSON
 from automps.api.storage import Storable, save
 from automps.cli.summary import summary
 from automps.drawing.plots import plot_report, require_plottable
@@ -44,6 +45,12 @@ class Outputs:
         for path in filter(None, [*self._tables, self._plot, self.stored if stored_too else None]):
             self._may_replace[path] = overwrite or _stem(path) == run
             check_file(path, overwrite=self._may_replace[path])
+
+    def bytes_per_number(self, *, as_json: bool) -> int:
+        """The memory that it takes to write a measured number as text."""
+        if any(path.suffix.lower() == ".csv" for path in self._tables):
+            return AS_CSV
+        return AS_JSON if as_json or self._tables else 0
 
     def deliver(self, report: Report, shape: tuple[int, int], *, as_json: bool) -> None:
         """Neither a full disk nor a closed pipe takes the numbers with it."""

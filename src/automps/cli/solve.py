@@ -13,6 +13,7 @@ import click
 from automps import __version__
 from automps.api.checkpoints import Checkpoints
 from automps.api.dmrg import with_defaults
+from automps.api.measure_sizes import require_room
 from automps.api.model import Model
 from automps.api.result import Result
 from automps.blocks.threads import available_threads
@@ -22,6 +23,7 @@ from automps.cli.outputs import Outputs, notice
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
 from automps.errors import AutompsError
+from automps.files.lock import InUseError, locked
 
 _WORTH_A_MENTION = 10**8
 
@@ -47,17 +49,19 @@ def solve(
     if outputs.stored or resumed:
         import_module("h5py")  # before the clock starts
 
-    with Progress(quiet=quiet) as progress:
+    with locked(outputs.stored or resumed), Progress(quiet=quiet) as progress:
         problem, start = open_model(model, settings)
         checkpoints = Checkpoints(
             problem._file, given, out=outputs.stored, resume=resumed, overwrite=overwrite
         )
+        options = {"threads": available_threads()} | with_defaults(checkpoints.options)
+        written = outputs.bytes_per_number(as_json=as_json)
+        require_room(problem._file, problem.chain, options["states"], written)
         results = problem._sweeps(checkpoints, signals.should_stop)
         if checkpoints.earlier is not None:
             progress.say(f"Resuming {resumed} after {len(checkpoints.earlier.passes)} passes.")
         elif resumed is not None:
             progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
-        options = {"threads": available_threads()} | with_defaults(checkpoints.options)
         memory = _estimate_memory(problem, options, progress)
         progress.doing("Pass 1")
         result = _last(results, checkpoints, progress)
@@ -90,8 +94,8 @@ def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progres
         progress.show(result.passes)
         for result in results:
             progress.show(result.passes)
-    except Exception:
-        if checkpoints.path is None:
+    except Exception as error:
+        if checkpoints.path is None or isinstance(error, InUseError):
             with suppress(Exception):
                 progress.say(f"The last pass is kept in {checkpoints.rescue(result)}")
         raise

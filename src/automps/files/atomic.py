@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or as it was before."""
 
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -17,7 +18,7 @@ def require_writable(path: str | PathLike[str]) -> None:
         raise AutompsError(f"{path}: this is a folder. Name a file in it.")
     if not os.path.isdir(target.parent):
         raise AutompsError(f"{path}: there is no folder {target.parent}. Create it first.")
-    if not os.access(target if _is_stream(target) else target.parent, os.W_OK):
+    if not os.access(target if is_stream(target) else target.parent, os.W_OK):
         raise AutompsError(f"{path}: no permission to write here. Choose another folder.")
 
 
@@ -32,7 +33,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     """A file to write to, which takes the place of `path` once it is complete and on disk."""
     require_writable(path)
     try:
-        if _is_stream(Path(path)):
+        if is_stream(Path(path)):
             with open(path, "wb") as stream:
                 yield stream
         else:
@@ -50,12 +51,26 @@ def write_bytes(path: str | PathLike[str], data: bytes) -> None:
         file.write(data)
 
 
+def try_lock(descriptor: int) -> bool | None:
+    """Whether this open file now has the lock. None if its file system has no locks."""
+    try:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (OSError, ImportError):
+        return None
+    return True
+
+
 @contextmanager
 def _beside(target: Path) -> Iterator[BinaryIO]:
     _remove_abandoned(target)
-    partial = target.with_name(f"{_prefix(target)}{os.getpid()}.partial")
+    partial = target.with_name(f"{_prefix(target)}{secrets.randbelow(10**7)}.partial")
     try:
         with partial.open("w+b") as file:
+            try_lock(file.fileno())
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -71,15 +86,17 @@ def _prefix(target: Path) -> str:
 
 
 def _remove_abandoned(target: Path) -> None:
-    """Remove what a killed writer left. A writer that is still at work then fails, harmlessly."""
+    """Remove what a killed writer left. One that is still at work has its file locked."""
     prefix = _prefix(target)
     with suppress(OSError):
         for name in os.listdir(target.parent):
             writer = name.removeprefix(prefix).removesuffix(".partial")
             if writer.isdecimal() and name == f"{prefix}{writer}.partial":
-                (target.parent / name).unlink()
+                with (target.parent / name).open("r+b") as file:
+                    if try_lock(file.fileno()) is not False:
+                        (target.parent / name).unlink()
 
 
-def _is_stream(target: Path) -> bool:
+def is_stream(target: Path) -> bool:
     """A pipe or a device is written to, never replaced."""
     return os.path.exists(target) and not os.path.isfile(target)

@@ -19,7 +19,6 @@ SWITCHES = ("converged", "bond_limited", "localized")
 _OPTIONAL = ("gap", "localized", "discarded", "contraction_error", "extrapolation")
 _TAKEN = {*LEADING, *TRAILING, *RECORDS, *_OPTIONAL, *MeasureTable.model_fields}
 _INDICES = re.compile(r"(.*?)((?:\[\d+\])*)(\.imag)?")
-_STATE = re.compile(r"^state\d+\.")
 
 
 def axis_column(name: str) -> str:
@@ -46,13 +45,17 @@ def result_cells(result: Result, ansatz: str) -> Row:
 def measured_cells(measured: Mapping[str, Any], level: int) -> Row:
     row = {}
     for quantity, name, i, j, value in measured_numbers(measured):
-        stem = ".".join(filter(None, [quantity, as_cell(" ".join(name.split()))]))
-        column = _of_state(level) + stem + "".join(f"[{n}]" for n in (i, j) if n != "")
+        indices = "".join(f"[{n}]" for n in (i, j) if n != "")
+        column = _of_state(level) + measured_stem(quantity, name) + indices
         if math.isfinite(abs(value)):
             row[column] = float(value.real)
             if isinstance(value, complex):
                 row[f"{column}.imag"] = value.imag
     return row
+
+
+def measured_stem(quantity: str, name: str) -> str:
+    return ".".join(filter(None, [quantity, as_cell(" ".join(name.split()))]))
 
 
 def ordered(axes: Sequence[str], rows: Iterable[Row]) -> list[str]:
@@ -64,26 +67,6 @@ def ordered(axes: Sequence[str], rows: Iterable[Row]) -> list[str]:
         stem, indices, imaginary = _parts(column)
         places[column] = stems.setdefault(stem, len(stems)), indices, imaginary
     return [*axes, *LEADING, *sorted(places, key=places.__getitem__), *TRAILING]
-
-
-def require_possible(column: str, measure: MeasureTable, options: Mapping[str, Any]) -> None:
-    """Refuse before the scan a column that no point can give. Its indices are known only after."""
-    stems = ["energy", "converged", "bond_limited", *TRAILING[:-1]]
-    stems += ["gap", "localized"] * (options["states"] > 1)
-    stems += {"mps": ["discarded"], "peps": ["contraction_error"]}.get(options["ansatz"], [])
-    stems += ["extrapolation.energy", "extrapolation.error"] * ("extrapolate" in options)
-    stem = _parts(_STATE.sub("", column) if options["states"] > 1 else column)[0]
-    for quantity, asked in measure:
-        if asked and quantity in ("profiles", "expect", "amplitudes", "spectrum"):
-            estimated = options["ansatz"] == "peps"
-            for prefix in (quantity, f"{quantity}_error")[: 1 + estimated]:
-                stems += [f"{prefix}.{as_cell(' '.join(str(name).split()))}" for name in asked]
-        elif asked and quantity == "correlations" and stem.casefold().startswith(f"{quantity}."):
-            return
-        elif asked:
-            stems.append(quantity)
-    if stem.casefold() not in {_parts(known)[0].casefold() for known in stems}:
-        raise AutompsError(f'this scan has no column "{column}". {suggestion(column, stems)}')
 
 
 def chosen(column: str, columns: Sequence[str]) -> str:

@@ -7,16 +7,17 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from automps.api.dmrg import with_defaults
+from automps.api.measure_sizes import AS_COLUMN, require_room
 from automps.api.model import Model
 from automps.errors import AutompsError
 from automps.files.model_file import ModelFile
 from automps.files.schema import ModelTable, SolveTable
 from automps.files.text import read_verbatim
 from automps.scans.points import CAPS, SIZES, Point
+from automps.scans.scratch import scratch_folder
 
 _RESOURCES = ("threads", "memory")  # they do not change a result
 
@@ -39,15 +40,17 @@ class Job:
                 tables[name] = value
             elif name not in CAPS:
                 tables["parameters"][name] = value
-        with TemporaryDirectory(prefix="automps-") as folder:
-            copies = {name: Path(folder, f"{n}.copy") for n, name in enumerate(self.files)}
+        with scratch_folder() as folder:
+            copies = {name: folder / f"{n}.copy" for n, name in enumerate(self.files)}
             for name, copy in copies.items():
                 copy.write_bytes(self.files[name])
             for holder, key in _paths(tables):
                 holder[key] = copies[holder[key]].name
             try:
                 checked = ModelTable.checked(tables, self.name)
-                yield Model._of(ModelFile(checked, self.name, Path(folder), ""))
+                model = Model._of(ModelFile(checked, self.name, folder, ""))
+                require_room(model._file, model.chain, self.options["states"], AS_COLUMN)
+                yield model
             except AutompsError as error:
                 for name, copy in copies.items():
                     error.args = (str(error).replace(str(copy), name),)

@@ -8,9 +8,9 @@ from pathlib import Path
 from automps import __version__
 from automps.errors import AutompsError
 from automps.files.atomic import require_writable, write_bytes
+from automps.files.lock import locked
 from automps.scans import sheet
 from automps.scans.columns import Row, axis_column, ordered
-from automps.scans.lock import locked
 from automps.scans.points import Point
 
 _Key = tuple[float, ...]
@@ -22,7 +22,7 @@ class Ledger:
     def __init__(
         self, path: Path | None, axes: Iterable[str], origin: sheet.Origin, *, overwrite: bool
     ) -> None:
-        self._path, self._axes, self._origin = path, list(map(axis_column, axes)), origin
+        self.path, self._axes, self._origin = path, list(map(axis_column, axes)), origin
         self._rows: dict[_Key, Row] = {}
         self._columns: list[str] = []  # of the file, once we have written it
         self._as_left = self._stamp()
@@ -48,30 +48,30 @@ class Ledger:
         row = sheet.as_stored(place | cells | {"version": f"automps {__version__}"})
         replaces = (key := tuple(point.values())) in self._rows
         self._rows[key] = row
-        if self._path is None:
+        if self.path is None:
             return
         if replaces or self._stamp() != self._as_left or not row.keys() <= set(self._columns):
             self.rewrite()
             return
         try:
-            with self._path.open("ab") as file:
+            with self.path.open("ab") as file:
                 file.write(sheet.line(row, self._columns, self._origin).encode())
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
-            raise AutompsError(f"{self._path}: cannot add a row: {error.strerror}.") from None
+            raise AutompsError(f"{self.path}: cannot add a row: {error.strerror}.") from None
         self._as_left = self._stamp()
 
     def rewrite(self) -> None:
         """Replace the file, at one stroke, with all rows in order."""
-        if self._path is None:
+        if self.path is None:
             return
         if self._stamp() != self._as_left:  # as when a spreadsheet saves it during the scan
             self._read()
         rows = [self._rows[key] for key in sorted(self._rows)]
         self._columns = ordered(self._axes, rows)
         lines = (sheet.line(row, self._columns, self._origin) for row in rows)
-        write_bytes(self._path, "".join([sheet.heading(self._columns), *lines]).encode())
+        write_bytes(self.path, "".join([sheet.heading(self._columns), *lines]).encode())
         self._as_left = self._stamp()
 
     def table(self, points: Sequence[Point]) -> list[Row]:
@@ -81,8 +81,8 @@ class Ledger:
         return [{column: row.get(column) for column in columns} for row in rows]
 
     def _read(self) -> None:
-        if self._path is not None and self._stamp() is not None:
-            for row in sheet.read_rows(self._path, self._axes, self._origin):
+        if self.path is not None and self._stamp() is not None:
+            for row in sheet.read_rows(self.path, self._axes, self._origin):
                 key = tuple(row[axis] for axis in self._axes)
                 held = self._rows.setdefault(key, row)
                 if "error" in held and "error" not in row:
@@ -90,9 +90,9 @@ class Ledger:
 
     def _stamp(self) -> tuple[int, int] | None:
         """Changes when anyone writes the file. None if there is nothing in it."""
-        if self._path is None or not self._path.exists():
+        if self.path is None or not self.path.exists():
             return None
-        with self._path.open("rb") as file:  # opening makes NFS look afresh
+        with self.path.open("rb") as file:  # opening makes NFS look afresh
             status = os.fstat(file.fileno())
         return (status.st_size, status.st_mtime_ns) if status.st_size else None
 
@@ -107,5 +107,5 @@ def open_ledger(
     require_writable(path)
     if path.suffix.lower() != ".csv" or (path.exists() and not path.is_file()):
         raise AutompsError(f"{path}: a scan writes a plain file whose name ends in .csv.")
-    with locked(path):
+    with locked(path, "scan"):
         yield Ledger(path, axes, origin, overwrite=overwrite)

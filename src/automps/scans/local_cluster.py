@@ -1,4 +1,4 @@
-"""A Dask cluster on this machine, which shares out its cores.
+"""A Dask cluster on this machine, which shares out its cores and is closed to its other users.
 
 The workers are plain subprocesses. Dask's own would import the user's script again, and would set
 OMP_NUM_THREADS=1 in the user's process.
@@ -11,16 +11,22 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from automps.blocks.threads import available_threads
 from automps.errors import AutompsError
 from automps.extras import optional_module
 from automps.scans import local_worker
+from automps.scans.scratch import scratch_folder
 
 _MAX_FALSE_STARTS = 2
-_POOLS = ("OMP", "OPENBLAS", "MKL")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 def thread_shares(points: int, workers: int | None, threads: int | None) -> list[int]:
@@ -33,18 +39,28 @@ def thread_shares(points: int, workers: int | None, threads: int | None) -> list
 
 
 @contextmanager
-def local_cluster(shares: list[int]) -> Iterator[tuple[str, Callable[[], None]]]:
-    """The scheduler's address, and a function that replaces the workers that have died."""
+def local_cluster(
+    shares: list[int], out: Path | None = None
+) -> Iterator[tuple[str, Callable[[], None]]]:
+    """The scheduler's address, and a function that replaces the workers that have died.
+
+    If the scan is killed, the workers remove its temporary folder and the lock file of `out`.
+    """
     distributed = optional_module("distributed", extra="scan")
     config = optional_module("dask.config", extra="scan")
+    from automps.scans.private_protocol import KEY, KEY_VARIABLE, SCHEME
+
     with ExitStack() as stack:
-        folder = stack.enter_context(
-            TemporaryDirectory(prefix="automps-scan-", ignore_cleanup_errors=True)
-        )
-        unwatched: dict[str, Any] = {"http.routes": [], "worker-ttl": None}
-        with config.set({f"distributed.scheduler.{k}": v for k, v in unwatched.items()}):
+        folder = stack.enter_context(scratch_folder())
+        settings: dict[str, Any] = {
+            "distributed.scheduler.http.routes": [],
+            "distributed.scheduler.worker-ttl": None,
+            "temporary-directory": str(folder),
+        }
+        with config.set(settings):
             cluster = distributed.LocalCluster(
                 n_workers=0,
+                protocol=SCHEME,
                 host="127.0.0.1",
                 dashboard_address=None,
                 # Dask opens an HTTP port even when it has nothing to serve.
@@ -54,7 +70,9 @@ def local_cluster(shares: list[int]) -> Iterator[tuple[str, Callable[[], None]]]
         stack.enter_context(cluster)
         workers = []
         for number, threads in enumerate(shares):
-            workers.append(_Worker(cluster.scheduler_address, threads, Path(folder, str(number))))
+            arguments = [cluster.scheduler_address, str(threads), str(folder), str(out or "")]
+            variables = dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {KEY_VARIABLE: KEY}
+            workers.append(_Worker(arguments, variables, folder / str(number)))
             stack.callback(workers[-1].stop)
 
         def revive() -> None:
@@ -65,12 +83,12 @@ def local_cluster(shares: list[int]) -> Iterator[tuple[str, Callable[[], None]]]
 
 
 class _Worker:
-    def __init__(self, address: str, threads: int, folder: Path) -> None:
+    def __init__(self, arguments: list[str], variables: dict[str, str], folder: Path) -> None:
         folder.mkdir()
-        self._command = [sys.executable, "-P", "-m", local_worker.__name__, address, str(threads)]
+        self._command = [sys.executable, "-P", "-m", local_worker.__name__, *arguments]
         self._environment = (
             os.environ
-            | {f"{pool}_NUM_THREADS": str(threads) for pool in _POOLS}
+            | variables
             | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": str(folder)}
         )
         self._log, self._false_starts = folder / "log", 0

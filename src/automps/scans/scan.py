@@ -16,6 +16,7 @@ from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable, write_bytes
 from automps.files.model_file import ModelFile, read_model
 from automps.scans import columns
+from automps.scans.column_check import require_possible
 from automps.scans.columns import Row
 from automps.scans.connection import connected
 from automps.scans.dispatch import Dispatcher
@@ -94,7 +95,7 @@ class Scan:
             if options.get(name) is not None and name in CAPS:
                 raise AutompsError(f"{name} is both varied and given a value. Remove one of them.")
         self._job, self._overwrite, self._column = job_of(file, options), overwrite, column
-        columns.require_possible(column, file.tables.measure, self._job.options)
+        require_possible(column, self._job, self.points)
         self._plot = None if plot is None else Path(plot)
         self._plotted = {columns.axis_column(name): self.axes[name] for name in self.axes}
         if self._plot:
@@ -167,7 +168,7 @@ class Scan:
                 if job.options["ansatz"] == "mps":
                     memory = budget_bytes(None) / len(shares)
                     job = replace(job, options={"memory": memory} | job.options)
-                scheduler, revive = stack.enter_context(local_cluster(shares))
+                scheduler, revive = stack.enter_context(local_cluster(shares, ledger.path))
             client = stack.enter_context(connected(scheduler))
             # The costly points go first, so that the workers finish together.
             dispatcher = Dispatcher(client, job, sorted(points, key=cost, reverse=True), watch)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from automps.errors import AutompsError
+from automps.memory import usable_bytes
 from automps.scans.columns import Row, measured_cells, result_cells
 from automps.scans.job import Job
 from automps.scans.points import Point
@@ -30,7 +31,7 @@ def run(task: bytes) -> Row:
     options, key = job.options_at(point), worker.get_current_task()
     options["threads"] = min(options.get("threads", 1024), worker.state.nthreads)
     if options["ansatz"] == "mps" and (limit := worker.memory_manager.memory_limit):
-        options.setdefault("memory", limit / 2)
+        options.setdefault("memory", min(limit, usable_bytes()) / 2)
 
     def abandoned() -> bool:
         state = worker.state.tasks.get(key)

@@ -1,7 +1,7 @@
 """A tree of arrays, numbers and text as one versioned, checksummed HDF5 file."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -67,10 +67,11 @@ def reading(path: str | PathLike[str]) -> Iterator[Tree]:
     import h5py
 
     _require_hdf5(Path(path))
-    with _as_damage(path):
-        root = h5py.File(path, "r", locking=False)
-    with root:
+    with ExitStack() as stack:
         with _as_damage(path):
+            # Given a name, HDF5 refuses a file that is open elsewhere with other settings.
+            file = stack.enter_context(open(path, "rb"))
+            root = stack.enter_context(h5py.File(file, "r"))
             form, version = (_scalar(root.attrs.get(key)) for key in ("format", "version"))
             ours = isinstance(form, str) and form == FORMAT
             newer = ours and int(version) > VERSION
