@@ -6,7 +6,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.arrays import Array, thin_svd
 from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.editing import (
     matrix_times,
@@ -89,11 +89,14 @@ def _inverse(matrix: Array) -> Array:
     balanced = matrix / np.where(rows > 0, rows, 1)
     columns = abs(balanced).max(axis=0, keepdims=True)
     balanced = balanced / np.where(columns > 0, columns, 1)
-    has_right_inverse = np.linalg.matrix_rank(balanced) == len(matrix)
+    values = thin_svd(balanced)[1]
+    has_right_inverse = (values > max(matrix.shape) * 2.3e-16 * values[0]).sum() == len(matrix)
     if has_right_inverse and matrix.shape[0] == matrix.shape[1]:
         inverse = np.linalg.inv(balanced)
     else:
-        inverse = np.linalg.pinv(balanced if has_right_inverse else matrix)
+        u, values, vh = thin_svd(balanced if has_right_inverse else matrix)
+        kept = values > 1e-15 * values[0]
+        inverse = (vh[kept].conj().T / values[kept]) @ u[:, kept].conj().T
         inverse[abs(inverse) < 1e-15 * abs(inverse).max()] = 0
     if has_right_inverse:
         inverse /= np.where(columns > 0, columns, 1).T * rows.T

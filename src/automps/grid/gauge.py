@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.arrays import Array, thin_svd
 from automps.automata.tiling import DOWN, RIGHT
 from automps.grid.peps import normalized
 from automps.grid.seams import opened
@@ -49,7 +49,7 @@ def _balanced(sites: Sequence[Array], shape: tuple[int, int]) -> list[Array]:
     for near, leg, far in bonds:
         behind = np.linalg.cholesky(arriving[far, 3 - leg]).conj().T
         ahead = np.linalg.cholesky(arriving[near, leg]).conj().T
-        _, values, vectors = np.linalg.svd(behind @ ahead.T)
+        _, values, vectors = thin_svd(behind @ ahead.T)
         gauge = ahead.T @ vectors.conj().T / np.sqrt(values)
         sites[near] = _on_leg(gauge.T, sites[near], leg)
         sites[far] = _on_leg(np.linalg.inv(gauge), sites[far], 3 - leg)

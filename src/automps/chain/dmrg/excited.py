@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from automps.arrays import thin_svd
 from automps.chain.canonical import as_stored, move_center
 from automps.chain.conversion import state_train, to_state
 from automps.chain.directed import LEFTWARD, RIGHTWARD
@@ -57,7 +58,7 @@ def _project_at_the_middle(work: Workspace, largest_share: float) -> float:
         move_center(work.state, work.site, work.direction)
         work.site += work.direction
     center, lower = work.state.facing(middle, work.direction), np.array(work.lower_vectors())
-    directions = np.linalg.svd(lower, full_matrices=False)[2]
+    directions = thin_svd(lower)[2]
     shares = directions.conj() @ center.data
     # A larger share lies along a direction that the lower states hardly have here. It is the
     # state's own, and removing it would raise the energy by about its square.
