@@ -1,9 +1,9 @@
-/* A crew of OpenMP threads that lasts a whole pass, and takes tasks from its leader.
+/* A crew of threads that lasts a whole pass, and takes tasks from its leader.
 
-   A pass hands out thousands of jobs of a few microseconds each. A parallel region for each would
-   end in a barrier, which waits even for a thread that the system has put aside. Here the leader
-   works too, and waits only for tasks that were taken, so a busy machine slows it no more than it
-   would one thread. */
+   A pass hands out thousands of jobs of a few microseconds each. A barrier after each would wait
+   even for a thread that the system has put aside. Here the leader works too, and waits only for
+   tasks that were taken, so a busy machine slows it no more than it would one thread. No thread
+   outlives its crew, so a process that forks between passes leaves none behind. */
 #ifndef AUTOMPS_CREW_H
 #define AUTOMPS_CREW_H
 
@@ -11,27 +11,27 @@
 
 typedef void (*Work)(void *context, ptrdiff_t task, int thread);
 
-#if defined(_OPENMP) && defined(__GNUC__) && !defined(_WIN32)
-#include <omp.h>
+#if defined(__GNUC__) && !defined(_WIN32)
 #include <sched.h>
 #include <stdatomic.h>
 #include <time.h>
+#define CREW_IS_POSSIBLE 1
 
 /* Tasks are numbered on from one job to the next, so a late thread cannot take a stale one. */
 typedef struct {
-    _Alignas(64) atomic_ptrdiff_t taken;
-    atomic_ptrdiff_t offered;
+    atomic_ptrdiff_t taken, offered;
     atomic_int dismissed;
     ptrdiff_t first;
     Work work;
     void *context;
     int size;
-    _Alignas(64) atomic_ptrdiff_t done;
-} Crew;
+    char another_cache_line[64];
+    atomic_ptrdiff_t done;
+} CrewState;
 
-static _Thread_local Crew *idle_crew; /* set in the leader, between jobs */
+static _Thread_local CrewState *idle_crew; /* set in the leader, between jobs */
 
-static int take_task(Crew *crew, int thread)
+static int take_task(CrewState *crew, int thread)
 {
     ptrdiff_t task = crew->taken;
     if (task >= crew->offered) return 0;
@@ -52,7 +52,7 @@ static int crew_size(void) { return idle_crew ? idle_crew->size : 1; }
 
 static void crew_share(Work work, void *context, ptrdiff_t count)
 {
-    Crew *crew = idle_crew;
+    CrewState *crew = idle_crew;
     if (!crew || count < 2) {
         for (ptrdiff_t task = 0; task < count; task++) work(context, task, 0);
         return;
@@ -65,29 +65,21 @@ static void crew_share(Work work, void *context, ptrdiff_t count)
     idle_crew = crew;
 }
 
-/* Run `lead` on the calling thread, with a crew of this size at its service. */
-static void crew_gather(int size, void (*lead)(void *), void *context)
+static void crew_lead(CrewState *crew, int size) { crew->size = size, idle_crew = crew; }
+
+static void crew_dismiss(CrewState *crew) { crew->dismissed = 1; idle_crew = NULL; }
+
+static void crew_serve(CrewState *crew, int thread)
 {
-    Crew crew = {0}, *outer = idle_crew;
-    if (outer || size < 2) {
-        lead(context);
-        return;
-    }
-#pragma omp parallel num_threads(size)
-    if (omp_get_thread_num() == 0) {
-        crew.size = omp_get_num_threads();
-        idle_crew = &crew;
-        lead(context);
-        idle_crew = NULL;
-        crew.dismissed = 1;
-    } else {
-        for (long rounds = 0; !crew.dismissed; rounds++)
-            if (take_task(&crew, omp_get_thread_num())) rounds = 0;
-            else wait_a_little(rounds);
-    }
+    for (long rounds = 0; !crew->dismissed; rounds++)
+        if (take_task(crew, thread)) rounds = 0;
+        else wait_a_little(rounds);
 }
 
 #else
+#define CREW_IS_POSSIBLE 0
+typedef struct { int size; } CrewState;
+
 static int crew_size(void) { return 1; }
 
 static void crew_share(Work work, void *context, ptrdiff_t count)
@@ -95,6 +87,8 @@ static void crew_share(Work work, void *context, ptrdiff_t count)
     for (ptrdiff_t task = 0; task < count; task++) work(context, task, 0);
 }
 
-static void crew_gather(int size, void (*lead)(void *), void *context) { lead(context); }
+static void crew_lead(CrewState *crew, int size) {}
+static void crew_dismiss(CrewState *crew) {}
+static void crew_serve(CrewState *crew, int thread) {}
 #endif
 #endif

@@ -1,18 +1,23 @@
 """Sharing tasks between threads. crew.h says how."""
 
 cdef extern from "crew.h" nogil:
+    ctypedef struct CrewState:
+        pass
+    bint CREW_IS_POSSIBLE
     int crew_size()
     void crew_share(Work work, void* context, Ticket count)
-
-cdef extern from "crew.h":
-    void crew_gather(int size, void (*lead)(void*) noexcept, void* context)
+    void crew_lead(CrewState* crew, int size)
+    void crew_dismiss(CrewState* crew)
+    void crew_serve(CrewState* crew, int thread)
 
 cdef enum:
     FLOPS_PER_THREAD = 150000  # less than this is quicker done than handed out
+    # A shorter job keeps the interpreter's lock, which a busy thread would be slow to give back.
+    FLOPS_WITHOUT_THE_GIL = 10000000
 
 
 cdef int size() noexcept nogil:
-    """The threads that are free to work: 1 outside `with_crew`, and inside a task."""
+    """The threads that are free to work: 1 without a crew, and inside a task."""
     return crew_size()
 
 
@@ -27,18 +32,40 @@ cdef void share(Work work, void* context, Ticket count) noexcept nogil:
     crew_share(work, context, count)
 
 
-cdef void lead(void* context) noexcept:
-    call = <list> context
-    try:
-        call[1] = call[0]()
-    except BaseException as error:
-        call[2] = error
+cdef void run(Work work, void* context, Ticket count, double flops, bint shared) noexcept:
+    """The same from Python's side, which goes on with its other threads during a long job."""
+    if flops < FLOPS_WITHOUT_THE_GIL:
+        do_tasks(work, context, count, shared)
+    else:
+        with nogil:
+            do_tasks(work, context, count, shared)
 
 
-def with_crew(int threads, function):
-    """Call `function`, with so many threads working for the kernels meanwhile."""
-    call = [function, None, None]
-    crew_gather(threads, lead, <void*> call)
-    if call[2] is not None:
-        raise call.pop()
-    return call[1]
+cdef void do_tasks(Work work, void* context, Ticket count, bint shared) noexcept nogil:
+    cdef Ticket task
+    if shared:
+        crew_share(work, context, count)
+    else:
+        for task in range(count):
+            work(context, task, 0)
+
+
+def can_gather():
+    """Whether this build has threads, and the calling thread leads no crew yet."""
+    return CREW_IS_POSSIBLE and crew_size() == 1
+
+
+cdef class Crew:
+    """Threads 1 … size − 1 `serve` until the thread that called `lead` dismisses them."""
+
+    cdef CrewState state
+
+    def serve(self, int thread):
+        with nogil:
+            crew_serve(&self.state, thread)
+
+    def lead(self, int size):
+        crew_lead(&self.state, size)
+
+    def dismiss(self):
+        crew_dismiss(&self.state)

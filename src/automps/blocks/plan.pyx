@@ -75,13 +75,9 @@ cdef class Plan:
         return 0
 
     cdef void run(self, char* ket, char* near, char* far, char* output) noexcept:
-        cdef Index task
         self.shared = [ket, near, far, output]
-        if self.threads > 1 and self.threads >= crew.size():
-            crew.share(run_task, <void*> self, self.task_count)
-        else:
-            for task in range(self.task_count):
-                self.run_task(self.tasks + task, 0)
+        crew.run(run_task, <void*> self, self.task_count, self.cost,
+                 self.threads > 1 and self.threads >= crew.size())
 
     cdef void run_task(self, Task* task, int thread) noexcept nogil:
         cdef char* scratch = self.scratch + (-<size_t> self.scratch) % 64

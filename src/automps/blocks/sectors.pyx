@@ -2,7 +2,7 @@
 
 from numpy.linalg import LinAlgError
 
-from automps.blocks.crew cimport Ticket, share, threads_for
+from automps.blocks cimport crew
 from automps.blocks.dense cimport integers_of, new_integers
 
 
@@ -25,16 +25,12 @@ cdef class SectorJob:
                 order[at], at = order[at - 1], at - 1
             order[at] = sector
         self.order, self.failed = order, False
-        if threads_for(flops) > 1:
-            share(work_on_sector, <void*> self, count)
-        else:
-            for at in range(count):
-                work_on_sector(<void*> self, at, 0)
+        crew.run(work_on_sector, <void*> self, count, flops, crew.threads_for(flops) > 1)
         if self.failed:
             raise LinAlgError("a factorization failed: numbers that are not finite, or no memory")
         return 0
 
 
-cdef void work_on_sector(void* job, Ticket task, int thread) noexcept nogil:
+cdef void work_on_sector(void* job, crew.Ticket task, int thread) noexcept nogil:
     if (<SectorJob> job).work((<SectorJob> job).order[task]):
         (<SectorJob> job).failed = True

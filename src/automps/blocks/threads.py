@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from threading import Thread
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from automps.blocks.blas import blas_threads
+from automps.blocks.crew import Crew, can_gather
+from automps.errors import warn
 
-import automps.blocks.dense  # noqa: F401  (loads SciPy's BLAS, for the controller to find)
-from automps.blocks.crew import with_crew
+__all__ = ["available_threads", "blas_threads", "on_threads"]
 
 _T = TypeVar("_T")
 _MAX_BY_DEFAULT = 16  # a tensor seldom has enough blocks to feed more
-_libraries = ThreadpoolController()
 
 
 def available_threads() -> int:
@@ -22,13 +22,38 @@ def available_threads() -> int:
     return min(cores or 1, (int(asked) if asked.isdecimal() else 0) or _MAX_BY_DEFAULT)
 
 
-def blas_threads(count: int | None = 1) -> AbstractContextManager[object]:
-    """Limit the threads of NumPy's and SciPy's BLAS. None leaves them as they are."""
-    limiter: AbstractContextManager[object] = _libraries.limit(limits=count, user_api="blas")
-    return limiter
-
-
 def on_threads(count: int | None, function: Callable[[], _T]) -> _T:
     """Call `function` with the kernels on this many threads, by default all that are available."""
+    count = count or available_threads()
     with blas_threads(1):
-        return with_crew(count or available_threads(), function)
+        if count == 1 or not can_gather():
+            return function()
+        crew, helpers = Crew(), list[Thread]()
+        try:
+            if _start(crew, count, helpers):
+                crew.lead(count)
+                return function()
+        finally:
+            crew.dismiss()
+            for helper in helpers:
+                helper.join()
+        warn(
+            f"the system would not start {count} threads, so this runs on one. Lower `threads`, "
+            "or raise the limit on processes or on memory."
+        )
+        return function()
+
+
+def _start(crew: Crew, count: int, started: list[Thread]) -> bool:
+    def serve(number: int) -> None:
+        with blas_threads(1):
+            crew.serve(number)
+
+    for number in range(1, count):
+        helper = Thread(target=serve, args=(number,), name="automps", daemon=True)
+        try:
+            helper.start()
+        except (RuntimeError, MemoryError):
+            return False
+        started.append(helper)
+    return True
