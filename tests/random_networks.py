@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from automps.chain.dmrg.start import random_state
-from automps.chain.mpo import MPO
+from automps.mps.random import random_state
+from automps.mps.mpo import MPO
 from automps.diagrams.transitions import Transitions
-from automps.spaces.charges import wrapped
+from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_charge
 

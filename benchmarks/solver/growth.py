@@ -16,12 +16,12 @@ from common import THREADS, Targets, model_tables
 
 import automps as am
 from automps.blocks.threads import on_threads
-from automps.chain.dmrg.effort import Effort
-from automps.chain.dmrg.scaled import Scaled
-from automps.chain.dmrg.start import prepared, random_state
-from automps.chain.dmrg.sweep import sweep
-from automps.chain.dmrg.workspace import Workspace
-from automps.chain.spill import Budget
+from automps.algorithms.sweep.parameters import Effort
+from automps.algorithms.dmrg.scaled import Scaled
+from automps.mps.random import prepared, random_state
+from automps.algorithms.sweep.sweep import sweep
+from automps.algorithms.sweep.center import Workspace
+from automps.environments.spill import Budget
 from automps.spaces.sectors import sector_charge
 
 MAX_GROWTH_WITH_LENGTH = 12

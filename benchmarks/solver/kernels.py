@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 import automps as am
 from automps.blocks.contract import Effective
 from automps.blocks.threads import on_threads
-from automps.chain.canonical import canonical, move_center
+from automps.mps.canonical import canonical, move_center
 from automps.chain.directed import RIGHTWARD
-from automps.chain.dmrg.scaled import Scaled
-from automps.chain.environments import Environments, Tensors
+from automps.algorithms.dmrg.scaled import Scaled
+from automps.environments.cache import Environments, Tensors
 
 LEAST_PERCENT_OF_GEMM, LEAST_SPEEDUP = 70, 1.7
 PRECISIONS = {"single": np.float32, "double": np.float64}

@@ -22,10 +22,10 @@ ENVIRONMENTS_OVER_BUDGET, MAX_SLOWDOWN = 5, 1.3
 def measure_here(case: str, bond: int, budget: float | None) -> dict[str, float]:
     """Sizes are in MB. Only this process imports automps, since a child inherits a peak."""
     import automps as am
-    from automps.chain.canonical import canonical
+    from automps.mps.canonical import canonical
     from automps.chain.directed import Directed
-    from automps.chain.environments import Environments, Tensors
-    from automps.chain.spill import Latest
+    from automps.environments.cache import Environments, Tensors
+    from automps.environments.spill import Latest
 
     hamiltonian = am.Model(model_file(case)).mpo()
     began = time.perf_counter()

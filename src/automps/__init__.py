@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from automps.api.network import Network
     from automps.api.pairs import pairs
     from automps.api.peps import PEPO, PEPS
-    from automps.api.result import Result
+    from automps.algorithms.sweep.result import Result
     from automps.api.storage import load, save
     from automps.api.terms import terms
     from automps.errors import AutompsError, AutompsWarning
     from automps.scans.scan import scan
-    from automps.spaces.charges import Charge
+    from automps.symmetry.charges import Charge
     from automps.spaces.site import Site
 
 __version__ = "0.1.0"
@@ -34,7 +34,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "AutompsError": "errors",
     "AutompsWarning": "errors",
-    "Charge": "spaces.charges",
+    "Charge": "symmetry.charges",
     "Site": "spaces.site",
     "Chain": "api.lattice",
     "Grid": "api.lattice",
@@ -54,7 +54,7 @@ _HOMES = {
     "MPO": "api.mpo",
     "dmrg": "api.dmrg",
     "sweeps": "api.dmrg",
-    "Result": "api.result",
+    "Result": "algorithms.sweep.result",
     "Agent": "api.agent",
     "PEPS": "api.peps",
     "PEPO": "api.peps",

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import orth
 
-from automps.blocks.generalized import lowest_factor
+from automps.krylov.generalized import lowest_factor
 
 
 def problem(seed, rank, units=(1, 1, 1)):

@@ -8,14 +8,14 @@ from opt_einsum import contract
 from random_networks import some_operator, some_state
 
 from automps.blocks.contract import Effective, extend
-from automps.blocks.davidson import lowest
+from automps.krylov.davidson import lowest
 from automps.blocks.dense import limit_vector_bits
 from automps.blocks.factor import split
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.blocks.threads import on_threads
-from automps.blocks.widen import probes, widened
+from automps.blocks.expansion import probes, widened
 from automps.chain.directed import Directed
-from automps.chain.environments import Environments, Tensors
+from automps.environments.cache import Environments, Tensors
 from automps.spaces.lattice import Chain
 
 seeds, dtypes = st.integers(0, 10**6), st.sampled_from([float, complex])

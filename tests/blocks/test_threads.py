@@ -14,7 +14,7 @@ import automps as am
 from automps.blocks.blas import Limits
 from automps.blocks.factor import split
 from automps.blocks.tensor import Bond, Tensor
-from automps.chain.mps import bases
+from automps.mps.mps import bases
 
 EXACT = 1 - 1 / np.sin(np.pi / 122)
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import automps as am
 from automps.blocks.lapack import force_fallback
-from automps.chain.dmrg import workspace
-from automps.chain.environments import Environments
+from automps.algorithms.sweep import center as workspace
+from automps.environments.cache import Environments
 
 HEISENBERG = "Sx Sx + Sy Sy + Sz Sz"
 X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])

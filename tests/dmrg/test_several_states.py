@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import automps as am
-from automps.chain.dmrg import whole
+from automps.algorithms.dmrg.escapes import whole
 
 PAULI = {
     "I": np.eye(2),

@@ -11,8 +11,8 @@ from commands import answer, refusal
 
 import automps as am
 from automps import memory
-from automps.chain.dmrg.memory import budget_bytes
-from automps.chain.measure import correlation_bytes
+from automps.algorithms.dmrg.memory import budget_bytes
+from automps.measurements.observables import correlation_bytes
 
 V1, V2 = "cgroup cgroup rw,cpu,memory", "cgroup2 cgroup2 rw"
 LIMIT, UNLIMITED = 200_000_000, 9223372036854771712

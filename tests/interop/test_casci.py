@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pyscf import fci, gto, mcscf
 
 import automps as am
-from automps.chain.dmrg.request import Request
+from automps.algorithms.dmrg.request import Request
 
 WATER = "O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59"
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigsh
 
 import automps as am
-from automps.spaces.charges import shown_charge
+from automps.symmetry.charges import shown_charge
 
 HEISENBERG = am.local("Sx Sx + Sy Sy + Sz Sz")
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from automps.api.peps_solver import peps_passes
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.api.ring import ring_passes
-from automps.chain.progress import Pass
+from automps.algorithms.sweep.records import Pass
 
 
 def ansatz_results(

@@ -15,11 +15,11 @@ from automps.api.molecule import Molecule, molecule_of_space
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.pairs import pairs
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.api.terms import terms
 from automps.arrays import Array
 from automps.blocks.threads import blas_threads
-from automps.chain.two_particle import two_particle_density
+from automps.measurements.two_particle import two_particle_density
 from automps.errors import AutompsError
 from automps.extras import optional_module
 from automps.interop.active_space import active_space, with_symmetry

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from automps.api.dmrg import DEFAULT_BOND
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.api.storage import load_run, save_run
 from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable

@@ -12,14 +12,16 @@ from automps.api import arguments
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.api.run_results import result_of
 from automps.arrays import Indices
-from automps.chain import conversion, mpo, mps
-from automps.chain.dmrg.memory import budget_bytes
-from automps.chain.dmrg.request import Request, number_type
-from automps.chain.dmrg.run import Run
-from automps.chain.progress import Pass
+from automps.mps import vectorized as conversion
+from automps.mps import mpo
+from automps.mps import mps
+from automps.algorithms.dmrg.memory import budget_bytes
+from automps.algorithms.dmrg.request import Request, number_type
+from automps.algorithms.dmrg.solver import Run
+from automps.algorithms.sweep.records import Pass
 from automps.diagrams.checks import require_hermitian
 from automps.errors import AutompsError, suggestion, type_name
 from automps.spaces.lattice import Chain, require_same

@@ -9,7 +9,7 @@ import numpy as np
 
 from automps.api.arguments import is_factor, truncation
 from automps.automata.letter import IDENTITY
-from automps.chain import mpo
+from automps.mps import mpo
 from automps.chain.from_transitions import state_from_transitions
 from automps.diagrams.adjoint import adjoint_diagram
 from automps.diagrams.checks import accept_as_hermitian, require_hermitian

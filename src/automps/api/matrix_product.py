@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
 
 from automps.api import arguments
 from automps.api.lattice import Chain, as_public
-from automps.chain import mpo, mps
-from automps.chain.limits import logarithm, number
+from automps.mps import mpo
+from automps.mps import mps
+from automps.limits import logarithm, number
 from automps.drawing.picture import Picture
 from automps.errors import AutompsError, type_name
 from automps.spaces import lattice

@@ -1,9 +1,9 @@
 """Whether what `[measure]` asks for fits in memory, as far as that is known before the solve."""
 
-from automps.chain.dmrg.memory import estimated_bytes
-from automps.chain.limits import require_memory
-from automps.chain.measure import correlation_bytes
-from automps.chain.mpo import MPO
+from automps.algorithms.dmrg.memory import estimated_bytes
+from automps.limits import require_memory
+from automps.measurements.observables import correlation_bytes
+from automps.mps.mpo import MPO
 from automps.errors import warn
 from automps.files.model_file import ModelFile
 from automps.memory import usable_bytes

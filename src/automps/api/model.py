@@ -17,7 +17,7 @@ from automps.api.model_parts import chain_of, molecule_of, parts_of, total
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.api.storage import load
 from automps.diagrams.checks import require_neutral
 from automps.errors import AutompsError, located

@@ -19,8 +19,8 @@ from automps.api.peps import PEPO, PEPS
 from automps.automata.formula import POSITION
 from automps.automata.parser import parse_one_site
 from automps.blocks.threads import available_threads, blas_threads, on_threads
-from automps.chain import measure
-from automps.chain.probe import Probe
+from automps.measurements import observables as measure
+from automps.measurements.probe import Probe
 from automps.diagrams.pictures import Picture
 from automps.errors import AutompsError
 from automps.files.model_file import ModelFile

@@ -20,7 +20,7 @@ from automps.files.model_file import ModelFile
 from automps.files.schema import OperatorTable, SiteTable, WordsTable
 from automps.spaces import lattice
 from automps.spaces.catalogue import named_site
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.site import Site
 
 _Item = TypeVar("_Item")

@@ -15,12 +15,15 @@ from automps.api.matrix_product import MatrixProduct
 from automps.api.mps import MPS
 from automps.api.pictures import shown
 from automps.arrays import Array, Indices, finite_numbers
-from automps.chain import conversion, mpo, operator_algebra, state_algebra
-from automps.chain.construction import diagram_from_tensors
-from automps.chain.dense import dense_matrix, dense_sites, operator_from_dense
+from automps.mps import vectorized as conversion
+from automps.mps import mpo
+from automps.mps import operator_algebra
+from automps.mps import state_algebra
+from automps.mps.construction import diagram_from_tensors
+from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
 from automps.chain.factorization import centered, truncated
-from automps.chain.limits import logarithm, number
-from automps.chain.sector_basis import SectorBasis, configurations, sector_basis
+from automps.limits import logarithm, number
+from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
 from automps.chain.train import Train, spread
 from automps.diagrams.as_diagram import operator_diagram
 from automps.diagrams.diagram import Closure

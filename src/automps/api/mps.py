@@ -15,16 +15,21 @@ from automps.api import arguments
 from automps.api.matrix_product import MatrixProduct
 from automps.api.pictures import shown
 from automps.arrays import Array, Indices, finite_numbers
-from automps.chain import conversion, measure, mpo, mps, sampling, state_algebra
-from automps.chain.construction import state_from_tensors
-from automps.chain.dense import dense_vector, state_from_dense
-from automps.chain.dmrg.start import random_state
-from automps.chain.environments import expectation
+from automps.mps import vectorized as conversion
+from automps.measurements import observables as measure
+from automps.mps import mpo
+from automps.mps import mps
+from automps.measurements import sampling
+from automps.mps import state_algebra
+from automps.mps.construction import state_from_tensors
+from automps.mps.dense import dense_vector, state_from_dense
+from automps.mps.random import random_state
+from automps.environments.cache import expectation
 from automps.chain.factorization import centered, truncated
-from automps.chain.limits import number, require_memory
-from automps.chain.probe import Probe
+from automps.limits import number, require_memory
+from automps.measurements.probe import Probe
 from automps.chain.train import Train, spread
-from automps.chain.variance import log_variance
+from automps.measurements.variance import log_variance
 from automps.diagrams.as_diagram import state_diagram
 from automps.diagrams.diagram import Closure
 from automps.diagrams.faults import TermError

@@ -14,7 +14,7 @@ from automps.api.mpo import MPO
 from automps.api.pictures import shown
 from automps.arrays import Array, finite_numbers, frozen
 from automps.blocks.threads import blas_threads
-from automps.chain.labelled import Labelled, contract
+from automps.blocks.labelled import Labelled, contract
 from automps.drawing.boxes import draw_network
 from automps.drawing.picture import Picture
 from automps.errors import AutompsError, suggestion, type_name

@@ -15,7 +15,7 @@ from automps.api.mpo import MPO
 from automps.api.projected_pairs import ProjectedPairs
 from automps.arrays import Array, finite_numbers, frozen
 from automps.blocks.threads import blas_threads
-from automps.chain.limits import require_memory
+from automps.limits import require_memory
 from automps.chain.train import spread
 from automps.errors import AutompsError, type_name
 from automps.grid import pepo, peps

@@ -10,8 +10,9 @@ from automps.api.ansatz import Record, chosen_bond, on_one_thread, require_no_ch
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
-from automps.chain import mpo, ring
-from automps.chain.dense import dense_sites
+from automps.mps import mpo
+from automps.algorithms.ring import sweeps as ring
+from automps.mps.dense import dense_sites
 from automps.diagrams.checks import require_hermitian
 from automps.diagrams.reduction import opened
 from automps.errors import AutompsError, type_name

@@ -5,9 +5,9 @@ from functools import cache
 from typing import Any, TypeVar
 
 from automps.api.mps import MPS
-from automps.api.result import Result
-from automps.chain.dmrg.found import Found
-from automps.chain.dmrg.run import Progress
+from automps.algorithms.sweep.result import Result
+from automps.algorithms.dmrg.found import Found
+from automps.algorithms.dmrg.solver import Progress
 
 _T = TypeVar("_T")
 

@@ -15,8 +15,8 @@ from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.network import Network
 from automps.api.peps import PEPO, PEPS
-from automps.api.result import Result
-from automps.chain.progress import Extrapolation, Pass
+from automps.algorithms.sweep.result import Result
+from automps.algorithms.sweep.records import Extrapolation, Pass
 from automps.errors import AutompsError
 from automps.files.atomic import require_new
 from automps.files.lock import locked

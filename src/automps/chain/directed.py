@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from automps.blocks.channels import Channels, Edges
-from automps.chain.adjoints import adjoints_at_cuts
+from automps.mps.adjoints import adjoints_at_cuts
 from automps.diagrams.transitions import Transitions
 from automps.spaces.lattice import Chain
 

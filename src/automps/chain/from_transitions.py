@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from automps.chain.conversion import state_train, to_state
-from automps.chain.elements import to_train
+from automps.mps.vectorized import state_train, to_state
+from automps.mps.elements import to_train
 from automps.chain.factorization import centered
-from automps.chain.mps import MPS
+from automps.mps.mps import MPS
 from automps.diagrams.diagram import Closure
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError

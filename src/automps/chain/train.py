@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from automps.arrays import Array, Indices
-from automps.chain.limits import number, require_memory
+from automps.limits import number, require_memory
 
 Sector: TypeAlias = tuple[int, ...]
 Blocks: TypeAlias = dict[tuple[Sector, int, Sector], Array]

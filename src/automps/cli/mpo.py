@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from automps.chain.dense import require_dense_matrix
+from automps.mps.dense import require_dense_matrix
 from automps.cli.opening import open_model
 from automps.cli.outputs import Outputs, announce, check_file
 from automps.errors import AutompsError

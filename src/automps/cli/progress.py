@@ -7,7 +7,7 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
-from automps.chain.progress import Pass
+from automps.algorithms.sweep.records import Pass
 from automps.cli.outputs import notice
 
 _HEADING = f"{'pass':>4} {'state':>5} {'energy':>22} {'change':>9} {'discarded':>9} {'bond':>6}"

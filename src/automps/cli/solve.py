@@ -15,9 +15,9 @@ from automps.api.checkpoints import Checkpoints
 from automps.api.dmrg import with_defaults
 from automps.api.measure_sizes import require_room
 from automps.api.model import Model
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.blocks.threads import available_threads
-from automps.chain.dmrg.memory import budget_bytes, estimated_bytes
+from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs, notice
 from automps.cli.progress import Progress

@@ -13,7 +13,7 @@ import numpy as np
 
 from automps.arrays import Array, Indices, offsets
 from automps.diagrams._sweep import independent_rows
-from automps.spaces.charges import wrapped
+from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 
 # With "letters", the ops are the identity and the letters themselves, as far as those are

@@ -6,7 +6,7 @@ from typing import Literal
 from automps.diagrams.graph import Graph, Total
 from automps.diagrams.heavy_terms import Term, heavy_term
 from automps.errors import AutompsError
-from automps.spaces.charges import Charge, shown_charge
+from automps.symmetry.charges import Charge, shown_charge
 from automps.spaces.lattice import Chain
 
 Fault = Literal["charge", "odd", "adjoint"]

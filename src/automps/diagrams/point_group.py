@@ -14,7 +14,7 @@ from automps.arrays import Indices, is_integer
 from automps.diagrams.integrals import Integrals
 from automps.errors import AutompsError, warn
 from automps.spaces.catalogue import named_site
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.site import Site
 
 # Programs write integrals that symmetry forbids as rounding, this far below the largest.

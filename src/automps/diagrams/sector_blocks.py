@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from automps.arrays import Array, Indices, distinct, offsets, places_within
 from automps.diagrams._sweep import ROUNDING
 from automps.diagrams.graph import Graph, Swept
-from automps.spaces.charges import wrapped
+from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 
 START, FINISHED = 0, 1

@@ -7,8 +7,8 @@ import numpy as np
 
 from automps.arrays import Array
 from automps.automata.tiling import LEFT, TORUS, UP, neighbour
-from automps.chain.labelled import Labelled, contract
-from automps.chain.limits import number
+from automps.blocks.labelled import Labelled, contract
+from automps.limits import number
 from automps.errors import AutompsError
 
 MAX_DENSE_ELEMENTS = 2**26

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from automps.arrays import Array
-from automps.chain.limits import number, require_memory
+from automps.limits import number, require_memory
 from automps.errors import AutompsError
 from automps.grid.comb import PLAIN, Row, comb
 from automps.grid.cost import Cost

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from automps.arrays import Array
-from automps.blocks.generalized import inverse_norm, lowest_factor
+from automps.krylov.generalized import inverse_norm, lowest_factor
 from automps.grid.comb import IDENTITY, Row
 from automps.grid.descent import Point
 from automps.grid.environments import Environments

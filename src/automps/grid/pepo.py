@@ -11,7 +11,7 @@ from automps.arrays import Array, Indices, frozen, real_if_exact
 from automps.automata.agent_pictures import BACKGROUND, BOUNDARY, EXTERIOR, INTERIOR, Compiler
 from automps.automata.letter import Letter
 from automps.automata.tiling import LEFT, OPEN, RIGHT, UP, Tiling, answered, neighbour, signals_of
-from automps.chain.limits import require_memory
+from automps.limits import require_memory
 from automps.grid.collector import Collector
 from automps.grid.steps import Steps
 from automps.grid.terms import Terms

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from automps.arrays import Array
-from automps.chain.mpo import MPO
+from automps.mps.mpo import MPO
 from automps.diagrams.diagram import Diagram
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site

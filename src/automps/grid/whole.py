@@ -10,7 +10,7 @@ from math import exp, prod
 import numpy as np
 
 from automps.arrays import Array
-from automps.chain.labelled import largest_intermediate
+from automps.blocks.labelled import largest_intermediate
 from automps.grid.dense import contracted, labelled
 from automps.grid.peps import normalized
 from automps.grid.reading import Reading

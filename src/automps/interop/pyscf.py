@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from automps.arrays import is_integer
-from automps.chain.limits import require_memory
+from automps.limits import require_memory
 from automps.errors import AutompsError
 from automps.extras import optional_module
 from automps.interop.active_space import ActiveSpace, active_space, is_usual_irrep, with_symmetry

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array, eye_array, vstack
 from scipy.sparse.linalg import LinearOperator
 
 from automps.arrays import Array, Indices
-from automps.chain.conversion import open_operator
-from automps.chain.limits import require_memory
-from automps.chain.mpo import MPO
-from automps.chain.sector_basis import SectorBasis, beginnings, middle_cut
+from automps.mps.vectorized import open_operator
+from automps.limits import require_memory
+from automps.mps.mpo import MPO
+from automps.mps.sector_basis import SectorBasis, beginnings, middle_cut
 from automps.chain.train import spread
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError

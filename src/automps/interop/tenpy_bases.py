@@ -15,7 +15,7 @@ from automps.arrays import Array, Indices
 from automps.errors import AutompsError
 from automps.extras import optional_module
 from automps.spaces.catalogue import named_site
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 

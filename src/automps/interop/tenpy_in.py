@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from automps.arrays import Array, Indices, finite_numbers
-from automps.chain import state_algebra
-from automps.chain.mpo import MPO
-from automps.chain.mps import MPS
-from automps.chain.recharging import operator_on, state_on
+from automps.mps import state_algebra
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.mps.recharging import operator_on, state_on
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError, library_of
 from automps.interop.tenpy_bases import Counterpart, counterpart, library, matched, with_charges
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
 
 # What TeNPy's charges may be here, in order of preference.

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from automps.arrays import Array, Indices
-from automps.chain.conversion import open_operator
+from automps.mps.vectorized import open_operator
 from automps.chain.directed import identity_channels
-from automps.chain.limits import require_memory
-from automps.chain.mpo import MPO
-from automps.chain.mps import MPS
-from automps.chain.recharging import operator_on, state_on
+from automps.limits import require_memory
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.mps.recharging import operator_on, state_on
 from automps.chain.train import spread
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError
 from automps.interop.tenpy_bases import library, matched, with_charges
 from automps.interop.tenpy_sites import tenpy_sites
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from automps.arrays import Array, Indices
 from automps.errors import AutompsError
 from automps.interop.tenpy_bases import built_in_kind, counterpart, library
-from automps.spaces.charges import wrapped
+from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 

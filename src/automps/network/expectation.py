@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from automps.arrays import Array
-from automps.chain.labelled import Labelled
-from automps.chain.limits import number
+from automps.blocks.labelled import Labelled
+from automps.limits import number
 from automps.errors import AutompsError, suggestion
 from automps.network.network import PRIME, Network
 from automps.network.tree import Group, Tree

@@ -7,9 +7,9 @@ from math import exp, prod
 import numpy as np
 
 from automps.arrays import Array, frozen
-from automps.blocks.generalized import lowest_factor
-from automps.chain.labelled import contract
-from automps.chain.limits import require_memory
+from automps.krylov.generalized import lowest_factor
+from automps.blocks.labelled import contract
+from automps.limits import require_memory
 from automps.errors import AutompsError
 from automps.network.expectation import Sandwich, expectation, unit
 from automps.network.network import Network

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from automps.api.result import Result
+from automps.algorithms.sweep.result import Result
 from automps.errors import AutompsError, match_name, suggestion
 from automps.files.results import as_cell, measured_numbers
 from automps.files.schema import MeasureTable

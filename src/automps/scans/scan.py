@@ -10,7 +10,7 @@ from typing import Any
 
 from automps.api.arguments import whole_number
 from automps.api.model import Model
-from automps.chain.dmrg.memory import budget_bytes
+from automps.algorithms.dmrg.memory import budget_bytes
 from automps.drawing.scan_plots import CREATOR, plot_scan, require_scan_plot
 from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable, write_bytes

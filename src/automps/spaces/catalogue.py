@@ -7,7 +7,7 @@ import numpy as np
 
 from automps.arrays import Array
 from automps.errors import AutompsError, suggestion
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.site import MAX_DIMENSION, Site
 from automps.typeset import plain
 

@@ -10,7 +10,7 @@ import numpy as np
 from automps.arrays import Indices, frozen, is_integer
 from automps.errors import AutompsError, match_name, suggestion
 from automps.spaces.catalogue import named_site
-from automps.spaces.charges import Charge, wrapped
+from automps.symmetry.charges import Charge, wrapped
 from automps.spaces.site import Site
 
 Sites = str | Site | Sequence[str | Site]

@@ -8,7 +8,7 @@ import numpy as np
 
 from automps.arrays import Array, Indices
 from automps.errors import AutompsError, match_name, suggestion
-from automps.spaces.charges import Charge, shown_charge, wrapped
+from automps.symmetry.charges import Charge, shown_charge, wrapped
 from automps.spaces.lattice import Chain
 
 Total = tuple[int, ...]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from automps.arrays import Array, Indices, finite_numbers, frozen, is_integer
 from automps.errors import AutompsError, match_name, suggestion
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 
 MAX_DIMENSION = 1024
 _NAME = re.compile(r"[^\W\d]\w*")

@@ -7,15 +7,15 @@ import numpy as np
 
 from automps.arrays import Array, Indices, frozen, real_if_exact
 from automps.blocks.tensor import Bond, Tensor
-from automps.chain.mpo import MPO
-from automps.chain.mps import MPS, bases
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS, bases
 from automps.diagrams.diagram import Closure, Diagram, Layer
 from automps.diagrams.transitions import Transitions
 from automps.errors import AutompsError
 from automps.files.storage.container import Joined, Tree, split
 from automps.files.storage.records import from_records, to_records
 from automps.files.storage.sites import chain_from, chain_tree, require_within
-from automps.spaces.charges import wrapped
+from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 
 _EDGE = ("source", "target", "letter", "weight")

@@ -8,7 +8,7 @@ from automps.arrays import Indices
 from automps.errors import AutompsError
 from automps.files.storage.container import Tree
 from automps.files.storage.records import from_records, to_records
-from automps.spaces.charges import Charge
+from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain, Grid
 from automps.spaces.site import Site
 

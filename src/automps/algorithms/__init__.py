@@ -1,0 +1,1 @@
+"""The solvers on a chain, and the sweep that they share."""

@@ -1,0 +1,1 @@
+"""The density-matrix renormalization group (White, Phys. Rev. Lett. 69, 2863, 1992)."""

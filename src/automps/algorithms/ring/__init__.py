@@ -1,0 +1,1 @@
+"""The variational search over trace-closed states."""

@@ -1,0 +1,1 @@
+"""The moving center, the subspace expansion and the run loop."""

@@ -1,0 +1,1 @@
+"""The cache of environments, its spill to disk, and the local operators that it gives."""

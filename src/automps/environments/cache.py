@@ -1,0 +1,171 @@
+"""The paper's cache of environments, for any operator between any two states.
+
+    L(i+1) = L(i) · E(i)        R(i−1) = E(i) · R(i)
+
+Each side is a stack, and replacing a tensor pops whatever was built from it. Tensors and
+environments are read-only, so there is no other way to change one, and the cache cannot go stale.
+A move to a neighbouring site costs one extension, whatever the length of the chain.
+"""
+
+import math
+import weakref
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from automps.blocks.channels import Environment
+from automps.blocks.contract import Effective, close, extend
+from automps.blocks.tensor import Tensor
+from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed, identity_sites
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.environments.spill import Latest
+
+
+class Stack(Protocol):
+    """Environments by the number of sites that they hold. A list is one."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, depth: int, /) -> Environment: ...
+    def __delitem__(self, depths: slice, /) -> None: ...
+    def append(self, environment: Environment, /) -> None: ...
+
+
+class Tensors:
+    """The tensors of a state that is being changed, each facing whichever way it was made."""
+
+    def __init__(self, tensors: Iterable[Tensor]) -> None:
+        self._tensors = list(tensors)
+        self._caches: list[weakref.ref[Environments]] = []
+
+    def __len__(self) -> int:
+        return len(self._tensors)
+
+    def __getitem__(self, site: int) -> Tensor:
+        return self._tensors[site]
+
+    def __setitem__(self, site: int, tensor: Tensor) -> None:
+        self._tensors[site] = tensor
+        for reference in self._caches:
+            if cache := reference():
+                cache.forget(site)
+
+    def facing(self, site: int, direction: int) -> Tensor:
+        """The tensor with its far bond in this direction."""
+        tensor = self._tensors[site]
+        return tensor if tensor.basis.direction == direction else tensor.mirrored()
+
+    def widest_bond(self) -> int:
+        return max(max(tensor.near.dimension, tensor.far.dimension) for tensor in self._tensors)
+
+    def report_to(self, cache: "Environments") -> None:
+        self._caches.append(weakref.ref(cache))
+
+    def copy(self) -> "Tensors":
+        """The present state, which later changes to this one leave alone."""
+        return Tensors(self._tensors)
+
+
+class Environments:
+    """The environments of <bra|operator|ket>, built on demand, in numbers of `dtype`.
+
+    A solver keeps its state in canonical form, and says so with `canonical`: energies are then
+    held as shifts. Otherwise each environment is scaled as needed, so that none overflows.
+    """
+
+    def __init__(
+        self,
+        operator: Directed,
+        ket: Tensors,
+        bra: Tensors,
+        dtype: DTypeLike,
+        *,
+        canonical: bool = False,
+        new_stack: Callable[[], Stack] = list,
+    ) -> None:
+        self.operator, self.ket, self.bra, self.canonical = operator, ket, bra, canonical
+        self.extensions, self._last = 0, len(ket) - 1
+        self._stacks = {RIGHTWARD: new_stack(), LEFTWARD: new_stack()}
+        for direction, site, cut in (RIGHTWARD, 0, 0), (LEFTWARD, len(ket) - 1, len(ket)):
+            channels, moduli = operator.channels(cut, direction), operator.chain.moduli
+            bra_end, ket_end = bra.facing(site, direction).near, ket.facing(site, direction).near
+            boundary = Environment.boundary(bra_end, channels, ket_end, moduli, dtype)
+            self._stacks[direction].append(boundary)
+        for state in {ket, bra}:
+            state.report_to(self)
+
+    def forget(self, site: int) -> None:
+        """Drop every environment that holds this site."""
+        del self._stacks[RIGHTWARD][site + 1 :]
+        del self._stacks[LEFTWARD][self._last + 1 - site :]
+
+    def left(self, site: int) -> Environment:
+        """Of the sites before this one."""
+        return self.behind(site, RIGHTWARD)
+
+    def right(self, site: int) -> Environment:
+        """Of the sites after this one."""
+        return self.behind(site, LEFTWARD)
+
+    def behind(self, site: int, direction: int) -> Environment:
+        """Of the sites that a walk in this direction passes before it comes to `site`."""
+        stack, last = self._stacks[direction], self._last
+        depth = site if direction == RIGHTWARD else last - site
+        while (known := len(stack) - 1) < depth:
+            absorbed = known if direction == RIGHTWARD else last - known
+            ket = self.ket.facing(absorbed, direction)
+            bra = ket if self.bra is self.ket else self.bra.facing(absorbed, direction)
+            edges = self.operator.edges(absorbed, direction)
+            longer = extend(stack[known], edges, ket, bra, self.canonical)
+            stack.append(longer if self.canonical else _in_range(longer))
+            self.extensions += 1
+        return stack[depth]
+
+    def effective(self, site: int, direction: int) -> Effective:
+        """The paper's matrix for one site: everything contracted but that site's tensors."""
+        near, far = self.behind(site, direction), self.behind(site, -direction)
+        edges = self.operator.edges(site, direction)
+        return Effective(near, edges, self.ket.facing(site, direction), far)
+
+    def total(self) -> tuple[complex, float]:
+        """The whole network, as a number and the logarithm of a factor on it. Not with shifts."""
+        # Meeting at the center of a canonical state spares the identity channels on both sides.
+        cut = 0
+        while cut < len(self.ket) and _left_orthonormal(self.ket[cut]):
+            cut += 1
+        left, right = self.left(cut), self.right(cut - 1)
+        return close(left, right), left.log_scale + right.log_scale
+
+
+def _left_orthonormal(tensor: Tensor) -> bool:
+    facing_right = tensor.basis.direction == RIGHTWARD
+    return tensor.far_orthonormal if facing_right else tensor.near_orthonormal
+
+
+def _in_range(environment: Environment) -> Environment:
+    """The same environment, with its size moved into `log_scale` if it is far from 1."""
+    largest = float(np.abs(environment.data).max(initial=0))
+    if environment.identity >= 0 or largest == 0 or 1e-30 < largest < 1e30:
+        return environment
+    return environment.holding(environment.data / largest, math.log(largest))
+
+
+def between(
+    bra: MPS, operator: MPO | None, ket: MPS, new_stack: Callable[[], Stack] = list
+) -> Environments:
+    """The environments of open states and an open operator, or the identity for None."""
+    directed = Directed(ket.chain, operator.sites if operator else identity_sites(ket.chain))
+    is_complex = directed.is_complex or any(np.iscomplexobj(t.data) for t in bra.sites + ket.sites)
+    kets = Tensors(ket.sites)
+    bras = kets if bra is ket else Tensors(bra.sites)
+    dtype = np.complex128 if is_complex else np.float64
+    return Environments(directed, kets, bras, dtype, new_stack=new_stack)
+
+
+def expectation(bra: MPS, operator: MPO | None, ket: MPS) -> tuple[complex, float]:
+    """<bra|operator|ket> in O(N), as a number and the logarithm of a factor on it."""
+    value, log_scale = between(bra, operator, ket, Latest).total()
+    outside = bra.log_scale + ket.log_scale + (operator.log_scale if operator else 0)
+    return value, log_scale + outside

@@ -1,0 +1,1 @@
+"""Eigensolvers for the operator on one tensor, whatever network it comes from."""

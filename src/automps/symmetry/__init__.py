@@ -1,0 +1,1 @@
+"""What a charge is: how two fuse, a sector's dimension, and the recoupling factor."""
