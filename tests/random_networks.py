@@ -4,10 +4,9 @@ import itertools
 
 import numpy as np
 
-from automps.mps.random import random_state
-from automps.mps.mpo import MPO
 from automps.diagrams.transitions import Transitions
-from automps.symmetry.charges import wrapped
+from automps.mps.mpo import MPO
+from automps.mps.random import random_state
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_charge
 
@@ -32,7 +31,7 @@ def some_operator(chain, rng, dtype=float):
     cuts = [neutral]
     for table in chain.charges[1:]:
         jumps = table[rng.integers(len(table), size=4)] - table[rng.integers(len(table), size=4)]
-        cuts.append(wrapped(np.concatenate([neutral, jumps, neutral]), chain.moduli))
+        cuts.append(chain._symmetry.wrapped(np.concatenate([neutral, jumps, neutral])))
     cuts.append(neutral)
     sites = []
     for index, table in enumerate(chain.charges):
@@ -43,7 +42,7 @@ def some_operator(chain, rng, dtype=float):
             if starting or ending:
                 if bra == ket and (a, b) in [(0, 0)] * starting + [(a, len(right) - 1)] * ending:
                     elements.append((a, b, bra, ket, 1))
-            elif not wrapped(left[a] + table[bra] - table[ket] - right[b], chain.moduli).any():
+            elif not chain._symmetry.wrapped(left[a] + table[bra] - table[ket] - right[b]).any():
                 value = rng.normal() + (1j * rng.normal() if dtype is complex else 0)
                 elements += [(a, b, bra, ket, value)] * (rng.random() < 0.6)
         *indices, values = zip(*elements, strict=True) if elements else [()] * 5

@@ -122,6 +122,7 @@ CASES = {
     "AutompsError": (lambda error: (type(error), error.args), refusal),
     "AutompsWarning": (str, lambda: am.AutompsWarning("doubt")),
     "Pass": (repr, lambda: am.dmrg(hamiltonian()).passes[0]),
+    "Evidence": (repr, lambda: am.dmrg(hamiltonian()).evidence[0]),
     "Extrapolation": (lambda fit: (fit.energy, fit.bonds), extrapolation),
     "Estimate": (astuple, lambda: am.PEPS.random(GRID, 2).expect("Z")),
     "Optimized": (

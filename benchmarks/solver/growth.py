@@ -8,20 +8,20 @@ defaults. The exit status is 1 if a target is missed.
 import argparse
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 from common import THREADS, Targets, model_tables
 
 import automps as am
-from automps.blocks.threads import on_threads
-from automps.algorithms.sweep.parameters import Effort
+from automps.algorithms.dmrg.eigenproblem import Minimizer
 from automps.algorithms.dmrg.scaled import Scaled
-from automps.mps.random import prepared, random_state
+from automps.algorithms.sweep.center import prepared
+from automps.algorithms.sweep.parameters import SweepParameters
 from automps.algorithms.sweep.sweep import sweep
-from automps.algorithms.sweep.center import Workspace
+from automps.blocks.threads import on_threads
 from automps.environments.spill import Budget
+from automps.mps.random import random_state
 from automps.spaces.sectors import sector_charge
 
 MAX_GROWTH_WITH_LENGTH = 12
@@ -37,12 +37,12 @@ def pass_timer(hamiltonian: am.MPO, bond: int) -> Callable[[], float]:
     """A function that makes one more pass at this bond, and returns its seconds."""
     chain, rng = hamiltonian.chain, np.random.default_rng(0)
     state = prepared(random_state(chain, sector_charge(chain), bond, rng), bond, np.float64)
-    work = Workspace(Scaled(hamiltonian._core).operator, state, [], Budget(math.inf), rng)
-    effort = Effort(bond=bond, cutoff=0, widening=0.15, products=4)
+    center = Minimizer(Scaled(hamiltonian._core).operator, state, [], Budget(math.inf), rng)
+    parameters = SweepParameters(bond=bond, cutoff=0, expansion=0.15, matvecs=4)
 
     def one_pass() -> float:
         began = time.perf_counter()
-        deque(sweep(work, effort), maxlen=0)
+        sweep(center, parameters, lambda _: False)
         return time.perf_counter() - began
 
     for _ in range(WARM_UPS):

@@ -14,12 +14,12 @@ from common import THREADS, Targets, model_file
 from threadpoolctl import threadpool_limits
 
 import automps as am
-from automps.blocks.contract import Effective
-from automps.blocks.threads import on_threads
-from automps.mps.canonical import canonical, move_center
-from automps.chain.directed import RIGHTWARD
 from automps.algorithms.dmrg.scaled import Scaled
-from automps.environments.cache import Environments, Tensors
+from automps.blocks.threads import on_threads
+from automps.environments.cache import Environments
+from automps.environments.effective import Effective
+from automps.mps.canonical import canonical
+from automps.mps.tensors import RIGHTWARD, Tensors
 
 LEAST_PERCENT_OF_GEMM, LEAST_SPEEDUP = 70, 1.7
 PRECISIONS = {"single": np.float32, "double": np.float64}
@@ -45,7 +45,7 @@ def ring_operators(hamiltonian: am.MPO, state: am.MPS, dtype: type) -> list[tupl
         center = tensors.facing(site, RIGHTWARD)
         ket = center.with_data(center.data.astype(dtype))
         found.append((cache.left(site), operator.edges(site, RIGHTWARD), ket, cache.right(site)))
-        move_center(tensors, site, RIGHTWARD)
+        tensors.move_center(site, RIGHTWARD)
     return found
 
 

@@ -22,10 +22,10 @@ ENVIRONMENTS_OVER_BUDGET, MAX_SLOWDOWN = 5, 1.3
 def measure_here(case: str, bond: int, budget: float | None) -> dict[str, float]:
     """Sizes are in MB. Only this process imports automps, since a child inherits a peak."""
     import automps as am
-    from automps.mps.canonical import canonical
-    from automps.chain.directed import Directed
-    from automps.environments.cache import Environments, Tensors
+    from automps.environments.cache import Environments
     from automps.environments.spill import Latest
+    from automps.mps.canonical import canonical
+    from automps.mps.tensors import Tensors
 
     hamiltonian = am.Model(model_file(case)).mpo()
     began = time.perf_counter()
@@ -34,7 +34,7 @@ def measure_here(case: str, bond: int, budget: float | None) -> dict[str, float]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
     state = Tensors(canonical(result.state._core).sites)
-    operator = Directed(hamiltonian.chain, hamiltonian._core.sites)
+    operator = hamiltonian._core
     walk = Environments(
         operator, state, state, state[0].data.dtype, canonical=True, new_stack=Latest
     )

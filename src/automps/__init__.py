@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from automps.algorithms.sweep.result import Result
     from automps.api.agent import Agent
     from automps.api.automaton import Automaton, pattern
     from automps.api.casci import CASCISolver
@@ -13,27 +14,26 @@ if TYPE_CHECKING:
     from automps.api.imported_terms import from_openfermion, from_qiskit
     from automps.api.lattice import Chain, Grid
     from automps.api.local import local
-    from automps.api.model import Model
     from automps.api.molecule import from_pyscf, molecule
     from automps.api.mpo import MPO
     from automps.api.mps import MPS
     from automps.api.network import Network
     from automps.api.pairs import pairs
     from automps.api.peps import PEPO, PEPS
-    from automps.algorithms.sweep.result import Result
     from automps.api.storage import load, save
     from automps.api.terms import terms
-    from automps.errors import AutompsError, AutompsWarning
+    from automps.base.errors import AutompsError, AutompsWarning
+    from automps.model.model import Model
     from automps.scans.scan import scan
-    from automps.symmetry.charges import Charge
     from automps.spaces.site import Site
+    from automps.symmetry.charges import Charge
 
 __version__ = "0.1.0"
 
 # Each name is imported at its first use, so that `import automps` costs nothing.
 _HOMES = {
-    "AutompsError": "errors",
-    "AutompsWarning": "errors",
+    "AutompsError": "base.errors",
+    "AutompsWarning": "base.errors",
     "Charge": "symmetry.charges",
     "Site": "spaces.site",
     "Chain": "api.lattice",
@@ -59,7 +59,7 @@ _HOMES = {
     "PEPS": "api.peps",
     "PEPO": "api.peps",
     "Network": "api.network",
-    "Model": "api.model",
+    "Model": "model.model",
     "load": "api.storage",
     "save": "api.storage",
     "scan": "scans.scan",

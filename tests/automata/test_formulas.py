@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from automps.automata.parameters import resolve_parameters
-from automps.automata.parser import parse_formula, parse_number
-from automps.errors import AutompsError
+from automps.automata.language.parameters import resolve_parameters
+from automps.automata.language.parser import parse_formula, parse_number
+from automps.base.errors import AutompsError
 
 
 @pytest.mark.parametrize(

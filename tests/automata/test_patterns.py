@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import automps as am
-from automps.automata.finite import pair_terms
-from automps.automata.onsite import site_matrix
+from automps.automata.language.finite import pair_terms
+from automps.automata.language.onsite import site_matrix
 from automps.spaces.catalogue import named_site
 
 

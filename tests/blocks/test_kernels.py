@@ -7,19 +7,23 @@ from hypothesis import strategies as st
 from opt_einsum import contract
 from random_networks import some_operator, some_state
 
-from automps.blocks.contract import Effective, extend
-from automps.krylov.davidson import lowest
+from automps.blocks.contract import extend
 from automps.blocks.dense import limit_vector_bits
+from automps.blocks.expansion import expanded, probes
 from automps.blocks.factor import split
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.blocks.threads import on_threads
-from automps.blocks.expansion import probes, widened
-from automps.chain.directed import Directed
-from automps.environments.cache import Environments, Tensors
+from automps.environments.cache import Environments
+from automps.environments.effective import Effective
+from automps.krylov.davidson import lowest
+from automps.krylov.operator import Penalized
+from automps.mps.mpo import MPO
+from automps.mps.tensors import Tensors
 from automps.spaces.lattice import Chain
+from automps.symmetry.symmetry import Symmetry
 
 seeds, dtypes = st.integers(0, 10**6), st.sampled_from([float, complex])
-BASIS = Basis([[0], [1], [1]], [0])
+BASIS = Basis([[0], [1], [1]], Symmetry([0]))
 
 
 def random_tensor(rng, near, far, dtype):
@@ -54,7 +58,7 @@ def test_the_effective_operator_equals_einsum(bits, number, conserve, bond):
     wanted = contract("xay,abst,ytv,ubv->xsu", left, w, a, right)
 
     tensors = Tensors(state.sites)
-    cache = Environments(Directed(chain, operator.sites), tensors, tensors, number)
+    cache = Environments(operator, tensors, tensors, number)
     limit_vector_bits(bits)
     try:
         found = on_threads(3, lambda: cache.effective(middle, 1).applied().dense())
@@ -77,13 +81,13 @@ def test_split_is_the_best_approximation_of_its_rank(seed, dtype, keep):
 
 
 @given(seeds, dtypes, st.sampled_from([0, 1e-30, 1]))
-def test_widening_keeps_the_state_whatever_the_sketch(seed, dtype, sketch_size):
+def test_expansion_keeps_the_state_whatever_the_sketch(seed, dtype, sketch_size):
     rng = np.random.default_rng(seed)
     ahead = split(random_tensor(rng, random_bond(rng, 9), random_bond(rng, 9), dtype), 99).isometry
     center = random_tensor(rng, random_bond(rng, 9), ahead.near, dtype)
     sketch = random_tensor(rng, probes(center, ahead, 20, seed).far, ahead.far, dtype)
     sketch = sketch.with_data(np.full_like(sketch.data, sketch_size))
-    padded, wide = widened(center, ahead, sketch, seed)
+    padded, wide = expanded(center, ahead, sketch, seed)
     assert wide.near.dimension == ahead.near.dimension + sketch.near.dimension
     rows = wide.dense().reshape(wide.near.dimension, -1)
     np.testing.assert_allclose(rows @ rows.conj().T, np.eye(len(rows)), atol=1e-13)
@@ -108,17 +112,16 @@ def test_davidson_finds_the_lowest_eigenvalue(seed, products, penalized):
         0 * bra, 0 * bra, bra, ket, matrix[bra, ket], site.source_charges, site.target_charges
     )
     tensors = Tensors(some_state(chain, rng, complex).sites)
-    effective = Environments(Directed(chain, [hermitian]), tensors, tensors, complex).effective(
-        0, 1
-    )
+    effective = Environments(MPO(chain, (hermitian,)), tensors, tensors, complex).effective(0, 1)
     values, vectors = np.linalg.eigh(matrix)
-    found = lowest(effective, products, 0, 0, 7 * vectors[:, :1].T if penalized else None)
+    operator = Penalized(effective, 7 * vectors[:, :1].T) if penalized else effective
+    found = lowest(operator, effective.ket.data, products, 0, 0)
     assert found.value == pytest.approx(values[int(penalized)], abs=1e-6)
 
 
 def test_tensors_that_do_not_fit_are_refused():
     rng, chain = np.random.default_rng(0), Chain("spin-1/2", 6)
-    operator = Directed(chain, some_operator(chain, rng).sites)
+    operator = some_operator(chain, rng)
     tensors = Tensors(some_state(chain, rng).sites)
     cache = Environments(operator, tensors, tensors, float)
     with pytest.raises(ValueError, match="do not belong"):

@@ -11,9 +11,9 @@ import pytest
 from commands import HEISENBERG, answer, refusal, started
 
 import automps as am
-from automps.api.checkpoints import Checkpoints
 from automps.files.atomic import replacing, write_bytes
 from automps.files.lock import locked
+from automps.model.checkpoints import Checkpoints
 
 EXACT = -4.258035207282877
 

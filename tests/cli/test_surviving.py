@@ -22,6 +22,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and l
 # One interpreter forks all the victims, so that the test does not pay for twenty start-ups.
 KILLER = """
 import os, random, signal, time
+from automps.api.dmrg import solving
 from automps.cli import commands, solve
 
 def begin(name):
@@ -117,10 +118,10 @@ def test_a_run_resumes_unless_a_name_that_its_hamiltonian_uses_has_changed(model
 
 def test_a_run_that_fails_keeps_the_pass_before(model, monkeypatch):
     def failing(*arguments, **options):
-        yield from islice(am.sweeps(*arguments, **options), 2)
+        yield from islice(solving(*arguments, **options), 2)
         raise MemoryError
 
-    monkeypatch.setattr("automps.api.model.sweeps", failing)
+    monkeypatch.setattr("automps.model.model.solving", failing)
     assert "Out of memory" in refusal("solve", model(HEISENBERG.format(length=40)))
     assert len(am.load("model-stopped.h5").passes) == 2
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from oracles import dense_terms
 
 import automps as am
-from automps.diagrams.checks import require_hermitian
+from automps.diagrams.reduction.checks import require_hermitian
 
 SPINS, FERMIONS = am.Chain("spin-1/2", 300), am.Chain("fermion", 300)
 SZ = am.Chain("spin-1/2", 6, conserve="Sz")

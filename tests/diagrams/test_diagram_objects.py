@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import automps as am
-from automps.diagrams.walks import find_walk
+from automps.diagrams.editing.walks import find_walk
 
 QUBITS = am.Chain("qubit", 4)
 PAULI = {"I": np.eye(2), "X": np.array([[0, 1], [1, 0]]), "Z": np.diag([1, -1])}
@@ -137,7 +137,7 @@ def test_a_gauge_is_refused_exactly_when_it_would_change_the_state(diagram, rng)
     assert_allclose(amplitudes(diagram.gauge(cut, wide)), wanted, atol=1e-9)
     if width > 1:
         drop = np.delete(np.eye(width), rng.integers(width), axis=1)
-        unchecked = am.Diagram(am.diagrams.gauge.inserted(diagram._core, cut, drop, drop.T))
+        unchecked = am.Diagram(am.diagrams.editing.gauge.inserted(diagram._core, cut, drop, drop.T))
         if np.allclose(amplitudes(unchecked), wanted, atol=1e-12):
             assert_allclose(amplitudes(diagram.gauge(cut, drop)), wanted, atol=1e-12)
         else:

@@ -11,7 +11,7 @@ from oracles import cut_ranks, dense_terms, dimensions
 from scipy import sparse
 
 import automps as am
-from automps.diagrams.checks import require_hermitian
+from automps.diagrams.reduction.checks import require_hermitian
 
 EXCHANGE = "Sx Sx + Sy Sy + Sz Sz"
 

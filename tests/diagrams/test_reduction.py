@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import cut_ranks, dense_terms, dimensions, site_operators
 
 import automps as am
-from automps.diagrams.reduction import opened
+from automps.diagrams.reduction.least import opened
 
 CELLS = [
     (["spin-1/2"], 6, "Sz"),

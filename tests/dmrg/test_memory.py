@@ -3,8 +3,8 @@ import tempfile
 import pytest
 
 import automps as am
-from automps.environments import spill
 from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
+from automps.environments import spill
 
 
 @pytest.fixture

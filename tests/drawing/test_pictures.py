@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from automps.api.pictures import shown
 from automps.automata.letter import IDENTITY, Factor, Letter
+from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Diagram, Layer
 from automps.drawing.automaton import draw_automaton
 from automps.drawing.boxes import draw_chain, draw_expectation, draw_grid, draw_network
 from automps.drawing.diagram import draw_diagram
 from automps.drawing.dot import FADED, HIGHLIGHT
 from automps.drawing.shortening import MAX_SITES, stretches
-from automps.errors import AutompsError
 
 rendered = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
 SVG = "{http://www.w3.org/2000/svg}"

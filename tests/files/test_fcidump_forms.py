@@ -10,9 +10,9 @@ from pyscf import ao2mo, fci, gto
 from pyscf.tools import fcidump
 
 import automps as am
-from automps.errors import AutompsWarning
+from automps.base.errors import AutompsWarning
 
-pytestmark = pytest.mark.filterwarnings("error::automps.errors.AutompsWarning")
+pytestmark = pytest.mark.filterwarnings("error::automps.base.errors.AutompsWarning")
 
 FOUR = [(0, 1, 2, 3), (2, 3, 0, 1), (1, 0, 3, 2), (3, 2, 1, 0)]
 EIGHT = FOUR + [(j, i, k, m) for i, j, k, m in FOUR]

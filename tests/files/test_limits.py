@@ -94,12 +94,12 @@ def test_input_past_a_limit_is_refused(message):
 
 # Reaching these takes seconds, so each is lowered.
 PAST_A_LOWERED_LIMIT = {
-    "automata.grammar.MAX_EDGES": lambda: am.local("X^4 + Z^4"),
-    "automata.agent_table.MAX_RULES": lambda: agent(ANY_PICTURE * 5),
-    "automata.finite.MAX_WALKS": lambda: am.pairs("(X + Y + Z){2}", 1).mpo(PAIR),
+    "automata.language.grammar.MAX_EDGES": lambda: am.local("X^4 + Z^4"),
+    "automata.agents.table.MAX_RULES": lambda: agent(ANY_PICTURE * 5),
+    "automata.language.finite.MAX_WALKS": lambda: am.pairs("(X + Y + Z){2}", 1).mpo(PAIR),
     "api.agent.MAX_PICTURES": lambda: agent(ANY_PICTURE).pictures((2, 2)),
-    "diagrams.placement.MAX_NODES": lambda: am.local("X{9}").mpo(am.Chain("qubit", 9)),
-    "diagrams.unrolling.MAX_MOVES": lambda: am.local("X{9}").mpo(am.Chain("qubit", 9)),
+    "diagrams.sources.placement.MAX_NODES": lambda: am.local("X{9}").mpo(am.Chain("qubit", 9)),
+    "diagrams.sources.unrolling.MAX_MOVES": lambda: am.local("X{9}").mpo(am.Chain("qubit", 9)),
 }
 
 

@@ -10,8 +10,8 @@ import pytest
 from commands import answer, refusal
 
 import automps as am
-from automps import memory
 from automps.algorithms.dmrg.memory import budget_bytes
+from automps.base import memory
 from automps.measurements.observables import correlation_bytes
 
 V1, V2 = "cgroup cgroup rw,cpu,memory", "cgroup2 cgroup2 rw"
@@ -71,7 +71,7 @@ def test_without_cgroups_the_machine_is_the_limit(job):
 def test_a_ulimit_counts_less_what_is_mapped(kind):
     script = f"""
 import mmap, resource
-from automps.memory import usable_bytes
+from automps.base.memory import usable_bytes
 held = mmap.mmap(-1, 10**9, mmap.MAP_PRIVATE)
 resource.setrlimit(resource.RLIMIT_{kind}, (3 * 10**9, 3 * 10**9))
 print(usable_bytes())
@@ -99,7 +99,7 @@ def test_a_measurement_that_cannot_fit_is_refused_before_the_solve(
     job, monkeypatch, text, flags, words
 ):
     job()
-    monkeypatch.delattr("automps.api.model.sweeps")
+    monkeypatch.delattr("automps.model.model.solving")
     Path("model.toml").write_text(text)
     said = refusal("solve", "model.toml", *flags)
     assert all(word in said for word in ["measure.", *words]) and "bond" not in said
@@ -107,7 +107,7 @@ def test_a_measurement_that_cannot_fit_is_refused_before_the_solve(
 
 def test_python_scans_and_expect_refuse_it_too(job, monkeypatch):
     job()
-    monkeypatch.delattr("automps.api.model.sweeps")
+    monkeypatch.delattr("automps.model.model.solving")
     Path("model.toml").write_text(QUBITS.format(3000) + 'correlations = "Z Z"')
     model = am.Model("model.toml")
     state = am.MPS.product(model.chain, "0")

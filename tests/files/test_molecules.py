@@ -8,7 +8,7 @@ import pytest
 from oracles import cut_ranks, operator_on
 
 import automps as am
-from automps.diagrams import checks
+from automps.diagrams.reduction import checks
 
 HEADER = " &FCI NORB=  4,NELEC= 4,MS2=0,\n  ORBSYM=1,1,2,3,\n  ISYM=1,\n &END\n"
 
@@ -131,7 +131,7 @@ def test_only_hermitian_integrals_are_spared_the_solvers_test(monkeypatch):
         with pytest.raises(am.AutompsError, match="not Hermitian"):
             am.dmrg(bad.mpo(good.chain), bond=4)
     monkeypatch.delattr(checks, "_check")
-    checks.require_hermitian((2 * good).mpo(good.chain)._core.sites, good.chain)
+    assert am.dmrg((2 * good).mpo(good.chain), bond=4).converged
 
 
 def test_a_random_molecule_has_the_known_bond_and_is_sparse():

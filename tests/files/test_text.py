@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
+from automps.base.typeset import plain
 from automps.files.text import read_text, read_verbatim
-from automps.typeset import plain
 
 CLEAN = '# Néel\n-0.5 Z0 Z1\nname = "x"\n'
 PASTED = "# Néel\n–0.5\u00a0Z0 Z1\nname = “x”\n"

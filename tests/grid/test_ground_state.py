@@ -7,7 +7,6 @@ import pytest
 from agents import HEISENBERG, X, Y, Z, four_x, heisenberg, links, mean, placed, plaquettes
 
 import automps as am
-from automps.api.peps_solver import peps_passes
 
 
 def test_heisenberg_on_four_by_four():
@@ -55,7 +54,8 @@ def test_terms_across_a_seam():
 def test_a_tiny_boundary_bond_brings_no_profit():
     grid = am.Grid("spin-1/2", (4, 4))
     operator = am.PEPO(am.local(HEISENBERG), grid)
-    for state, energy, error, _ in islice(peps_passes(operator, bond=3, boundary_bond=4), 4):
+    for result in islice(am.sweeps(operator, ansatz="peps", bond=3, boundary_bond=4), 4):
+        state, energy, error = result.state, result.energy, result.contraction_error
         right = state.expect(operator)
         assert abs(energy - right.value) <= error + right.error
         assert energy > -0.57432544 * 16
@@ -78,9 +78,9 @@ def test_a_product_ground_state_from_the_worst_start():
 def test_an_interrupt_keeps_the_best_state_so_far():
     grid, calls = am.Grid("spin-1/2", (3, 3)), iter(range(10**6))
     operator = am.PEPO(am.local(HEISENBERG), grid)
-    *_, (state, energy, _, converged) = peps_passes(operator, interrupt=lambda: next(calls) > 80)
-    assert not converged
-    assert energy == pytest.approx(mean(heisenberg(3, 3), state.dense()))
+    result = am.dmrg(operator, ansatz="peps", interrupt=lambda: next(calls) > 80)
+    assert not result.converged
+    assert result.energy == pytest.approx(mean(heisenberg(3, 3), result.state.dense()))
 
 
 @pytest.mark.parametrize(

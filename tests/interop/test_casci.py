@@ -138,7 +138,7 @@ def test_a_guess_from_another_problem_is_set_aside(water):
 
 
 def test_a_solve_that_runs_out_of_passes_is_not_converged(water, monkeypatch):
-    monkeypatch.setattr("automps.api.dmrg.Request", partial(Request, most_passes=1))
+    monkeypatch.setattr("automps.api.dmrg.Request", partial(Request, max_passes=1))
     casci = with_ours(mcscf.CASCI(water, 4, 4), bond=3)
     casci.verbose, casci.stdout = 2, io.StringIO()
     assert not casci.run().converged and "Not converged" in casci.stdout.getvalue()

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from random_networks import CHAINS, matrix_of, some_operator, some_state, vector_of
 
 import automps as am
+from automps.environments.cache import Environments, between, expectation
 from automps.mps.adjoints import adjoints_at_cuts
-from automps.mps.canonical import as_stored, canonical
-from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed
-from automps.environments.cache import Environments, Tensors, between, expectation
+from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 from automps.spaces.lattice import Chain
 
 chains, seeds = st.sampled_from(CHAINS), st.integers(0, 10**6)
@@ -42,7 +42,7 @@ def test_the_cache_follows_any_sequence_of_replacements(chain, seed, dtype, dire
     for changed, site in rng.integers(len(chain), size=(5, 2)):
         old = cache.ket[changed]
         cache.ket[changed] = old.with_data(old.data + rng.normal(size=old.data.size))
-        vector = vector_of(MPS(chain, as_stored(cache.ket)))
+        vector = vector_of(MPS(chain, cache.ket.as_stored()))
         applied = cache.effective(site, direction).applied()
         found = np.vdot(cache.ket.facing(site, direction).data, applied.data)
         assert found == pytest.approx(vector.conj() @ matrix @ vector)
@@ -108,8 +108,7 @@ def test_channels_taken_as_adjoints_equal_the_computed_ones(sites, conserve, pat
     )
     state = Tensors(some_state(chain, np.random.default_rng(1), complex, bond=30).sites)
     plain, paired = (
-        Environments(Directed(chain, operator.sites, adjoints=adjoints), state, state, complex)
-        for adjoints in (False, True)
+        Environments(form, state, state, complex) for form in (operator, operator.for_many_sweeps())
     )
     for site in range(5):
         np.testing.assert_allclose(

@@ -3,7 +3,6 @@ import pytest
 from agents import X, Y, heisenberg, mean, placed
 
 import automps as am
-from automps.api.ring import ring_passes
 from automps.environments.ring import RingEnvironments
 
 EXCHANGE = "Sx Sx + Sy Sy + Sz Sz"
@@ -50,7 +49,7 @@ def test_one_site():
 def test_a_start_is_carried_on():
     operator = ring(8)
     first = am.dmrg(operator, bond=3, ansatz="ring")
-    _, energy, _, _ = next(ring_passes(operator, bond=3, start=first.state))
+    energy = next(am.sweeps(operator, ansatz="ring", bond=3, start=first.state)).energy
     assert energy <= first.energy + 1e-10
     assert am.dmrg(operator, bond=4, ansatz="ring", start=first.state).energy < first.energy - 1e-3
 

@@ -12,21 +12,21 @@ import numpy as np
 from automps.api.expression import Expression
 from automps.api.local import Local
 from automps.api.pictures import shown
-from automps.automata import agent as core
-from automps.automata.agent_pictures import agent_of_pictures
-from automps.automata.agent_table import Signals, agent_from_table
+from automps.automata.agents import agent as core
+from automps.automata.agents.pictures import agent_of_pictures
+from automps.automata.agents.table import Signals, agent_from_table
+from automps.automata.agents.tiling import Tiling, laid_out
+from automps.automata.language.parameters import Parameters
+from automps.automata.language.parser import parse_letters
+from automps.automata.language.spelling import require_comparable
 from automps.automata.letter import Letter
-from automps.automata.parameters import Parameters
-from automps.automata.parser import parse_letters
-from automps.automata.spelling import require_comparable
-from automps.automata.tiling import Tiling, laid_out
-from automps.diagrams import frontier
+from automps.base.errors import AutompsError, located
+from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
+from automps.diagrams.sources import frontier
 from automps.drawing.agent import draw_agent
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError, located
 from automps.spaces.lattice import Chain, Grid
-from automps.typeset import plain
 
 MAX_PICTURES = 100_000
 MAX_DRAWN_SIDE = 6

@@ -8,12 +8,12 @@ from numbers import Complex, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, finite_numbers, is_integer
-from automps.automata.onsite import site_matrix
-from automps.errors import AutompsError, located
+from automps.automata.language.onsite import site_matrix
+from automps.base.arrays import Array, finite_numbers, is_integer
+from automps.base.errors import AutompsError, located
+from automps.base.typeset import plain
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
-from automps.typeset import plain
 
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:

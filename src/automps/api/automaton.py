@@ -14,30 +14,31 @@ from automps.api.diagram import Diagram
 from automps.api.expression import Expression
 from automps.api.pictures import shown
 from automps.automata import automaton as core
-from automps.automata import explicit, products, rational, reflections, spelling
-from automps.automata.complement import complement
-from automps.automata.equivalence import witness
-from automps.automata.expansion import expand
-from automps.automata.explicit import Ends
-from automps.automata.history import COMPARED_BY_NAME, Operation, derive
+from automps.automata.algebra import products, rational, reflections
+from automps.automata.algebra.complement import complement
+from automps.automata.algebra.equivalence import witness
+from automps.automata.algebra.expansion import expand
+from automps.automata.algebra.history import COMPARED_BY_NAME, Operation, derive
+from automps.automata.algebra.minimize import minimize
+from automps.automata.algebra.trim import trim
+from automps.automata.algebra.whole_chain import require_spanning
+from automps.automata.algebra.words import weight_of, words_of
+from automps.automata.language import explicit, spelling
+from automps.automata.language.explicit import Ends
+from automps.automata.language.parser import parse_pattern
+from automps.automata.language.provisos import on_site, on_sites
+from automps.automata.language.spelling import Word
 from automps.automata.mark import Mark
-from automps.automata.minimize import minimize
-from automps.automata.parser import parse_pattern
-from automps.automata.provisos import on_site, on_sites
-from automps.automata.spelling import Word
-from automps.automata.trim import trim
-from automps.automata.whole_chain import require_spanning
-from automps.automata.words import weight_of, words_of
+from automps.base.errors import AutompsError
+from automps.base.typeset import plain
 from automps.diagrams import diagram as core_diagram
-from automps.diagrams.unplaced import warn_of_unspanned
-from automps.diagrams.unrolling import unroll, unroll_whole
+from automps.diagrams.sources.unplaced import warn_of_unspanned
+from automps.diagrams.sources.unrolling import unroll, unroll_whole
 from automps.drawing.automaton import draw_automaton
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError
 from automps.spaces.catalogue import named_site
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
-from automps.typeset import plain
 
 MAX_LENGTH = 1_000_000
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from automps.algorithms.sweep.result import Result
 from automps.api import arguments
 from automps.api.dmrg import DEFAULT_BOND, dmrg
 from automps.api.expression import Expression
@@ -15,14 +16,13 @@ from automps.api.molecule import Molecule, molecule_of_space
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.pairs import pairs
-from automps.algorithms.sweep.result import Result
 from automps.api.terms import terms
-from automps.arrays import Array
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
 from automps.blocks.threads import blas_threads
-from automps.measurements.two_particle import two_particle_density
-from automps.errors import AutompsError
-from automps.extras import optional_module
 from automps.interop.active_space import active_space, with_symmetry
+from automps.measurements.two_particle import two_particle_density
 
 # Two values of S(S + 1) differ by at least 2.
 _WRONG_SPIN = 0.5
@@ -213,4 +213,4 @@ def _checked(state: object, orbitals: int) -> MPS:
 
 def _two_particle(state: MPS) -> Array:
     with blas_threads(1):  # the blocks are small
-        return two_particle_density(state.chain, state._train)
+        return two_particle_density(state._unit)

@@ -9,18 +9,20 @@ from numpy.typing import ArrayLike
 from automps.api.arguments import whole_number
 from automps.api.expression import Expression
 from automps.api.pictures import shown
-from automps.arrays import finite_numbers, is_integer
+from automps.automata.language.parser import parse_letters
 from automps.automata.letter import Letter
-from automps.automata.parser import parse_letters
-from automps.diagrams import diagram, editing, gauge, printing, redundancy
-from automps.diagrams.as_automaton import as_automaton
+from automps.base.arrays import finite_numbers, is_integer
+from automps.base.errors import AutompsError
+from automps.base.typeset import plain
+from automps.diagrams import diagram
+from automps.diagrams.editing import edges as editing
+from automps.diagrams.editing import gauge, printing, redundancy
+from automps.diagrams.editing.as_automaton import as_automaton
+from automps.diagrams.editing.walks import Walk, find_walk, terms, walks
 from automps.diagrams.trim import trimmed
-from automps.diagrams.walks import Walk, find_walk, terms, walks
 from automps.drawing.diagram import draw_diagram
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
-from automps.typeset import plain
 
 if TYPE_CHECKING:
     from automps.api.automaton import Automaton

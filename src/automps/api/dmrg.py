@@ -1,31 +1,22 @@
 """Finding the lowest states."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
-from automps.api import arguments
-from automps.api.expression import Expression
-from automps.api.mpo import MPO
-from automps.api.mps import MPS
-from automps.algorithms.sweep.result import Result
-from automps.api.run_results import result_of
-from automps.arrays import Indices
-from automps.mps import vectorized as conversion
-from automps.mps import mpo
-from automps.mps import mps
 from automps.algorithms.dmrg.memory import budget_bytes
 from automps.algorithms.dmrg.request import Request, number_type
-from automps.algorithms.dmrg.solver import Run
+from automps.algorithms.dmrg.solver import Solver
+from automps.algorithms.ring.solver import ring_results
 from automps.algorithms.sweep.records import Pass
-from automps.diagrams.checks import require_hermitian
-from automps.errors import AutompsError, suggestion, type_name
-from automps.spaces.lattice import Chain, require_same
-from automps.spaces.sectors import sector_charge, sector_text, shown_sector
+from automps.algorithms.sweep.result import Result
+from automps.algorithms.sweep.run import Control, run
+from automps.api import arguments, problems
+from automps.api.mps import MPS
+from automps.api.peps import PEPS, checked_boundary_bond
+from automps.base.errors import AutompsError, suggestion
+from automps.grid.solver import peps_results
 
 DEFAULT_BOND = 128
 DEFAULT_TOLERANCE = 1e-11
@@ -66,26 +57,12 @@ def dmrg(
     This is the last result of `sweeps`, which explains the options. `progress`, such as `print`,
     is called with the record of each pass.
     """
-    for result in sweeps(
-        hamiltonian,
-        bond=bond,
-        sector=sector,
-        states=states,
-        start=start,
-        ansatz=ansatz,
-        boundary_bond=boundary_bond,
-        tolerance=tolerance,
-        seed=seed,
-        threads=threads,
-        memory=memory,
-        stop_below=stop_below,
-        extrapolate=extrapolate,
-        resume=resume,
-        interrupt=interrupt,
-    ):
+    options = dict(locals())
+    del options["progress"]
+    for result in solving(**options):
         if progress:
             progress(result.passes[-1])
-    return replace(result, energies=tuple(result.energies), states=tuple(result.states))
+    return result._evaluated()
 
 
 def sweeps(
@@ -119,6 +96,29 @@ def sweeps(
     resume: an earlier result to continue, at the same bond or a larger one.
     interrupt: polled at each step. Once it is true, one last result is yielded.
     """
+    return solving(**locals())
+
+
+def solving(
+    hamiltonian: Any,
+    *,
+    ansatz: str,
+    seed: int,
+    bond: int | None = None,
+    sector: Mapping[str, float] | None = None,
+    states: int = 1,
+    start: Any = None,
+    boundary_bond: int | None = None,
+    tolerance: float | None = None,
+    threads: int | None = None,
+    memory: float | str | None = None,
+    stop_below: float | None = None,
+    extrapolate: bool = False,
+    resume: Result | None = None,
+    interrupt: Callable[[], bool] | None = None,
+    checkpoint: Callable[[Result], object] | None = None,
+) -> Iterator[Result]:
+    """`sweeps`, with a function that keeps each result."""
     bond = None if bond is None else arguments.whole_number(bond, "bond", 1)
     states = arguments.whole_number(states, "states", 1, MAX_STATES)
     seed = arguments.whole_number(seed, "seed", 0)
@@ -139,31 +139,30 @@ def sweeps(
     if resume is not None and (start is not None or not isinstance(resume, Result)):
         raise AutompsError("resume takes an earlier Result, and then there is no `start`.")
     starts = list(resume.states) if resume else [] if start is None else [start]
-    interrupt = interrupt or (lambda: False)
+    control = Control(interrupt, stop_below)
+    publish: Callable[[Any], object] = MPS._wrap
 
     if ansatz == "mps":
-        operator = _checked(hamiltonian)
-        cores = [_open_state(state, operator.chain) for state in starts[:states]]
+        operator = problems.chain_operator(hamiltonian)
+        cores = [problems.chain_start(state, operator.chain) for state in starts[:states]]
         request = Request(
             hamiltonian=operator,
-            charge=_charge(operator.chain, sector, cores),
+            charge=problems.charge_of(operator.chain, sector, cores),
             bond=bond or DEFAULT_BOND,
             states=states,
             starts=cores,
             resuming=resume is not None,
+            evidence=tuple(resume.evidence[:states]) if resume else (),
             tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
             seed=seed,
             threads=threads,
             memory=budget_bytes(memory),
-            stop_below=stop_below,
             extrapolate=extrapolate,
             dtype=number_type(operator, cores),
-            interrupt=interrupt,
+            control=control,
         )
-        results: Iterator[Result] = map(result_of, Run(request))
+        solver = iter(Solver(request))
     else:
-        from automps.api.ansatz_results import ansatz_results
-
         unused = {
             "states": states > 1,
             "sector": sector,
@@ -172,49 +171,17 @@ def sweeps(
         }
         if refused := [name for name, value in unused.items() if value]:
             raise AutompsError(f'{refused[0]} is for ansatz = "mps", not "{ansatz}".')
-        options = {"bond": bond, "seed": seed, "tolerance": tolerance, "interrupt": interrupt}
-        options["start"] = starts[0] if starts else None
-        results = ansatz_results(ansatz, hamiltonian, options, boundary_bond, stop_below)
-    return (_after(resume, result) for result in results) if resume else results
-
-
-def _checked(hamiltonian: object) -> mpo.MPO:
-    if not isinstance(hamiltonian, MPO):
-        hint = " Call .mpo(chain) on it first." * isinstance(hamiltonian, Expression)
-        hint += ' A PEPO needs ansatz="peps".' * (type(hamiltonian).__name__ == "PEPO")
-        raise AutompsError(f"the Hamiltonian must be an MPO, not {type_name(hamiltonian)}.{hint}")
-    operator = conversion.open_operator(hamiltonian._core)
-    require_hermitian(operator.sites, operator.chain)
-    return operator
-
-
-def _open_state(start: object, chain: Chain) -> mps.MPS:
-    state = start.mps(chain) if isinstance(start, Expression) else start
-    if not isinstance(state, MPS):
-        hint = " Write pattern(text)." * isinstance(start, str)
-        raise AutompsError(f"the start must be an MPS or a pattern, not {type_name(start)}.{hint}")
-    require_same(chain, state.chain)
-    return state._unit
-
-
-def _charge(chain: Chain, sector: Mapping[str, float] | None, starts: Sequence[mps.MPS]) -> Indices:
-    """The sector that was asked for. A start fills in what was left out, and must agree."""
-    if not isinstance(sector or {}, Mapping):
-        raise AutompsError(f'sector must be a mapping such as {{"Sz": 0}}, not {sector!r}.')
-    own = [np.array(conversion.total_charge(start), np.int64) for start in starts]
-    implied = shown_sector(chain, own[0]) if own else {}
-    charge = sector_charge(chain, {**implied, **chain.sector, **(sector or {})})
-    for total in own:
-        if (total != charge).any():
-            raise AutompsError(
-                f"the state to start from has {sector_text(chain, total)}, "
-                f"but the sector is {sector_text(chain, charge)}."
-            )
-    return charge
-
-
-def _after(earlier: Result, result: Result) -> Result:
-    """`result` with the earlier run's passes in front of its own."""
-    spent = earlier.passes[-1].seconds if earlier.passes else 0
-    later = (replace(done, seconds=done.seconds + spent) for done in result.passes)
-    return replace(result, passes=(*earlier.passes, *later))
+        # NumPy and SciPy each have a pool of BLAS threads, and on small matrices the two fight.
+        threads, start = 1, starts[0] if starts else None
+        options: dict[str, Any] = {"bond": bond, "seed": seed, "tolerance": tolerance}
+        if ansatz == "ring":
+            operator, options["start"] = problems.ring_problem(hamiltonian, start)
+            solver = ring_results(operator, control, **options)
+        else:
+            terms, grid, options["start"] = problems.grid_problem(hamiltonian, start)
+            options["boundary_bond"] = checked_boundary_bond(boundary_bond)
+            solver, publish = peps_results(terms, grid, control, **options), PEPS._wrap
+    earlier = resume.passes if resume else ()
+    return run(
+        solver, control, threads=threads, publish=publish, earlier=earlier, checkpoint=checkpoint
+    )

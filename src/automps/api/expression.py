@@ -9,15 +9,15 @@ import numpy as np
 
 from automps.api.arguments import is_factor, truncation
 from automps.automata.letter import IDENTITY
-from automps.mps import mpo
-from automps.chain.from_transitions import state_from_transitions
-from automps.diagrams.adjoint import adjoint_diagram
-from automps.diagrams.checks import accept_as_hermitian, require_hermitian
+from automps.base.errors import AutompsError, located
 from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.edge_list import diagram_sum
-from automps.diagrams.faults import TermError
-from automps.diagrams.reduction import Reduced, reduce_operator, reduce_state
-from automps.errors import AutompsError, located
+from automps.diagrams.editing.adjoint import adjoint_diagram
+from automps.diagrams.reduction.checks import require_hermitian
+from automps.diagrams.reduction.faults import TermError
+from automps.diagrams.reduction.least import Reduced, reduce_operator, reduce_state
+from automps.mps.construction import state_from_reduced
+from automps.mps.mpo import MPO as Operator
 from automps.spaces.lattice import Chain
 
 if TYPE_CHECKING:
@@ -45,8 +45,7 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance, keep_trace=not tolerance)
-        self._vouch_for(reduced, chain)
-        return _operator(reduced, chain)
+        return _public(self._vouched_for(reduced, chain))
 
     def mps(self, chain: Chain) -> "MPS":
         """The state on `chain`, not normalized, with the least bond dimension at every cut."""
@@ -54,8 +53,7 @@ class Expression:
 
         diagram = self._placed_diagram(chain)
         with self._located():
-            sites, log_scale, closure, _ = reduce_state(diagram, chain)
-            return MPS._wrap(state_from_transitions(chain, sites, log_scale, closure))
+            return MPS._wrap(state_from_reduced(chain, reduce_state(diagram, chain)))
 
     def pepo(self, grid: Chain) -> "PEPO":
         """The operator on a grid, as a network of the grid's own shape."""
@@ -89,15 +87,13 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance)
-            self._vouch_for(reduced, chain)
-            require_hermitian(reduced.sites, chain)
-        return _operator(reduced, chain)
+            return _public(self._vouched_for(reduced, chain).checked())
 
-    def _vouch_for(self, reduced: Reduced, chain: Chain) -> None:
+    def _vouched_for(self, reduced: Reduced, chain: Chain) -> Operator:
         """Testing an MPO costs more than building it, so what the input shows is not tested."""
         known = all(not w.imag and part._is_known_hermitian(chain) for w, part in self._parts)
-        if known and not reduced.error and not reduced.sites[-1].target_charges.any():
-            accept_as_hermitian(reduced.sites, chain)
+        known = known and not reduced.error and not reduced.sites[-1].target_charges.any()
+        return Operator.of(chain, reduced).knowing(hermitian=known)
 
     def _is_known_hermitian(self, chain: Chain) -> bool:
         """Whether this part is plainly Hermitian, and even in fermion operators."""
@@ -107,7 +103,7 @@ class Expression:
         """The part that changes no charge, which is all that a state of one sector can see."""
         diagram = self._placed_diagram(chain)
         with self._located():
-            return _operator(reduce_operator(diagram, chain, neutral_part=True), chain)
+            return _public(Operator.of(chain, reduce_operator(diagram, chain, neutral_part=True)))
 
     def _diagram(self, chain: Chain) -> Diagram:
         """This expression unrolled over `chain`."""
@@ -306,9 +302,7 @@ class Adjoint(Expression):
         return f"{self._operand!r}.adjoint()"
 
 
-def _operator(reduced: Reduced, chain: Chain) -> "MPO":
+def _public(operator: Operator) -> "MPO":
     from automps.api.mpo import MPO
 
-    return MPO._wrap(
-        mpo.MPO(chain, reduced.sites, reduced.log_scale, reduced.closure, reduced.error)
-    )
+    return MPO._wrap(operator)

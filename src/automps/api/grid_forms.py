@@ -6,10 +6,10 @@ from dataclasses import replace
 from automps.api.agent import Agent
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
-from automps.automata.agent import scaled
-from automps.diagrams import frontier
+from automps.automata.agents.agent import scaled
+from automps.base.errors import AutompsError, located, type_name
 from automps.diagrams.diagram import Diagram
-from automps.errors import AutompsError, located, type_name
+from automps.diagrams.sources import frontier
 from automps.grid import pepo
 from automps.grid.collector import Collector
 from automps.grid.peps import require_no_fermions

@@ -7,8 +7,8 @@ import numpy as np
 
 from automps.api.expression import Expression
 from automps.api.terms import Terms, acts_as
+from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Diagram
-from automps.errors import AutompsError
 from automps.interop.openfermion import openfermion_terms
 from automps.interop.products import Imported
 from automps.interop.qiskit import qiskit_terms

@@ -6,14 +6,14 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, finite_numbers
-from automps.automata.onsite import site_matrix
-from automps.automata.parameters import Parameters
-from automps.errors import AutompsError, located
+from automps.automata.language.onsite import site_matrix
+from automps.automata.language.parameters import Parameters
+from automps.base.arrays import Array, finite_numbers
+from automps.base.errors import AutompsError, located
+from automps.base.typeset import plain
 from automps.spaces import lattice
 from automps.spaces.lattice import Conserve, Sites, unit_cell
 from automps.spaces.site import Site
-from automps.typeset import plain
 
 Operators = Mapping[str, str | ArrayLike] | None
 

@@ -6,19 +6,19 @@ from typing import NoReturn
 from automps.api.automaton import Automaton, plain_texts
 from automps.api.expression import Expression
 from automps.automata import automaton as core
-from automps.automata.history import derive
-from automps.automata.parser import parse_pattern
-from automps.automata.provisos import on_sites
-from automps.automata.rational import concatenate, empty_weights, opened, union
-from automps.automata.reflections import adjoint
-from automps.automata.tidy import tidy
+from automps.automata.algebra.history import derive
+from automps.automata.algebra.rational import concatenate, empty_weights, opened, union
+from automps.automata.algebra.reflections import adjoint
+from automps.automata.algebra.tidy import tidy
+from automps.automata.language.parser import parse_pattern
+from automps.automata.language.provisos import on_sites
+from automps.base.errors import AutompsError
+from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
-from automps.diagrams.pictures import Picture, pictures
-from automps.diagrams.placement import place
-from automps.diagrams.unplaced import warn_of_unplaced
-from automps.errors import AutompsError
+from automps.diagrams.sources.pictures import Picture, pictures
+from automps.diagrams.sources.placement import place
+from automps.diagrams.sources.unplaced import warn_of_unplaced
 from automps.spaces.lattice import Chain, Grid
-from automps.typeset import plain
 
 
 def local(

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
 
 from automps.api import arguments
 from automps.api.lattice import Chain, as_public
-from automps.mps import mpo
-from automps.mps import mps
-from automps.limits import logarithm, number
+from automps.base.errors import AutompsError, type_name
+from automps.base.limits import logarithm, number
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError, type_name
+from automps.mps import mpo, mps
 from automps.spaces import lattice
 
 if TYPE_CHECKING:

@@ -12,20 +12,20 @@ from numpy.typing import ArrayLike
 from automps.api.expression import Expression
 from automps.api.lattice import Chain
 from automps.api.terms import acts_as
-from automps.arrays import Array, finite_numbers, is_integer
-from automps.diagrams._sweep import ROUNDING
+from automps.base.arrays import Array, finite_numbers, is_integer
+from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
-from automps.diagrams.integrals import (
+from automps.diagrams.reduction._sweep import ROUNDING
+from automps.diagrams.sources.integrals import (
     MAX_INTEGRALS,
     MAX_ORBITALS,
     Integrals,
     fiedler_order,
     molecular_terms,
 )
-from automps.diagrams.point_group import with_point_group
-from automps.diagrams.spin_structure import seem_spin_orbitals
-from automps.diagrams.terms import terms_diagram
-from automps.errors import AutompsError, warn
+from automps.diagrams.sources.point_group import with_point_group
+from automps.diagrams.sources.spin_structure import seem_spin_orbitals
+from automps.diagrams.sources.terms import terms_diagram
 from automps.files.fcidump import read_fcidump
 from automps.interop.active_space import ActiveSpace
 from automps.interop.pyscf import space_of

@@ -1,8 +1,6 @@
 """The public matrix product operator."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from numbers import Complex
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
@@ -14,23 +12,19 @@ from automps.api.expression import Identity
 from automps.api.matrix_product import MatrixProduct
 from automps.api.mps import MPS
 from automps.api.pictures import shown
-from automps.arrays import Array, Indices, finite_numbers
-from automps.mps import vectorized as conversion
-from automps.mps import mpo
-from automps.mps import operator_algebra
-from automps.mps import state_algebra
-from automps.mps.construction import diagram_from_tensors
-from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
-from automps.chain.factorization import centered, truncated
-from automps.limits import logarithm, number
-from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
-from automps.chain.train import Train, spread
-from automps.diagrams.as_diagram import operator_diagram
+from automps.base.arrays import Array, Indices, finite_numbers
+from automps.base.errors import AutompsError, type_name
+from automps.base.limits import logarithm, number, spread
 from automps.diagrams.diagram import Closure
+from automps.diagrams.editing.as_diagram import operator_diagram
 from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError, type_name
 from automps.interop import quimb_networks, tenpy_in, tenpy_out
+from automps.measurements.overlaps import operator_overlap
+from automps.mps import mpo, operator_algebra, state_algebra
+from automps.mps.construction import diagram_from_tensors
+from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
+from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_charge
 
@@ -161,12 +155,12 @@ class MPO(MatrixProduct[mpo.MPO]):
 
     def log_norm(self) -> float:
         """ln √tr(A†A), which is −∞ for zero."""
-        return self._centered(0).log_scale
+        return operator_algebra.log_norm(self._core)
 
     def canonical(self, center: int = 0) -> "MPO":
         """The same operator, open, with isometries under tr(A†B)/d on both sides of `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
-        result = MPO._wrap(operator_algebra.from_isometries(self.chain, self._centered(center)))
+        result = MPO._wrap(operator_algebra.centered(self._core, center))
         result._center = center
         return result
 
@@ -177,12 +171,8 @@ class MPO(MatrixProduct[mpo.MPO]):
         `.mpo(chain, tolerance=...)` is better: it stays Hermitian and sparse.
         """
         bond, tolerance = arguments.truncation(bond, tolerance)
-        train, error = self._centered(0), 0.0
-        if train.log_scale > -math.inf:
-            train, error, _ = truncated(train, bond, tolerance)
-        return MPO._wrap(
-            replace(operator_algebra.from_isometries(self.chain, train), error=error)
-        ), error
+        result = operator_algebra.compressed(self._core, bond, tolerance)
+        return MPO._wrap(result), result.error
 
     @overload
     def __matmul__(self, other: "MPO") -> "MPO": ...
@@ -218,9 +208,6 @@ class MPO(MatrixProduct[mpo.MPO]):
             )
         return sector_basis(self.chain, charge)
 
-    def _centered(self, center: int) -> Train:
-        return centered(conversion.operator_train(self._core, parity=True), center)
-
     def _summand(self, other: object) -> Self:
         if isinstance(other, Complex):
             return self._wrap(Identity().mpo(self.chain)._core) * complex(other)
@@ -233,4 +220,4 @@ class MPO(MatrixProduct[mpo.MPO]):
         return self._wrap(operator_algebra.scaled(self._core, factor))
 
     def _overlap(self, other: Self) -> tuple[complex, float]:
-        return operator_algebra.overlap(self._core, other._core)
+        return operator_overlap(self._core, other._core)

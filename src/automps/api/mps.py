@@ -14,29 +14,27 @@ from numpy.typing import ArrayLike
 from automps.api import arguments
 from automps.api.matrix_product import MatrixProduct
 from automps.api.pictures import shown
-from automps.arrays import Array, Indices, finite_numbers
-from automps.mps import vectorized as conversion
+from automps.base.arrays import Array, Indices, finite_numbers
+from automps.base.errors import AutompsError
+from automps.base.limits import number, require_memory, spread
+from automps.diagrams.diagram import Closure
+from automps.diagrams.editing.as_diagram import state_diagram
+from automps.diagrams.reduction.faults import TermError
+from automps.drawing.boxes import draw_chain
+from automps.drawing.picture import Picture
+from automps.environments.cache import expectation
+from automps.interop import quimb_networks, tenpy_in, tenpy_out
 from automps.measurements import observables as measure
-from automps.mps import mpo
-from automps.mps import mps
 from automps.measurements import sampling
-from automps.mps import state_algebra
+from automps.measurements.overlaps import has_one_parity
+from automps.measurements.probe import Probe
+from automps.measurements.variance import log_variance
+from automps.mps import mpo, mps, state_algebra
+from automps.mps.canonical import canonical, truncated
 from automps.mps.construction import state_from_tensors
 from automps.mps.dense import dense_vector, state_from_dense
 from automps.mps.random import random_state
-from automps.environments.cache import expectation
-from automps.chain.factorization import centered, truncated
-from automps.limits import number, require_memory
-from automps.measurements.probe import Probe
-from automps.chain.train import Train, spread
-from automps.measurements.variance import log_variance
-from automps.diagrams.as_diagram import state_diagram
-from automps.diagrams.diagram import Closure
-from automps.diagrams.faults import TermError
-from automps.drawing.boxes import draw_chain
-from automps.drawing.picture import Picture
-from automps.errors import AutompsError
-from automps.interop import quimb_networks, tenpy_in, tenpy_out
+from automps.mps.vectorized import elements_of_state
 from automps.spaces.lattice import Chain, require_same
 from automps.spaces.sectors import sector_charge, shown_sector
 
@@ -77,7 +75,7 @@ class MPS(MatrixProduct[mps.MPS]):
         """A real, normalized state with bonds of at most `bond`."""
         arguments.require_chain(chain)
         bond, generator = arguments.whole_number(bond, "bond", 1), arguments.generator(seed)
-        log_sizes = np.cumsum(np.log(sizes := conversion.dimensions(chain)))
+        log_sizes = np.cumsum(np.log(sizes := mps.dimensions(chain)))
         log_bonds = np.minimum(log_sizes, math.log(bond))
         require_memory(8 * np.exp(2 * log_bonds) @ sizes, "this state")
         return cls._wrap(
@@ -118,11 +116,11 @@ class MPS(MatrixProduct[mps.MPS]):
     @property
     def sector(self) -> dict[str, float]:
         """The value of each conserved charge."""
-        return shown_sector(self.chain, np.array(conversion.total_charge(self._core), np.int64))
+        return shown_sector(self.chain, np.array(self._core.charge, np.int64))
 
     def dense(self) -> Array:
         """The vector, with site 0 the most significant index. At most 2²⁶ elements."""
-        return dense_vector(self.chain, conversion.state_train(self._core))
+        return dense_vector(self._core)
 
     def tensors(self) -> list[Array]:
         """An array [left bond, basis state, right bond] for each site, with the scale put in."""
@@ -150,7 +148,7 @@ class MPS(MatrixProduct[mps.MPS]):
         from automps.api.diagram import Diagram
 
         factors = spread(self._core.log_scale, len(self.chain))
-        sites = conversion.state_elements(self._core)
+        sites = elements_of_state(self._core)
         return Diagram(state_diagram(sites, factors, self._core.closure))
 
     def draw(self, path: str | PathLike[str] | None = None) -> Picture:
@@ -160,7 +158,7 @@ class MPS(MatrixProduct[mps.MPS]):
 
     def log_norm(self) -> float:
         """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
-        return self._canonical[1]
+        return self._canonical.log_scale
 
     def normalize(self) -> "MPS":
         """The same state with norm 1."""
@@ -176,8 +174,8 @@ class MPS(MatrixProduct[mps.MPS]):
     def canonical(self, center: int = 0) -> "MPS":
         """The same state, open, with isometries on both sides of the site `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
-        train = replace(self._train, log_scale=self.log_norm())
-        result = MPS._wrap(conversion.to_state(self.chain, centered(train, center)))
+        self._require_not_zero()
+        result = MPS._wrap(canonical(self._canonical, center))
         result._center = center
         return result
 
@@ -189,9 +187,9 @@ class MPS(MatrixProduct[mps.MPS]):
         """
         bond, tolerance = arguments.truncation(bond, tolerance)
         if self.log_norm() == -math.inf:
-            return MPS._wrap(self._canonical[0]), 0.0
-        result = truncated(replace(self._train, log_scale=self.log_norm()), bond, tolerance)
-        return MPS._wrap(conversion.to_state(self.chain, centered(result.train, 0))), result.error
+            return MPS._wrap(self._canonical), 0.0
+        result = truncated(self._canonical, bond, tolerance)
+        return MPS._wrap(canonical(result.state)), result.error
 
     @overload
     def expect(self, operator: str | Array) -> Array: ...
@@ -240,8 +238,8 @@ class MPS(MatrixProduct[mps.MPS]):
 
     def variance(self, operator: "MPO | Expression") -> float:
         """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩²."""
-        train = conversion.operator_train(self._operator(operator, neutral=False))
-        value = log_variance(self._train, train, self.chain)
+        line = self._operator(operator, neutral=False)
+        value = log_variance(self._unit, line)
         return number(1, value, "the variance", "Scale the operator down.").real
 
     def spectrum(self, cut: int) -> Array:
@@ -257,41 +255,35 @@ class MPS(MatrixProduct[mps.MPS]):
     def amplitude(self, configuration: str | Sequence[str | int]) -> complex:
         """⟨configuration|ψ⟩, not normalized, for one such as `"0100"` or `["up", "down"]`."""
         states = arguments.basis_states(self.chain, configuration)
-        value = sampling.amplitude(conversion.state_train(self._core), states)
+        value = sampling.amplitude(self._core, states)
         return number(*value, "the amplitude", "Call `normalize()` first.")
 
     def sample(self, count: int, *, seed: int | None = 0) -> Indices:
         """Basis states [sample, site], drawn independently with probability |amplitude|²."""
         count = arguments.whole_number(count, "the number of samples", 0)
         require_memory(8 * count * len(self.chain), "that many samples", "Draw fewer at a time.")
-        sizes = conversion.dimensions(self.chain)
-        return sampling.samples(self._train, sizes, count, arguments.generator(seed))
+        return sampling.samples(self._unit, count, arguments.generator(seed))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._wrap, (self._core,), {"_center": self._center}
 
     @cached_property
-    def _canonical(self) -> tuple[mps.MPS, float]:
-        """The state, open, normalized and canonical about site 0, and the log of its norm."""
-        train = centered(conversion.state_train(self._core), 0)
-        return replace(conversion.to_state(self.chain, train), log_scale=0.0), train.log_scale
+    def _canonical(self) -> mps.MPS:
+        """Open and canonical about site 0, so that its `log_scale` is the log of its norm."""
+        return canonical(self._core)
 
     def _require_not_zero(self) -> None:
         if self.log_norm() == -math.inf:
             raise AutompsError("this state is zero, so it cannot be normalized or measured.")
 
-    @property
+    @cached_property
     def _unit(self) -> mps.MPS:
         self._require_not_zero()
-        return self._canonical[0]
-
-    @property
-    def _train(self) -> Train:
-        return conversion.stored_train(self._unit)
+        return replace(self._canonical, log_scale=0.0)
 
     @cached_property
     def _spectra(self) -> list[Array]:
-        return truncated(self._train).weights
+        return truncated(self._unit).weights
 
     def _plus(self, other: Self) -> Self:
         return self._wrap(state_algebra.added(self._core, other._core))
@@ -312,7 +304,7 @@ class MPS(MatrixProduct[mps.MPS]):
             try:
                 return expression.mpo(self.chain)
             except TermError:
-                if not state_algebra.has_one_parity(self._unit):
+                if not has_one_parity(self._unit):
                     raise
         return expression._neutral_mpo(self.chain)
 
@@ -327,4 +319,4 @@ class MPS(MatrixProduct[mps.MPS]):
                 f"expected an MPO or an expression such as local(...), not {operator!r}."
             )
         require_same(self.chain, operator.chain)
-        return conversion.open_operator(operator._core)
+        return operator._core.opened()

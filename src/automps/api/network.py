@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from automps.api.arguments import truncation, whole_number
 from automps.api.mpo import MPO
 from automps.api.pictures import shown
-from automps.arrays import Array, finite_numbers, frozen
-from automps.blocks.threads import blas_threads
+from automps.base.arrays import Array, finite_numbers, frozen
+from automps.base.errors import AutompsError, suggestion, type_name
 from automps.blocks.labelled import Labelled, contract
+from automps.blocks.threads import blas_threads
 from automps.drawing.boxes import draw_network
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError, suggestion, type_name
 from automps.network import expectation, network
 from automps.network.network import PRIME, NetworkWalk
 from automps.network.optimize import Optimizer

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from automps.api.automaton import plain_texts
 from automps.api.expression import Expression
-from automps.arrays import Array, Indices, real_if_exact
-from automps.automata.finite import pair_terms
 from automps.automata.formula import Formula
+from automps.automata.language.finite import pair_terms
+from automps.automata.language.parser import parse_formula, parse_pattern
 from automps.automata.letter import IDENTITY
-from automps.automata.parser import parse_formula, parse_pattern
+from automps.base.arrays import Array, Indices, real_if_exact
+from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
-from automps.diagrams.pairs import Coupling, distances, pairs_diagram
-from automps.errors import AutompsError, warn
+from automps.diagrams.sources.pairs import Coupling, distances, pairs_diagram
 from automps.spaces.lattice import Chain
 
 _VARIABLES = ("i", "j", "r")

@@ -13,11 +13,10 @@ from automps.api.arguments import generator, is_factor, site_operators, whole_nu
 from automps.api.expression import Expression, Identity
 from automps.api.mpo import MPO
 from automps.api.projected_pairs import ProjectedPairs
-from automps.arrays import Array, finite_numbers, frozen
+from automps.base.arrays import Array, finite_numbers, frozen
+from automps.base.errors import AutompsError, type_name
+from automps.base.limits import require_memory, spread
 from automps.blocks.threads import blas_threads
-from automps.limits import require_memory
-from automps.chain.train import spread
-from automps.errors import AutompsError, type_name
 from automps.grid import pepo, peps
 from automps.grid.dense import contracted, require_small
 from automps.grid.expectation import Estimate, expectation

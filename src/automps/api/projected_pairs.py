@@ -6,8 +6,8 @@ from typing import Any, Generic, Self, TypeVar
 
 from automps.api.lattice import Chain, as_public
 from automps.api.pictures import shown
-from automps.arrays import Array
-from automps.automata.tiling import neighbour
+from automps.automata.agents.tiling import neighbour
+from automps.base.arrays import Array
 from automps.drawing.boxes import draw_grid
 from automps.drawing.picture import Picture
 from automps.grid import pepo, peps

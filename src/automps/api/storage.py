@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from automps import __version__
+from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass
+from automps.algorithms.sweep.result import Result
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
@@ -15,9 +17,7 @@ from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.network import Network
 from automps.api.peps import PEPO, PEPS
-from automps.algorithms.sweep.result import Result
-from automps.algorithms.sweep.records import Extrapolation, Pass
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.atomic import require_new
 from automps.files.lock import locked
 from automps.files.storage import chains, grids
@@ -107,6 +107,7 @@ def _tree(item: object) -> Tree:
             "energies": np.array(item.energies, float),
             "states": {str(level): _tree(state) for level, state in enumerate(item.states)},
             "passes": to_records([asdict(entry) for entry in item.passes]),
+            "evidence": to_records([entry and asdict(entry) for entry in item.evidence]),
             "extrapolation": item.extrapolation and to_records(asdict(item.extrapolation)),
             **{key: getattr(item, key) for key in _OUTCOME},
         }
@@ -124,7 +125,9 @@ def _item(tree: Tree) -> Any:
         kind = _KINDS[tree["kind"]]
         return kind.public._wrap(kind.from_tree(tree))
     energies, fit = tuple(tree["energies"].tolist()), tree.get("extrapolation")
+    evidence = from_records(tree["evidence"]) if "evidence" in tree else ()
     return Result(
+        evidence=tuple(entry and Evidence(**entry) for entry in evidence),
         energies=energies,
         states=tuple(_item(tree["states"][str(level)]) for level in range(len(energies))),
         passes=tuple(Pass(**entry) for entry in from_records(tree["passes"])),

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api.expression import Expression
-from automps.arrays import distinct, finite_numbers, is_integer
+from automps.base.arrays import distinct, finite_numbers, is_integer
+from automps.base.errors import AutompsError, is_foreign, type_name
+from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
-from automps.diagrams.term_list import TermList, joined
-from automps.diagrams.terms import terms_diagram
-from automps.errors import AutompsError, is_foreign, type_name
+from automps.diagrams.sources.term_list import TermList, joined
+from automps.diagrams.sources.terms import terms_diagram
 from automps.files.terms import ONE_NUMBER, TermReader, split_conjugate
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
-from automps.typeset import plain
 
 Term = str | complex | tuple[complex, str | Sequence[tuple[str, int]]]
 

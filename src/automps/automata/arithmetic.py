@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _LARGEST_ANGLE = 1e6

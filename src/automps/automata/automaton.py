@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, real_if_exact
 from automps.automata.formula import Formula
 from automps.automata.letter import Letter
 from automps.automata.mark import Mark
-from automps.errors import AutompsError
+from automps.base.arrays import Array, real_if_exact
+from automps.base.errors import AutompsError
 
 MAX_STATES = 50_000
 MAX_EDGES = 200_000

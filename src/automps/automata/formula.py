@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, real_if_exact
 from automps.automata.arithmetic import OPERATIONS
 from automps.automata.mark import Mark
+from automps.base.arrays import Array, real_if_exact
 
 MAX_STEPS = 1000
 POSITION = ("i", "row", "col")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.errors import AutompsError
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.spaces.site import Site
 
 _FERMION_NAMES = frozenset({"C", "cdag", "cup", "cdagup", "cdn", "cdagdn"})

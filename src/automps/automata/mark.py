@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 
 _CONTEXT = 40
 

@@ -1,13 +1,15 @@
 cimport numpy as cnp
 
 from automps.blocks.dense cimport Index, Kind
-from automps.blocks.tensor cimport Bond
+from automps.blocks.tensor cimport Basis, Bond
 
 
 cdef class Channels:
     cdef readonly Bond groups
     cdef readonly Index count, identity, finished
-    cdef readonly cnp.ndarray position
+    cdef readonly object symmetry
+    cdef readonly cnp.ndarray charges, owners, position
+    cdef bint is_abelian
     cdef object tables
     cdef Index* start  # [group]: its first channel, with one more entry for the end
     cdef Index* original  # [channel]: the channel whose adjoint it is a multiple of, or -1
@@ -25,6 +27,10 @@ cdef class Edges:
     cdef Index* source        # [edge]: its near channel
     cdef Index* ket           # [edge]
     cdef double complex* value
+    cdef object recoupled
+
+    cdef double complex weight(self, Index edge, Environment near, Index sector, Bond bra,
+                               Index target, Bond ket, Index partner) except *
 
 
 cdef class Environment:
@@ -43,4 +49,4 @@ cdef class Environment:
     cdef hold(self, cnp.ndarray data)
 
 
-cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index* moduli, Index identity)
+cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index identity)

@@ -1,11 +1,13 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from automps.arrays import Array, Indices
-from automps.blocks.tensor import Bond
+from automps.base.arrays import Array, Indices
+from automps.blocks.tensor import Basis, Bond
+from automps.symmetry.symmetry import Sector, Symmetry
 
 class Channels:
+    charges: Indices
     groups: Bond
     count: int
     identity: int
@@ -14,6 +16,7 @@ class Channels:
     def __init__(
         self,
         charges: ArrayLike,
+        symmetry: Symmetry,
         identity: int = -1,
         finished: int = -1,
         partner: Sequence[int] = (),
@@ -29,12 +32,13 @@ class Edges:
         self,
         near: Channels,
         far: Channels,
-        dimension: int,
+        basis: Basis,
         source: Indices,
         target: Indices,
         bra: Indices,
         ket: Indices,
         value: Array,
+        change: Indices | None = None,
     ) -> None: ...
 
 class Environment:
@@ -46,7 +50,9 @@ class Environment:
     shift: float
     log_scale: float
     @staticmethod
-    def boundary(
-        bra: Bond, channels: Channels, ket: Bond, moduli: Indices, dtype: DTypeLike
+    def boundary(bra: Bond, channels: Channels, ket: Bond, dtype: DTypeLike) -> Environment: ...
+    @staticmethod
+    def of_columns(
+        channels: Channels, ket: Bond, columns: Mapping[Sector, Array], dtype: DTypeLike
     ) -> Environment: ...
     def holding(self, data: Array | None, log_scale: float = 0) -> Environment: ...

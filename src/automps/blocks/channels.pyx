@@ -2,6 +2,8 @@
 
 cimport numpy as cnp
 
+from itertools import product
+
 import numpy as np
 
 from automps.blocks.dense cimport bytes_of, integers_of, kind_of, new_integers
@@ -12,23 +14,27 @@ cnp.import_array()
 cdef class Channels:
     """The channels of one cut as seen from one side, renumbered so that equal charges adjoin.
 
+    A channel counts once for each outcome of its fusion with a sector, and `owners` says whose it is.
     On the `identity` channel the operator is the identity on all the sites behind the cut, and on
     the `finished` channel on all those ahead of it. Either is -1 if there is none. Behind the
     cut, the adjoint of channel b may be known to be `factor[b]` times channel `partner[b]`.
     """
 
-    def __init__(self, charges, Index identity=-1, Index finished=-1, partner=(), factor=()):
-        self.groups, order = Bond.grouping(charges)
-        self.count = len(order)
-        self.position = np.argsort(order)
-        self.identity = self.position[identity] if identity >= 0 else -1
-        self.finished = self.position[finished] if finished >= 0 else -1
+    def __init__(self, charges, symmetry, Index identity=-1, Index finished=-1, partner=(),
+                 factor=()):
+        self.charges, self.symmetry = np.asarray(charges, np.int64), symmetry
+        self.is_abelian = symmetry.is_abelian
+        owners, steps = symmetry.branches(self.charges)
+        self.groups, order = Bond.grouping(steps)
+        self.count, self.owners, self.position = len(order), owners[order], np.argsort(order)
+        self.identity = self.position[np.searchsorted(owners, identity)] if identity >= 0 else -1
+        self.finished = self.position[np.searchsorted(owners, finished)] if finished >= 0 else -1
         starts = np.concatenate(([0], np.cumsum(self.groups.dims)))
         self.tables = starts, new_integers(self.count, -1), np.zeros(self.count, np.complex128)
         self.start, self.original = integers_of(self.tables[0]), integers_of(self.tables[1])
         self.multiple = <double complex*> bytes_of(self.tables[2])
         position = self.position.tolist()
-        for channel, other in enumerate(partner):
+        for channel, other in enumerate(partner if self.is_abelian else ()):
             special = channel in (identity, finished) or other in (identity, finished)
             if 0 <= other < channel and self.original[position[other]] < 0 and not special:
                 self.original[position[channel]] = position[other]
@@ -38,14 +44,20 @@ cdef class Channels:
 cdef class Edges:
     """One site of an operator, from `near` channels to `far` ones.
 
-    The edges that share a bra state and a far channel form a bundle, which fills one block.
+    The edges that share a bra state and a far channel form a bundle, which fills one block. Under a
+    non-abelian symmetry, `change` is the charge of each edge's operator.
     """
 
-    def __init__(self, Channels near not None, Channels far not None, Index dimension, source,
-                 target, bra, ket, value):
+    def __init__(self, Channels near not None, Channels far not None, Basis basis not None, source,
+                 target, bra, ket, value, change=None):
+        cdef Index dimension = basis.dimension
         self.near, self.far, self.dimension = near, far, dimension
         self.is_complex = np.iscomplexobj(value)
-        source, target = near.position[source], far.position[target]
+        if basis.is_abelian:
+            source, target = near.position[source], far.position[target]
+        else:
+            edge, source, target, bra, ket = outcomes(near, far, basis, source, target, bra, ket)
+            value, change = value[edge], change[edge]
         bundle_of_edge = np.asarray(bra, np.int64) * far.count + target
         order = np.lexsort((ket, source, bundle_of_edge))
         bundles, first_edge = np.unique(bundle_of_edge[order], return_index=True)
@@ -61,12 +73,44 @@ cdef class Edges:
         self.first_edge, self.source = integers_of(self.tables[2]), integers_of(self.tables[3])
         self.ket = integers_of(self.tables[4])
         self.value = <double complex*> bytes_of(self.tables[5])
+        if not basis.is_abelian:
+            states = basis.states[basis.owners]
+            charges = (near.charges[near.owners[source]], states[bra], change, states[ket],
+                       far.charges[far.owners[target]])
+            rows = np.stack(charges, axis=1)[order].tolist()
+            self.recoupled = basis.direction, [tuple(map(tuple, row)) for row in rows]
+
+    cdef double complex weight(self, Index edge, Environment near, Index sector, Bond bra,
+                               Index target, Bond ket, Index partner) except *:
+        """The scalar of an edge's block product, into these far sectors of the bra and the ket."""
+        if self.recoupled is None:
+            return self.value[edge]
+        direction, charges = self.recoupled
+        before, *site, after = charges[edge]
+        source = near.partner[sector * self.near.count + self.source[edge]]
+        return self.value[edge] * <double> self.near.symmetry.recoupling(
+            (near.bra.sectors[sector], before, near.ket.sectors[source]), tuple(site),
+            (bra.sectors[target], after, ket.sectors[partner]), direction)
 
 
-cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index* moduli, Index identity):
+cdef outcomes(Channels near, Channels far, Basis basis, source, target, bra, ket):
+    """Each edge once for every choice of outcomes on its four legs whose steps add up."""
+    legs = [np.asarray(index)[:, None] == owners for index, owners in (
+        (source, near.owners), (target, far.owners), (bra, basis.owners), (ket, basis.owners))]
+    found = [(edge, *choice) for edge in range(len(source))
+             for choice in product(*[np.flatnonzero(leg[edge]) for leg in legs])]
+    edge, source, target, bra, ket = np.array(found, np.int64).reshape(-1, 5).T
+    excess = (far.groups.index_charges[target] - near.groups.index_charges[source]
+              - basis.direction * (basis.charges[bra] - basis.charges[ket]))
+    kept = ~basis.symmetry.wrapped(excess).any(axis=1)
+    return edge[kept], source[kept], target[kept], bra[kept], ket[kept]
+
+
+cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index identity):
     """An environment that holds no numbers yet."""
     cdef Environment env = Environment.__new__(Environment)
     cdef Index sector, group, channel, partner, count = channels.count, length = bra.length
+    cdef Index* moduli = integers_of(channels.symmetry.moduli)
     if ket.length != length or channels.groups.length != length:
         raise ValueError("the states and the operator must conserve the same charges")
     env.bra, env.channels, env.ket, env.identity = bra, channels, ket, identity
@@ -80,6 +124,10 @@ cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index* moduli, 
             if partner < 0:
                 continue
             for channel in range(channels.start[group], channels.start[group + 1]):
+                if not (channels.is_abelian or channels.symmetry.fuses(
+                        ket.sectors[partner], tuple(channels.charges[channels.owners[channel]]),
+                        bra.sectors[sector])):
+                    continue
                 env.partner[sector * count + channel] = partner
                 env.offset[sector * count + channel] = env.size
                 if channel != identity:
@@ -100,13 +148,22 @@ cdef class Environment:
     """
 
     @staticmethod
-    def boundary(Bond bra, Channels channels, Bond ket, cnp.ndarray moduli, dtype):
+    def boundary(Bond bra, Channels channels, Bond ket, dtype):
         """The environment of no sites, at an end of an open chain."""
-        cdef Environment env = laid_out(bra, channels, ket, integers_of(moduli),
+        cdef Environment env = laid_out(bra, channels, ket,
                                         channels.identity if bra.equals(ket) else -1)
         env.hold(np.ones(env.size, dtype))
         env.one_state = bra.equals(ket)
         return env
+
+    @staticmethod
+    def of_columns(Channels channels, Bond ket, columns, dtype):
+        """From a matrix [(channel, ket index), bra index] for each charge of the bra."""
+        charges = sorted([charge for charge, matrix in columns.items() if matrix.shape[1]])
+        bra = Bond(np.reshape(charges, (len(charges), ket.length)),
+                   [columns[charge].shape[1] for charge in charges])
+        parts = [np.zeros(0), *[columns[charge].ravel() for charge in charges]]
+        return laid_out(bra, channels, ket, -1).holding(np.concatenate(parts, dtype=dtype))
 
     cdef hold(self, cnp.ndarray data):
         self.data, self.kind = data, kind_of(data)

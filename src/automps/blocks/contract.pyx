@@ -1,101 +1,18 @@
-"""The contractions of a chain: the effective operator of a site, and environments."""
+"""The contractions of a chain: an environment across a site, and two environments at a cut."""
 
 cimport numpy as cnp
 
 import numpy as np
 
-from automps.blocks.channels cimport laid_out
+from automps.blocks.channels cimport Channels, Edges, Environment, laid_out
 from automps.blocks.dense cimport (
-    Index, bytes_of, converted, element, is_complex, new_numbers, set_element,
+    Index, bytes_of, converted, element, integers_of, is_complex, new_numbers, set_element,
 )
-from automps.blocks.plan cimport ADD, FAR, KET, MULTIPLY, NEAR, OUTPUT, SCRATCH, ZERO, Block, block
+from automps.blocks.plan cimport Plan
 from automps.blocks.planner cimport Planner
+from automps.blocks.tensor cimport Bond, Tensor
 
 cnp.import_array()
-
-
-cdef class Effective:
-    """The operator on one site's tensor, in O(w d χ³) for each product.
-
-         ╭─ 0   1   2 ─╮
-        near ─ edges ─ far      The environments' `shift` and `log_scale` are left out.
-         ╰──── ket ────╯
-    """
-
-    def __init__(self, Environment near not None, Edges edges not None, Tensor ket not None,
-                 Environment far not None):
-        if far.kind != near.kind:
-            raise TypeError("the two environments must hold the same type of number")
-        self.near, self.edges, self.ket, self.far, self.kind = near, edges, ket, far, near.kind
-        self.bra = Tensor.__new__(Tensor)
-        self.bra.lay_out(near.bra, ket.basis, far.bra)
-        self.plan = Planner(near, edges, ket, self.bra, far).to_apply()
-
-    @property
-    def flops(self):
-        return self.plan.flops
-
-    def applied(self):
-        """The product with the ket, in the environments' number type."""
-        cdef cnp.ndarray output = new_numbers(self.kind, self.bra.size)
-        cdef cnp.ndarray vector = converted(self.ket.data, self.kind)
-        self.apply(bytes_of(vector), bytes_of(output))
-        return self.bra.holding(output)
-
-    cdef void apply(self, char* vector, char* output) noexcept:
-        self.plan.run(vector, bytes_of(self.near.data), bytes_of(self.far.data), output)
-
-    cdef cnp.ndarray diagonal(self):
-        """The diagonal, as a sum over neutral channels of outer products of their diagonals."""
-        cdef Edges edges = self.edges
-        cdef Tensor ket = self.ket
-        cdef Plan plan = Plan.__new__(Plan)
-        cdef Index d = edges.dimension, sector, state, target, bundle, edge, rows, columns, terms
-        cdef Block left, right, output, row
-        plan.kind = self.kind
-        for sector in range(ket.near.count):
-            plan.begin_task()
-            for state in range(d):
-                target = ket.link[sector * d + state]
-                if target < 0:
-                    continue
-                rows, columns, terms = ket.near.dim[sector], ket.far.dim[target], 0
-                plan.scratch_used = 0
-                left = plan.reserve(edges.far.count + 1, rows)
-                right = plan.reserve(edges.far.count + 1, columns)
-                for bundle in range(edges.first_bundle[state], edges.first_bundle[state + 1]):
-                    if self.far.partner[target * edges.far.count + edges.target[bundle]] != target:
-                        continue
-                    row = block(SCRATCH, left.offset + terms * rows, 1)
-                    plan.append(ZERO, 1, rows, 0, 0, row, row, False, row)
-                    for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
-                        if edges.ket[edge] == state:
-                            plan.append(ADD, rows, 1, 0, edges.value[edge],
-                                        diagonal_of(self.near, True, sector, edges.source[edge]),
-                                        row, True, row)
-                    plan.append(ADD, columns, 1, 0, 1,
-                                diagonal_of(self.far, False, target, edges.target[bundle]), row,
-                                False, block(SCRATCH, right.offset + terms * columns, 1))
-                    terms += 1
-                output = block(OUTPUT, ket.offset[sector] + ket.column[sector * d + state],
-                               ket.width[sector])
-                plan.append(MULTIPLY if terms else ZERO, rows, columns, terms, 1, left, right,
-                            False, output)
-        plan.finish()
-        cdef cnp.ndarray diagonal = new_numbers(self.kind, ket.size)
-        cdef double complex one
-        set_element(self.kind, <char*> &one, 0, 1)
-        plan.run(<char*> &one, bytes_of(self.near.data), bytes_of(self.far.data),
-                 bytes_of(diagonal))
-        return diagonal
-
-
-cdef Block diagonal_of(Environment env, bint is_near, Index sector, Index channel) noexcept:
-    """A square block's diagonal as a column. For the identity, a 1 held in the ket's place."""
-    if channel == env.identity:
-        return block(KET, 0, 0)
-    return block(NEAR if is_near else FAR, env.offset[sector * env.channels.count + channel],
-                 env.bra.dim[sector] + 1)
 
 
 def extend(Environment near not None, Edges edges not None, Tensor ket not None,
@@ -111,8 +28,7 @@ def extend(Environment near not None, Edges edges not None, Tensor ket not None,
     one orthonormal tensor as both bra and ket; otherwise the shift is dropped.
     """
     cdef bint unit = bra is ket and ket.far_orthonormal and near.identity >= 0
-    cdef Environment far = laid_out(bra.far, edges.far, ket.far, ket.basis.modulus,
-                                    edges.far.identity if unit else -1)
+    cdef Environment far = laid_out(bra.far, edges.far, ket.far, edges.far.identity if unit else -1)
     far.one_state = near.one_state and bra is ket
     cdef Planner planner = Planner(near, edges, ket, bra, far)
     cdef Plan plan = planner.to_extend()
@@ -148,6 +64,69 @@ cdef double take_shift(Environment env) noexcept:
             at = env.offset[sector * count + channel] + index * (env.bra.dim[sector] + 1)
             set_element(env.kind, data, at, element(env.kind, data, at) - shift)
     return shift
+
+
+def fused(Channels channels not None, Bond ket not None):
+    """The bond whose indices are the pairs (channel, ket index), in an environment's order."""
+    return fusion(channels, ket)[0]
+
+
+cdef fusion(Channels channels, Bond ket):
+    """That bond, and an environment's layout with one bra index in each of its sectors."""
+    cdef Index count = channels.count, at
+    sums = channels.symmetry.wrapped(ket.charges[:, None] + channels.groups.charges)
+    cdef Bond bond = Bond.grouping(sums.reshape(ket.count * channels.groups.count, ket.length))[0]
+    cdef Environment layout = laid_out(Bond(bond.charges, [1] * bond.count), channels, ket, -1)
+    cdef cnp.ndarray dims = np.zeros(bond.count, np.int64)
+    for at in range(bond.count * count):
+        if layout.partner[at] >= 0:
+            integers_of(dims)[at // count] += ket.dim[layout.partner[at]]
+    bond = bond.resized(integers_of(dims))
+    return bond, laid_out(Bond(bond.charges, [1] * bond.count), channels, ket, -1)
+
+
+def attach(Environment near not None, Edges edges not None, Tensor ket not None, Index only=-1):
+    """An environment and a site's operator, applied to a ket. With `only`, for that bra state alone.
+
+         ╭─ near  basis
+        near ──── edges ─╮
+         ╰─────── ket ───┴─ far      the `fused` bond
+    """
+    bond, layout = fusion(edges.far, ket.far)
+    cdef Tensor result = Tensor.__new__(Tensor)
+    result.lay_out(near.bra, ket.basis, bond)
+    cdef cnp.ndarray output = np.zeros(result.size, near.data.dtype)
+    cdef cnp.ndarray data = converted(ket.data, near.kind)
+    cdef Plan plan = Planner(near, edges, ket, result, layout).to_attach(only)
+    plan.run(bytes_of(data), bytes_of(near.data), NULL, bytes_of(output))
+    return result.holding(output)
+
+
+def close_channels(Environment left not None, Environment right not None):
+    """Each left channel with each right one of its charge, where neither has an identity channel.
+
+    For each charge: the left channels, the right channels, and the matrix of their numbers.
+    """
+    cdef Channels ours = left.channels, theirs = right.channels
+    cdef Index group, other, sector, at, size, rows, columns
+    groups = {charge: place for place, charge in enumerate(theirs.groups.sectors)}
+    found = []
+    for group, charge in enumerate(ours.groups.sectors):
+        if charge not in groups:
+            continue
+        other = groups[charge]
+        rows, columns = ours.groups.dim[group], theirs.groups.dim[other]
+        matrix = np.zeros((rows, columns), np.result_type(left.data, right.data))
+        for sector in range(left.bra.count):
+            at = sector * ours.count + ours.start[group]
+            if left.partner[at] >= 0:
+                size = left.ket.dim[left.partner[at]] * left.bra.dim[sector]
+                first = left.data[left.offset[at] :][: rows * size]
+                second = right.data[right.offset[sector * theirs.count + theirs.start[other]] :]
+                matrix += first.reshape(rows, size) @ second[: columns * size].reshape(-1, size).T
+        found.append((ours.owners[ours.start[group] :][:rows],
+                      theirs.owners[theirs.start[other] :][:columns], matrix))
+    return found
 
 
 def close(Environment left not None, Environment right not None):

@@ -1,4 +1,4 @@
-"""Widening a bond: random probes to sketch with, and new orthonormal rows for the tensor ahead."""
+"""Expanding a bond: random probes to sketch with, and new orthonormal rows for the tensor ahead."""
 
 cimport numpy as cnp
 from libc.math cimport sqrt
@@ -19,7 +19,7 @@ cdef enum:
     MAX_ROUNDS = 8
 
 
-cdef class Tally(Bond):
+cdef class GrowingBond(Bond):
     """A bond under construction, to which dimensions are added in any order."""
 
     def __init__(self, Index most, Index length):
@@ -27,11 +27,15 @@ cdef class Tally(Bond):
         self.charge, self.dim = integers_of(self.charges), integers_of(self.dims)
         self.length = length
 
-    cdef void gain(self, Bond bond, Index* step, Index sign, Index* moduli) noexcept:
-        """Add every sector of `bond`, with sign × step added to its charge."""
-        cdef Index length = self.length, sector, part, at
+    cdef int gain(self, Bond bond, Basis basis, Index state) except -1:
+        """Add every sector of `bond`, fused with a basis state unless that is -1."""
+        cdef Index length = self.length, sign = basis.direction if state >= 0 else 0, sector, part, at
+        cdef Index* step = basis.charge + max(state, 0) * length
+        cdef Index* moduli = basis.modulus
         cdef Index* charge = self.charge + self.dims.shape[0] * length
         for sector in range(bond.count):
+            if state >= 0 and not basis.joins(bond, sector, state):
+                continue
             for part in range(length):
                 charge[part] = wrapped(bond.charge[sector * length + part] + sign * step[part],
                                        moduli[part])
@@ -46,6 +50,7 @@ cdef class Tally(Bond):
                 self.dim[at] = 0
                 self.count += 1
             self.dim[at] += bond.dim[sector]
+        return 0
 
 
 cdef bint precedes(Index* one, Index* other, Index length) noexcept:
@@ -58,18 +63,18 @@ cdef bint precedes(Index* one, Index* other, Index length) noexcept:
 
 cdef Bond reached(Bond near, Basis basis):
     """The sectors of near ⊗ basis, with their full dimensions."""
-    cdef Tally tally = Tally(near.count * basis.dimension, near.length)
+    cdef GrowingBond growing = GrowingBond(near.count * basis.dimension, near.length)
     cdef Index state
     for state in range(basis.dimension):
-        tally.gain(near, basis.charge + state * near.length, basis.direction, basis.modulus)
-    return tally
+        growing.gain(near, basis, state)
+    return growing
 
 
 cdef Bond joined(Bond one, Bond other, Basis basis):
-    cdef Tally tally = Tally(one.count + other.count, one.length)
-    tally.gain(one, basis.charge, 0, basis.modulus)
-    tally.gain(other, basis.charge, 0, basis.modulus)
-    return tally.resized(tally.dim)
+    cdef GrowingBond growing = GrowingBond(one.count + other.count, one.length)
+    growing.gain(one, basis, -1)
+    growing.gain(other, basis, -1)
+    return growing.resized(growing.dim)
 
 
 cdef inline Index same_sector(Bond bond, Bond other, Index sector, Basis basis) noexcept:
@@ -148,7 +153,7 @@ cdef class Completion(SectorJob):
         return 1
 
 
-def widened(Tensor center not None, Tensor ahead not None, Tensor sketch not None,
+def expanded(Tensor center not None, Tensor ahead not None, Tensor sketch not None,
             cnp.uint64_t seed):
     """The same two-site state on a wider bond between them.
 

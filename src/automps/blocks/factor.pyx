@@ -8,6 +8,9 @@ from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
+import numpy as np
+
+from automps.base.arrays import thin_svd
 from automps.blocks.dense cimport (
     COMPLEX_DOUBLE, DOUBLE, Index, Kind, bytes_of, converted, integers_of, is_complex,
     item_size, new_integers, new_numbers, product,
@@ -62,31 +65,51 @@ cdef class Split(SectorJob):
         self.phase = phase
         self.run(self.whole.near.count, self.rank, self.whole.width)
 
-    cdef choose(self, Index keep, double cutoff):
-        """Keep the largest weights, by merging the sectors' ascending lists from their ends."""
+    cdef choose(self, Index keep, double cutoff, double allowed):
+        """Drop the least weights, by merging the sectors' ascending lists."""
         cdef double* weights = <double*> bytes_of(self.weights)
-        cdef Index count = self.whole.near.count, sector, best, taken
-        cdef double total = 0, dropped = 0, largest, weight
-        for taken in range(self.first_weight[count]):
-            total += weights[taken]
-        for taken in range(keep + 1):
-            best, largest = -1, 0
-            for sector in range(count):
-                if self.kept[sector] < self.rank[sector]:
-                    weight = weights[self.first_weight[sector + 1] - 1 - self.kept[sector]]
-                    if best < 0 or weight > largest:
-                        best, largest = sector, weight
-            if best < 0 or (taken and cutoff > 0 and largest <= cutoff * total):
-                break
-            if taken == keep:
+        cdef Index count = self.whole.near.count, left = self.first_weight[count], sector, best, at
+        cdef double total = 0, dropped = 0, least = 0, weight
+        cdef cnp.ndarray table = new_integers(count, 1)
+        cdef Index* states = integers_of(table)  # a multiplet's weight is shared among these
+        if not self.whole.basis.is_abelian:
+            table[:] = list(map(self.whole.basis.symmetry.dimension, self.whole.near.sectors))
+        for at in range(left):
+            total += weights[at]
+        memcpy(self.kept, self.rank, count * sizeof(Index))
+        while left > 1:
+            best = -1
+            for sector in range(count - 1, -1, -1):
+                if self.kept[sector]:
+                    weight = weights[self.first_weight[sector + 1] - self.kept[sector]]
+                    if best < 0 or weight * states[best] < least * states[sector]:
+                        best, least = sector, weight
+            if not (0 < cutoff and least <= cutoff * total
+                    or 0 < allowed and dropped + least <= allowed * total):
+                if left <= keep:
+                    break
                 self.capped = True
-            else:
-                self.kept[best] += 1
-        for sector in range(count):
-            for taken in range(self.rank[sector] - self.kept[sector]):
-                dropped += weights[self.first_weight[sector] + taken]
+            self.kept[best] -= 1
+            left, dropped = left - 1, dropped + least
         self.discarded = max(dropped, 0.0) / total
         self.scale = 1 / sqrt(total - dropped)
+
+    @property
+    def spectrum(self):
+        """The weights that were kept, descending, with sum 1."""
+        parts = [self.weights[self.first_weight[sector + 1] - self.kept[sector]
+                              : self.first_weight[sector + 1]]
+                 for sector in range(self.whole.near.count)]
+        return np.sort(np.concatenate(parts))[::-1] * self.scale**2
+
+    cdef decompose(self):
+        """What `diagonalize` finds, but by SVD."""
+        for sector in range(self.whole.near.count):
+            if self.rank[sector]:
+                u, values, vh = thin_svd(self.whole.matrix(sector))
+                rows = vh if len(u) >= vh.shape[1] else u.conj().T
+                self.vectors[self.first_vector[sector] :][: rows.size] = rows[::-1].ravel()
+                self.weights[self.first_weight[sector] :][: len(values)] = values[::-1] ** 2
 
     cdef factorize(self):
         cdef Bond near = self.whole.near
@@ -173,26 +196,37 @@ cdef inline char* start(cnp.ndarray array) noexcept nogil:
     return <char*> cnp.PyArray_DATA(array)
 
 
-def split(Tensor tensor not None, Index keep, double cutoff=0):
+def split(Tensor tensor not None, Index keep, double cutoff=0, double allowed=0, bint by_svd=False):
     """Keep at most `keep` Schmidt states, with weights over `cutoff`, and scale to unit norm.
 
-    The weights come from the smaller Gram matrix of each sector, so they are good to 1e-16.
-    `capped` tells whether `keep`, and not the cutoff, ended the choice.
+    More go while the discarded weight stays within `allowed`. `capped` tells whether `keep` ended
+    the choice. The weights come from the smaller Gram matrix of each sector, so they are good to
+    1e-16. `by_svd` is slower, and makes their square roots that good.
     """
     cdef Split parts = Split.__new__(Split)
     parts.prepare(tensor)
     parts.vectors = new_numbers(parts.kind, parts.first_vector[tensor.near.count])
     parts.weights = new_numbers(DOUBLE, parts.first_weight[tensor.near.count])
-    parts.begin(DIAGONALIZE)
-    parts.choose(keep, cutoff)
+    parts.decompose() if by_svd else parts.begin(DIAGONALIZE)
+    parts.choose(keep, cutoff, allowed)
     parts.factorize()
     return parts
 
 
 def orthonormalize(Tensor tensor not None):
-    """The exact split, by Householder reflections. The remainder keeps the norm."""
+    """The exact split, by Householder reflections. The remainder keeps the norm.
+
+    A sector that is zero throughout is dropped.
+    """
     cdef Split parts = Split.__new__(Split)
+    cdef Index sector, at, each = 1 + is_complex(tensor.kind)
+    cdef double* numbers
     parts.prepare(tensor)
-    memcpy(parts.kept, parts.rank, tensor.near.count * sizeof(Index))
+    for sector in range(tensor.near.count):
+        numbers = <double*> parts.whole.rows(sector)
+        for at in range(each * tensor.near.dim[sector] * tensor.width[sector]):
+            if numbers[at] != 0:
+                parts.kept[sector] = parts.rank[sector]
+                break
     parts.factorize()
     return parts

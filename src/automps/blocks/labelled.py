@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.limits import require_memory
+from automps.base.arrays import Array
+from automps.base.limits import require_memory
 
 
 class Labelled(NamedTuple):

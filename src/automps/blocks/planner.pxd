@@ -22,6 +22,7 @@ cdef class Planner:
 
     cdef Index cuts(self, Bond bond, Index sector, Index rows) noexcept
     cdef Plan to_apply(self)
+    cdef Plan to_attach(self, Index only)
     cdef Plan to_extend(self)
     cdef Plan to_take_adjoints(self)
     cdef bint is_implied(self, Index channel) noexcept
@@ -35,4 +36,5 @@ cdef class Planner:
     cdef int write_panels(self, Index state) except -1
     cdef int write_panel(self, Index state, Index target, Index first, Index last, Index width,
                          Block far, Block* panel) except -1
-    cdef int fill(self, Index bundle, Index partner, bint accumulate, Block sink) except -1
+    cdef int fill(self, Index bundle, Index target, Index partner, bint accumulate,
+                  Block sink) except -1

@@ -13,6 +13,7 @@ channels need no product, and a block that only one edge uses is computed straig
 cimport cython
 from libc.math cimport ceil
 
+from automps.base.arrays import offsets
 from automps.blocks.crew cimport threads_for
 from automps.blocks.dense cimport integers_of, is_complex, new_integers
 from automps.blocks.plan cimport (
@@ -30,7 +31,7 @@ cdef class Planner:
 
     def __init__(self, Environment near, Edges edges, Tensor ket, Tensor bra, Environment far):
         if not (near.ket.equals(ket.near) and near.bra.equals(bra.near)
-                and far.ket.equals(ket.far) and far.bra.equals(bra.far)):
+                and far.ket.equals(ket.far) and far.bra.count == bra.far.count):
             raise ValueError("the environments do not belong to these tensors")
         if (near.channels.count != edges.near.count or far.channels.count != edges.far.count
                 or not edges.dimension == ket.basis.dimension == bra.basis.dimension):
@@ -69,6 +70,31 @@ cdef class Planner:
                 self.count_uses(0, d)
                 for state in range(d):
                     self.write_panels(state)
+        self.plan.finish()
+        return self.plan
+
+    cdef Plan to_attach(self, Index only):
+        """Stages one and two, into an output of zeros. `far` has one bra index in each sector."""
+        cdef Index d = self.edges.dimension, sector, state, target, bundle, partner
+        cdef Block sink
+        starts = offsets(self.bra.far.dims).tolist()
+        for sector in range(self.bra.near.count):
+            self.plan.begin_task()
+            self.sector, self.rows = sector, self.bra.near.dim[sector]
+            self.count_uses(0 if only < 0 else only, d if only < 0 else only + 1)
+            for state in range(d):
+                target = self.bra.link[sector * d + state]
+                if target < 0 or not (only < 0 or state == only):
+                    continue
+                for bundle in range(self.edges.first_bundle[state],
+                                    self.edges.first_bundle[state + 1]):
+                    partner = self.far_partner(target, bundle)
+                    if partner >= 0:
+                        sink = self.bra_block(state)
+                        sink.offset -= <Index> starts[target]
+                        sink.offset += self.far.offset[target * self.edges.far.count
+                                                       + self.edges.target[bundle]]
+                        self.fill(bundle, target, partner, False, sink)
         self.plan.finish()
         return self.plan
 
@@ -192,7 +218,7 @@ cdef class Planner:
             if partner < 0:
                 continue
             if channel == self.far.identity:
-                self.fill(bundle, partner, True, self.bra_block(state))
+                self.fill(bundle, target, partner, True, self.bra_block(state))
                 continue
             here = self.far_block(target, channel)
             if width and (width + self.columns(partner) > PANEL_WIDTH
@@ -213,7 +239,7 @@ cdef class Planner:
         for bundle in range(first, last):
             partner = self.far_partner(target, bundle)
             if partner >= 0 and self.edges.target[bundle] != self.far.identity:
-                self.fill(bundle, partner, False, piece)
+                self.fill(bundle, target, partner, False, piece)
                 piece.offset += self.columns(partner)
         if self.extending:
             return self.plan.append(MULTIPLY, width, far.stride, self.rows, 1, whole,
@@ -221,20 +247,25 @@ cdef class Planner:
         return self.plan.append(CLOSE, self.rows, far.stride, width, 1, whole, far, True,
                                 self.bra_block(state))
 
-    cdef int fill(self, Index bundle, Index partner, bint accumulate, Block sink) except -1:
+    cdef int fill(self, Index bundle, Index target, Index partner, bint accumulate,
+                  Block sink) except -1:
         """Stages one and two for the block of one bundle."""
         cdef Edges edges = self.edges
         cdef Tensor ket = self.ket
         cdef Index d = edges.dimension, columns = self.columns(partner), rows = self.rows
         cdef Index edge, channel, source, at
         cdef Block near, term
+        cdef double complex value
         for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
             channel = edges.source[edge]
             source = self.near.partner[self.sector * edges.near.count + channel]
             if source < 0:
                 continue
             if ket.link[source * d + edges.ket[edge]] != partner:
-                raise ValueError("an edge of the operator does not obey its charges")
+                if ket.basis.is_abelian:
+                    raise ValueError("an edge of the operator does not obey its charges")
+                continue
+            value = edges.weight(edge, self.near, self.sector, self.far.bra, target, ket.far, partner)
             term = block(KET, ket.offset[source] + ket.column[source * d + edges.ket[edge]]
                          + self.first_column(partner), ket.width[source])
             near = block(NEAR, self.near.offset[self.sector * edges.near.count + channel]
@@ -242,18 +273,16 @@ cdef class Planner:
             at = channel * d + edges.ket[edge]
             if channel == self.near.identity:
                 term.offset += self.first_row * term.stride
-                self.plan.append(ADD, rows, columns, 0, edges.value[edge], term, term, accumulate,
-                                 sink)
+                self.plan.append(ADD, rows, columns, 0, value, term, term, accumulate, sink)
             elif self.uses[at] == 1:
-                self.plan.append(MULTIPLY, rows, columns, ket.near.dim[source], edges.value[edge],
-                                 near, term, accumulate, sink)
+                self.plan.append(MULTIPLY, rows, columns, ket.near.dim[source], value, near, term,
+                                 accumulate, sink)
             else:
                 if self.placed[at] < 0:
                     self.placed[at] = self.plan.reserve(rows, columns).offset
                     self.plan.append(MULTIPLY, rows, columns, ket.near.dim[source], 1, near, term,
                                      False, block(SCRATCH, self.placed[at], columns))
                 term = block(SCRATCH, self.placed[at], columns)
-                self.plan.append(ADD, rows, columns, 0, edges.value[edge], term, term, accumulate,
-                                 sink)
+                self.plan.append(ADD, rows, columns, 0, value, term, term, accumulate, sink)
             accumulate = True
-        return 0
+        return 0 if accumulate else self.plan.append(ZERO, rows, columns, 0, 0, sink, sink, 0, sink)

@@ -13,6 +13,7 @@ cdef class Bond:
     cdef Index length
     cdef Index* charge
     cdef Index* dim
+    cdef list _sectors
 
     cdef Index find(self, Index* charge, Index* step, Index sign, Index* moduli) noexcept
     cdef Bond resized(self, Index* dims)
@@ -20,13 +21,16 @@ cdef class Bond:
 
 
 cdef class Basis:
-    cdef readonly cnp.ndarray charges, moduli
+    cdef readonly object symmetry
+    cdef readonly cnp.ndarray states, owners, charges
     cdef readonly Index dimension, direction
+    cdef bint is_abelian
     cdef Index* charge
     cdef Index* modulus
     cdef Basis _mirror
 
     cpdef Basis mirrored(self)
+    cdef bint joins(self, Bond near, Index sector, Index state) except -1
 
 
 cdef class Tensor:

@@ -1,4 +1,4 @@
-"""The block-sparse tensor of one site of a state.
+"""The block-sparse tensor of one site.
 
     near ── tensor ── far
               │
@@ -8,6 +8,9 @@ It lives in one flat buffer. Each near sector is one row-major matrix, whose col
 (basis state, far index). A bond's charge is the total to its left, so a tensor that is stored with
 `near` on the left has far charge = near charge + basis charge. Its mirror image has `near` on the
 right and subtracts instead, which lets one code path sweep in both directions.
+
+Blocks are indexed by the outcome of a fusion: a basis state that fuses with a sector in several
+ways counts once for each, with the step in charge that it then makes.
 """
 
 cimport numpy as cnp
@@ -15,6 +18,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
+from automps.base.arrays import offsets
 from automps.blocks.dense cimport (
     bytes_of, integers_of, item_size, kind_of, new_integers, new_numbers, transpose,
 )
@@ -57,6 +61,12 @@ cdef class Bond:
     @property
     def index_charges(self):
         return np.repeat(self.charges, self.dims, axis=0)
+
+    @property
+    def sectors(self):
+        if self._sectors is None:
+            self._sectors = [tuple(row) for row in self.charges.tolist()]
+        return self._sectors
 
     def __eq__(self, other):
         return isinstance(other, Bond) and self.equals(other)
@@ -123,24 +133,37 @@ cdef class Bond:
 
 
 cdef class Basis:
-    """The charges [basis state, conserved charge] of a site. `direction` is -1 in the mirror."""
+    """A site's `states`, by their charges [state, conserved charge]. `direction` is -1 in the mirror.
 
-    def __init__(self, charges, moduli, direction=1):
-        self.charges, self.moduli = frozen_integers(charges), frozen_integers(moduli)
-        self.charge, self.modulus = integers_of(self.charges), integers_of(self.moduli)
-        self.dimension, length = (<object> self.charges).shape
-        self.direction = direction
-        if length != len(self.moduli):
-            raise ValueError("a basis needs one modulus for each conserved charge")
+    Each of the `dimension` outcomes belongs to the state in `owners`, and makes the step in `charges`.
+    """
+
+    def __init__(self, states, symmetry, direction=1):
+        self.states, self.symmetry, self.direction = frozen_integers(states), symmetry, direction
+        if self.states.shape[1] != len(symmetry):
+            raise ValueError("a basis needs a column for each conserved charge")
+        owners, steps = symmetry.branches(self.states)
+        self.owners, self.charges = frozen_integers(owners), frozen_integers(steps)
+        self.charge, self.modulus = integers_of(self.charges), integers_of(symmetry.moduli)
+        self.dimension, self.is_abelian = len(self.owners), symmetry.is_abelian
 
     cpdef Basis mirrored(self):
         if self._mirror is None:
-            self._mirror = Basis(self.charges, self.moduli, -self.direction)
+            self._mirror = Basis(self.states, self.symmetry, -self.direction)
             self._mirror._mirror = self
         return self._mirror
 
+    cdef bint joins(self, Bond near, Index sector, Index state) except -1:
+        """Whether this outcome exists for this sector."""
+        if self.is_abelian:
+            return True
+        charge = near.sectors[sector]
+        outcome = self.symmetry.added(charge, self.charges[state].tolist(), self.direction)
+        own = tuple(self.states[self.owners[state]].tolist())
+        return self.symmetry.fuses(*(charge, own, outcome)[:: self.direction])
+
     def __reduce__(self):
-        return Basis, (self.charges, self.moduli, self.direction)
+        return Basis, (self.states, self.symmetry, self.direction)
 
 
 cdef Tensor blank(Bond near, Basis basis, Bond far, Kind kind):
@@ -164,7 +187,7 @@ cdef class Tensor:
 
     cdef lay_out(self, Bond near, Basis basis, Bond far):
         cdef Index d = basis.dimension, sector, state, target, length = near.length
-        if far.length != length or basis.moduli.shape[0] != length:
+        if far.length != length or basis.charges.shape[1] != length:
             raise ValueError("the bonds and the basis must conserve the same charges")
         self.near, self.basis, self.far = near, basis, far
         self.tables = new_integers(2 * near.count * (d + 1), 0)
@@ -176,6 +199,8 @@ cdef class Tensor:
             for state in range(d):
                 target = far.find(near.charge + sector * length, basis.charge + state * length,
                                   basis.direction, basis.modulus)
+                if target >= 0 and not basis.joins(near, sector, state):
+                    target = -1
                 self.link[sector * d + state] = target
                 self.column[sector * d + state] = self.width[sector]
                 if target >= 0:
@@ -202,6 +227,12 @@ cdef class Tensor:
     cdef char* rows(self, Index sector) noexcept:
         return bytes_of(self.data) + self.offset[sector] * item_size(self.kind)
 
+    @staticmethod
+    def size_of(Bond near not None, Basis basis not None, Bond far not None):
+        cdef Tensor layout = Tensor.__new__(Tensor)
+        layout.lay_out(near, basis, far)
+        return layout.size
+
     def with_data(self, data):
         return self.holding(np.array(data, order="C"))
 
@@ -220,17 +251,21 @@ cdef class Tensor:
         image.near_orthonormal, image.far_orthonormal = self.far_orthonormal, self.near_orthonormal
         return image
 
-    def matrix(self, Index sector):
+    def matrix(self, Index sector, data=None):
         if not 0 <= sector < self.near.count:
             raise IndexError(f"no near sector {sector}")
         rows, width, start = self.near.dim[sector], self.width[sector], self.offset[sector]
-        return self.data[start : start + rows * width].reshape(rows, width)
+        data = self.data if data is None else data
+        return data[start : start + rows * width].reshape(rows, width)
 
-    def blocks(self):
+    def matrices(self):
+        return {charge: self.matrix(sector) for sector, charge in enumerate(self.near.sectors)}
+
+    def blocks(self, data=None):
         cdef Index d = self.basis.dimension, sector, state, target, start
         found = []
         for sector in range(self.near.count):
-            matrix = self.matrix(sector)
+            matrix = self.matrix(sector, data)
             for state in range(d):
                 target, start = self.link[sector * d + state], self.column[sector * d + state]
                 if target >= 0:
@@ -249,6 +284,30 @@ cdef class Tensor:
         cdef Tensor layout = Tensor(near, basis, far)
         array = np.asarray(array)
         return layout.holding(array[allowed(layout)].astype(np.result_type(array, np.float64)))
+
+    def elements(self):
+        cdef Index d = self.basis.dimension, count = self.near.count
+        at = np.flatnonzero(self.data)
+        columns, widths, starts = np.split(self.tables[count * d :], [count * d, count * (d + 1)])
+        firsts = (starts[:, None] + columns.reshape(count, d)).ravel()
+        sector = np.searchsorted(starts, at, side="right") - 1
+        row, column = np.divmod(at - starts[sector], widths[sector])
+        block = np.searchsorted(firsts, starts[sector] + column, side="right") - 1
+        far = offsets(self.far.dims)[self.tables[block]] + column - columns[block]
+        return offsets(self.near.dims)[sector] + row, block % d, far, self.data[at]
+
+    @staticmethod
+    def from_elements(Bond near not None, Basis basis not None, Bond far not None, rows, states,
+                      columns, values):
+        cdef Tensor layout = Tensor(near, basis, far)
+        cdef Index d = basis.dimension, count = near.count
+        firsts, widths, starts = np.split(layout.tables[count * d :], [count * d, count * (d + 1)])
+        sector = np.repeat(np.arange(count), near.dims)[rows]
+        block = sector * d + states
+        at = starts[sector] + (rows - offsets(near.dims)[sector]) * widths[sector] + firsts[block]
+        data = np.zeros(layout.size, np.result_type(values, np.float64))
+        data[at + columns - offsets(far.dims)[layout.tables[block]]] = values
+        return layout.holding(data)
 
     def __reduce__(self):
         return Tensor, (self.near, self.basis, self.far, self.data)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from threading import Thread
 from typing import TypeVar
 
+from automps.base.errors import warn
 from automps.blocks.blas import blas_threads
 from automps.blocks.crew import Crew, can_gather
-from automps.errors import warn
 
 __all__ = ["available_threads", "blas_threads", "on_threads"]
 

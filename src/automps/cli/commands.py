@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from automps import __version__
+from automps.base.errors import AutompsError, AutompsWarning
 from automps.cli.signals import Signals, Stopped, handling_signals
-from automps.errors import AutompsError, AutompsWarning
 from automps.files.schema import SolveTable
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])

@@ -11,14 +11,14 @@ from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
 from automps.api.expression import Expression
 from automps.api.local import Local
-from automps.api.model import Model
 from automps.api.mps import MPS
+from automps.base.errors import AutompsError, located
 from automps.cli.opening import open_model
 from automps.cli.outputs import check_file, write_file
 from automps.drawing.boxes import draw_expectation
 from automps.drawing.diagram import MAX_ROWS
 from automps.drawing.picture import Picture, file_content
-from automps.errors import AutompsError, located
+from automps.model.model import Model
 from automps.spaces.lattice import Chain
 
 

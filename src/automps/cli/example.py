@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
+from automps.base.errors import AutompsError, match_name, suggestion
 from automps.cli.outputs import check_file, notice, write_file
-from automps.errors import AutompsError, match_name, suggestion
 
 _STARTERS = files("automps") / "starters"
 

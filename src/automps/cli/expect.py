@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from automps.api.measure_sizes import require_room
-from automps.api.model import Model
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
+from automps.base.errors import AutompsError
 from automps.blocks.threads import on_threads
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs
-from automps.errors import AutompsError
+from automps.model.measure_sizes import require_room
+from automps.model.model import Model
 
 
 def expect(

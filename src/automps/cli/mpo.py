@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from automps.mps.dense import require_dense_matrix
+from automps.base.errors import AutompsError
 from automps.cli.opening import open_model
 from automps.cli.outputs import Outputs, announce, check_file
-from automps.errors import AutompsError
 from automps.files.atomic import replacing
+from automps.mps.dense import require_dense_matrix
 
 
 def mpo(

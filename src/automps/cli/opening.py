@@ -5,11 +5,11 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from automps.api.model import Model
-from automps.errors import AutompsError, located
+from automps.base.errors import AutompsError, located
+from automps.base.typeset import plain
 from automps.files.schema import SolveTable
 from automps.files.toml import parse_value
-from automps.typeset import plain
+from automps.model.model import Model
 
 
 def open_model(path: str, settings: Sequence[str]) -> tuple[Model, float]:

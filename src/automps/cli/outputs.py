@@ -7,13 +7,13 @@ from pathlib import Path
 
 import click
 
-from automps.api.measure_sizes import AS_CSV, AS_JSON
 from automps.api.storage import Storable, save
+from automps.base.errors import AutompsError
 from automps.cli.summary import summary
 from automps.drawing.plots import plot_report, require_plottable
-from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable, write_bytes
 from automps.files.results import Report, csv_text, json_text
+from automps.model.measure_sizes import AS_CSV, AS_JSON
 
 
 class Outputs:

@@ -8,16 +8,16 @@ from pathlib import Path
 import click
 
 from automps import __version__
+from automps.base.errors import AutompsError, match_name
+from automps.base.typeset import plain
 from automps.cli.opening import setting, solve_keys
 from automps.cli.outputs import announce, notice
 from automps.cli.signals import Stopped
-from automps.errors import AutompsError, match_name
 from automps.files.model_file import read_model
 from automps.files.results import json_text
 from automps.scans.columns import Row, axis_column
 from automps.scans.progress import verdict
 from automps.scans.scan import Scan
-from automps.typeset import plain
 
 POINTS_FAILED = 3
 

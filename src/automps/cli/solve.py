@@ -11,19 +11,19 @@ from typing import Any
 import click
 
 from automps import __version__
-from automps.api.checkpoints import Checkpoints
-from automps.api.dmrg import with_defaults
-from automps.api.measure_sizes import require_room
-from automps.api.model import Model
-from automps.algorithms.sweep.result import Result
-from automps.blocks.threads import available_threads
 from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
+from automps.algorithms.sweep.result import Result
+from automps.api.dmrg import with_defaults
+from automps.base.errors import AutompsError
+from automps.blocks.threads import available_threads
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs, notice
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
-from automps.errors import AutompsError
 from automps.files.lock import InUseError, locked
+from automps.model.checkpoints import Checkpoints
+from automps.model.measure_sizes import require_room
+from automps.model.model import Model
 
 _WORTH_A_MENTION = 10**8
 

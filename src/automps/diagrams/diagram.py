@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from automps.arrays import Array, Indices
 from automps.automata.letter import Letter
+from automps.base.arrays import Array, Indices
 
 Closure = Literal["open", "trace"]
 

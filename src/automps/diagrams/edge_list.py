@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from automps.arrays import Array, Indices, offsets
 from automps.automata.letter import Letter
+from automps.base.arrays import Array, Indices, offsets
 from automps.diagrams.diagram import Closure, Diagram, Layer
 
 

@@ -1,9 +1,12 @@
 """The numbers that a reduced diagram holds: one sparse tensor for each site."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from automps.arrays import Array, Indices
+from automps.base.arrays import Array, Indices
+
+_LARGEST_SHARED = 100_000  # elements: comparing larger sites would double the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,29 @@ class Transitions:
     target_charges: Indices
 
 
+class Identities(NamedTuple):
+    """For each cut, the channel that is the identity to its left, and to its right, or −1."""
+
+    started: list[int]
+    finished: list[int]
+
+
 def widths_of(sites: Sequence[Transitions]) -> tuple[int, ...]:
     """The number of channels at each of the N + 1 cuts."""
     return (len(sites[0].source_charges), *(len(site.target_charges) for site in sites))
+
+
+def shared(sites: Iterable[Transitions]) -> tuple[Transitions, ...]:
+    """Equal sites as one object, so that all the work on them is done once."""
+    known: dict[object, Transitions] = {}
+
+    def key(site: Transitions) -> object:
+        if len(site.value) > _LARGEST_SHARED:
+            return site
+        return (
+            len(site.source_charges),
+            len(site.target_charges),
+            *(a.tobytes() for a in vars(site).values()),
+        )
+
+    return tuple(known.setdefault(key(site), site) for site in sites)

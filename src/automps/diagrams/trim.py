@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, Indices, frozen
+from automps.base.arrays import Array, Indices, frozen
 from automps.diagrams.diagram import Diagram, Layer
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import ceil
 
-from automps.automata.agent import Agent, Rule
+from automps.automata.agents.agent import Agent, Rule
 from automps.automata.letter import IDENTITY
 from automps.drawing.dot import INK, MUTED, PLAIN, SHADED
 from automps.drawing.labels import clipped, extent, weighted

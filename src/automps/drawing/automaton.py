@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from automps.arrays import Array
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.drawing.dot import MUTED, PLAIN, SHADED, graph, statement
 from automps.drawing.labels import clipped, number, summed, weighted
 from automps.drawing.picture import Picture
-from automps.errors import AutompsError
 
 MAX_STATES, MAX_ARROWS = 200, 600
 TRACE_CAPTION = "Trace closure: a walk ends where it began"

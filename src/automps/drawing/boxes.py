@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 
+from automps.base.errors import AutompsError
 from automps.drawing.dot import MUTED, PLAIN, SHADED, TINTED, graph, statement
 from automps.drawing.labels import clipped, extent
 from automps.drawing.picture import Picture
 from automps.drawing.shortening import stretches
 from automps.drawing.sketch import Sketch
-from automps.errors import AutompsError
 
 MAX_FACTORS = 400
 _HEIGHT, _LEG, _GAP = 30.0, 26.0, 44.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.trim import reachable
 from automps.drawing.automaton import TRACE_CAPTION

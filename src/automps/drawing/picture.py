@@ -5,7 +5,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 
 MAX_SECONDS = 60
 _GET_GRAPHVIZ = (

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError, located
+from automps.base.extras import optional_module
 from automps.drawing.labels import clipped
-from automps.errors import AutompsError, located
-from automps.extras import optional_module
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.drawing.labels import clipped
 from automps.drawing.plots import MAX_PANELS, Panel, plot_panels, require_plottable
-from automps.errors import AutompsError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,6 @@
-"""The paper's cache of environments, for any operator between any two states.
+"""The cache of environments, for any operator between any two states.
+
+Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008):
 
     L(i+1) = L(i) · E(i)        R(i−1) = E(i) · R(i)
 
@@ -8,20 +10,20 @@ A move to a neighbouring site costs one extension, whatever the length of the ch
 """
 
 import math
-import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from automps.blocks.channels import Environment
-from automps.blocks.contract import Effective, close, extend
+from automps.blocks.contract import close, extend
 from automps.blocks.tensor import Tensor
-from automps.chain.directed import LEFTWARD, RIGHTWARD, Directed, identity_sites
-from automps.mps.mpo import MPO
-from automps.mps.mps import MPS
+from automps.environments.effective import Effective
 from automps.environments.spill import Latest
+from automps.mps.mpo import MPO, identity
+from automps.mps.mps import MPS
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
 
 class Stack(Protocol):
@@ -33,68 +35,37 @@ class Stack(Protocol):
     def append(self, environment: Environment, /) -> None: ...
 
 
-class Tensors:
-    """The tensors of a state that is being changed, each facing whichever way it was made."""
-
-    def __init__(self, tensors: Iterable[Tensor]) -> None:
-        self._tensors = list(tensors)
-        self._caches: list[weakref.ref[Environments]] = []
-
-    def __len__(self) -> int:
-        return len(self._tensors)
-
-    def __getitem__(self, site: int) -> Tensor:
-        return self._tensors[site]
-
-    def __setitem__(self, site: int, tensor: Tensor) -> None:
-        self._tensors[site] = tensor
-        for reference in self._caches:
-            if cache := reference():
-                cache.forget(site)
-
-    def facing(self, site: int, direction: int) -> Tensor:
-        """The tensor with its far bond in this direction."""
-        tensor = self._tensors[site]
-        return tensor if tensor.basis.direction == direction else tensor.mirrored()
-
-    def widest_bond(self) -> int:
-        return max(max(tensor.near.dimension, tensor.far.dimension) for tensor in self._tensors)
-
-    def report_to(self, cache: "Environments") -> None:
-        self._caches.append(weakref.ref(cache))
-
-    def copy(self) -> "Tensors":
-        """The present state, which later changes to this one leave alone."""
-        return Tensors(self._tensors)
-
-
 class Environments:
     """The environments of <bra|operator|ket>, built on demand, in numbers of `dtype`.
 
     A solver keeps its state in canonical form, and says so with `canonical`: energies are then
     held as shifts. Otherwise each environment is scaled as needed, so that none overflows.
+    `boundaries` stand for whatever lies left of the first site and right of the last.
     """
 
     def __init__(
         self,
-        operator: Directed,
+        operator: MPO,
         ket: Tensors,
         bra: Tensors,
         dtype: DTypeLike,
         *,
         canonical: bool = False,
         new_stack: Callable[[], Stack] = list,
+        boundaries: tuple[Environment | None, Environment | None] = (None, None),
     ) -> None:
         self.operator, self.ket, self.bra, self.canonical = operator, ket, bra, canonical
         self.extensions, self._last = 0, len(ket) - 1
         self._stacks = {RIGHTWARD: new_stack(), LEFTWARD: new_stack()}
-        for direction, site, cut in (RIGHTWARD, 0, 0), (LEFTWARD, len(ket) - 1, len(ket)):
-            channels, moduli = operator.channels(cut, direction), operator.chain.moduli
+        ends = (RIGHTWARD, 0, 0), (LEFTWARD, len(ket) - 1, len(ket))
+        for (direction, site, cut), given in zip(ends, boundaries, strict=True):
             bra_end, ket_end = bra.facing(site, direction).near, ket.facing(site, direction).near
-            boundary = Environment.boundary(bra_end, channels, ket_end, moduli, dtype)
-            self._stacks[direction].append(boundary)
+            channels = operator.channels(cut, direction)
+            self._stacks[direction].append(
+                given or Environment.boundary(bra_end, channels, ket_end, dtype)
+            )
         for state in {ket, bra}:
-            state.report_to(self)
+            state.watch(self.forget)
 
     def forget(self, site: int) -> None:
         """Drop every environment that holds this site."""
@@ -124,7 +95,7 @@ class Environments:
         return stack[depth]
 
     def effective(self, site: int, direction: int) -> Effective:
-        """The paper's matrix for one site: everything contracted but that site's tensors."""
+        """The operator on one site: everything contracted but that site's tensors."""
         near, far = self.behind(site, direction), self.behind(site, -direction)
         edges = self.operator.edges(site, direction)
         return Effective(near, edges, self.ket.facing(site, direction), far)
@@ -156,12 +127,11 @@ def between(
     bra: MPS, operator: MPO | None, ket: MPS, new_stack: Callable[[], Stack] = list
 ) -> Environments:
     """The environments of open states and an open operator, or the identity for None."""
-    directed = Directed(ket.chain, operator.sites if operator else identity_sites(ket.chain))
-    is_complex = directed.is_complex or any(np.iscomplexobj(t.data) for t in bra.sites + ket.sites)
+    operator = operator or identity(ket.chain, [site.basis for site in ket.sites])
+    dtype = np.result_type(bra.dtype, ket.dtype, complex if operator.is_complex else float)
     kets = Tensors(ket.sites)
     bras = kets if bra is ket else Tensors(bra.sites)
-    dtype = np.complex128 if is_complex else np.float64
-    return Environments(directed, kets, bras, dtype, new_stack=new_stack)
+    return Environments(operator, kets, bras, dtype, new_stack=new_stack)
 
 
 def expectation(bra: MPS, operator: MPO | None, ket: MPS) -> tuple[complex, float]:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 
 
 class RingEnvironments:

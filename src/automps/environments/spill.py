@@ -7,8 +7,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from automps.base.errors import AutompsError
 from automps.blocks.channels import Environment
-from automps.errors import AutompsError
 
 _WORKING_DEPTH = 2  # a step reads this many from the top of each stack
 

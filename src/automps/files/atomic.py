@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 
 
 def require_writable(path: str | PathLike[str]) -> None:

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from automps.diagrams.integrals import MAX_INTEGRALS, Basis, Integrals
-from automps.errors import AutompsError, located, warn
+from automps.base.errors import AutompsError, located, warn
+from automps.diagrams.sources.integrals import MAX_INTEGRALS, Basis, Integrals
 from automps.files import fcidump_spins as spins
 from automps.files.fcidump_header import Header, LineError
 from automps.files.fcidump_partners import (

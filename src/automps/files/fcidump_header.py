@@ -2,7 +2,7 @@
 
 import re
 
-from automps.diagrams.integrals import MAX_ORBITALS, IsymStyle
+from automps.diagrams.sources.integrals import MAX_ORBITALS, IsymStyle
 
 MAX_HEADER = 1_000_000
 _START = re.compile(r"\s*[&$]\s*FCI", re.IGNORECASE)

@@ -7,8 +7,8 @@ says which kind a file holds, so the listing must show it.
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.errors import warn
+from automps.base.arrays import Array, Indices
+from automps.base.errors import warn
 from automps.files.fcidump_header import LineError
 from automps.files.fcidump_rows import Rows
 

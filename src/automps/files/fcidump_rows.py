@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array, Indices
+from automps.base.arrays import Array, Indices
 from automps.files.fcidump_header import LineError
 
 _BARE_EXPONENT = re.compile(r"(?<=[0-9.])([-+][0-9]{3})$")  # Fortran writes 1e-100 as 1.0-100

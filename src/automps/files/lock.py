@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.atomic import is_stream, require_writable, try_lock
 
 _held: set[int] = set()

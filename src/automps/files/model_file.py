@@ -11,13 +11,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from automps.automata.names import parameter_named
-from automps.errors import AutompsError, located, suggestion
+from automps.automata.language.names import parameter_named
+from automps.base.errors import AutompsError, located, suggestion
+from automps.base.typeset import plain
 from automps.files.schema import ModelTable
 from automps.files.tables import numbers
 from automps.files.text import read_verbatim
 from automps.files.toml import parse_toml
-from automps.typeset import plain
 
 MAX_BYTES = 2**26
 # In "data\terms.txt", TOML and Python take \t for a tab.

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.tables import (
     AnyCase,
     Count,

@@ -15,9 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from automps.errors import AutompsError, suggestion
+from automps.base.errors import AutompsError, suggestion
+from automps.base.typeset import plain
 from automps.files.toml import MAX_NESTING, TOO_DEEP
-from automps.typeset import plain
 
 Item = TypeVar("Item")
 

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import real_if_exact
 from automps.automata.arithmetic import OPERATIONS
-from automps.automata.names import parameter_named
-from automps.automata.parameters import resolve_parameters
-from automps.automata.parser import parse_number
-from automps.diagrams.term_list import TermList
-from automps.errors import AutompsError
+from automps.automata.language.names import parameter_named
+from automps.automata.language.parameters import resolve_parameters
+from automps.automata.language.parser import parse_number
+from automps.base.arrays import real_if_exact
+from automps.base.errors import AutompsError
+from automps.base.typeset import SUPERSCRIPTS, plain
+from automps.diagrams.sources.term_list import TermList
 from automps.files.text import read_verbatim
-from automps.typeset import SUPERSCRIPTS, plain
 
 _NAME = r"[^\W\d]\w*|\|[^|<>]*><[^|<>]*\|"
 _BRACKETED = re.compile(rf"({_NAME})\[([-+]?[0-9]+)\]")

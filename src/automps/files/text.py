@@ -8,8 +8,8 @@ import zlib
 from os import PathLike
 from pathlib import Path
 
-from automps.errors import AutompsError, located
-from automps.typeset import plain, with_newlines
+from automps.base.errors import AutompsError, located
+from automps.base.typeset import plain, with_newlines
 
 MAX_BYTES = 2**30
 MAX_LINES = 50_000_000

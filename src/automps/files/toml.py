@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from automps.automata.mark import Mark
-from automps.errors import AutompsError
-from automps.typeset import DOUBLE_QUOTES, SINGLE_QUOTES, doubtful_comma, plain
+from automps.base.errors import AutompsError
+from automps.base.typeset import DOUBLE_QUOTES, SINGLE_QUOTES, doubtful_comma, plain
 
 MAX_NESTING = 32
 TOO_DEEP = f"lists, tables or keys are nested too deeply: the limit is {MAX_NESTING}."

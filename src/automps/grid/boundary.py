@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.comb import AFTER, BEFORE, NORM, Edge, Row, facing
 from automps.grid.subspace import Coupling, dominant_columns, gaussian, sampled_columns
 from automps.grid.transfer import Blocks, Pair, add, closed, mirrored, pushed, rescaled

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array, frozen, real_if_exact
-from automps.errors import AutompsError
+from automps.base.arrays import Array, frozen, real_if_exact
+from automps.base.errors import AutompsError
 from automps.grid.steps import Steps
 from automps.grid.terms import Factors, Terms
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.terms import Terms
 
 BEFORE, AFTER = 1, -1

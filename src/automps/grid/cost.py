@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import prod
 
-from automps.limits import require_memory
+from automps.base.limits import require_memory
 from automps.grid.comb import Row
 from automps.grid.seams import opened_shapes
 

@@ -5,11 +5,11 @@ from math import prod
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.automata.tiling import LEFT, TORUS, UP, neighbour
+from automps.automata.agents.tiling import LEFT, TORUS, UP, neighbour
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.base.limits import number
 from automps.blocks.labelled import Labelled, contract
-from automps.limits import number
-from automps.errors import AutompsError
 
 MAX_DENSE_ELEMENTS = 2**26
 

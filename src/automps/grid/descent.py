@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 
 _MEMORY = 30
 _BACKTRACKS = 3

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.boundary import Boundary, absorbed, outer_boundary
 from automps.grid.comb import AFTER, BEFORE, IDENTITY, PLAIN, SUM, Edge, Row, restricted
 from automps.grid.transfer import (

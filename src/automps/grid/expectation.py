@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.limits import number, require_memory
-from automps.errors import AutompsError
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.base.limits import number, require_memory
 from automps.grid.comb import PLAIN, Row, comb
 from automps.grid.cost import Cost
 from automps.grid.environments import Environments

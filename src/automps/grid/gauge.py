@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array, thin_svd
-from automps.automata.tiling import DOWN, RIGHT
+from automps.automata.agents.tiling import DOWN, RIGHT
+from automps.base.arrays import Array, thin_svd
 from automps.grid.peps import normalized
 from automps.grid.seams import opened
 

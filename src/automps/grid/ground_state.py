@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.automata.tiling import OPEN
-from automps.errors import AutompsError
+from automps.automata.agents.tiling import OPEN
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.grid.comb import Row, comb
 from automps.grid.cost import Cost
 from automps.grid.gauge import prepared

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.automata.tiling import DOWN, RIGHT
+from automps.automata.agents.tiling import DOWN, RIGHT
+from automps.base.arrays import Array
 from automps.grid.peps import normalized
 
 _MOMENTUM = 0.9

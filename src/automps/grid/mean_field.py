@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.terms import Factors, Terms
 
 _ATTEMPTS, _SWEEPS = 3, 12

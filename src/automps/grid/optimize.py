@@ -5,11 +5,11 @@ from math import prod
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.krylov.generalized import inverse_norm, lowest_factor
+from automps.base.arrays import Array
 from automps.grid.comb import IDENTITY, Row
 from automps.grid.descent import Point
 from automps.grid.environments import Environments
+from automps.krylov.generalized import inverse_norm, lowest_factor
 
 _CUTOFF, _DAMPING = 1e-8, 1e-4
 _PRECONDITIONER_FLOOR = 1e-3

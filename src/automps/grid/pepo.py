@@ -7,11 +7,20 @@ from functools import cache
 
 import numpy as np
 
-from automps.arrays import Array, Indices, frozen, real_if_exact
-from automps.automata.agent_pictures import BACKGROUND, BOUNDARY, EXTERIOR, INTERIOR, Compiler
+from automps.automata.agents.pictures import BACKGROUND, BOUNDARY, EXTERIOR, INTERIOR, Compiler
+from automps.automata.agents.tiling import (
+    LEFT,
+    OPEN,
+    RIGHT,
+    UP,
+    Tiling,
+    answered,
+    neighbour,
+    signals_of,
+)
 from automps.automata.letter import Letter
-from automps.automata.tiling import LEFT, OPEN, RIGHT, UP, Tiling, answered, neighbour, signals_of
-from automps.limits import require_memory
+from automps.base.arrays import Array, Indices, frozen, real_if_exact
+from automps.base.limits import require_memory
 from automps.grid.collector import Collector
 from automps.grid.steps import Steps
 from automps.grid.terms import Terms

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array, frozen, real_if_exact
-from automps.automata.tiling import neighbour
-from automps.errors import AutompsError
+from automps.automata.agents.tiling import neighbour
+from automps.base.arrays import Array, frozen, real_if_exact
+from automps.base.errors import AutompsError
 from automps.spaces.lattice import Chain
 
 LEGS = ("up", "left", "right", "down")

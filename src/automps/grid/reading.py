@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.environments import Environments
 
 ROUNDING = 1e-14

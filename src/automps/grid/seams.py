@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.automata.tiling import OPEN, neighbour
+from automps.automata.agents.tiling import OPEN, neighbour
+from automps.base.arrays import Array
 
 
 def opened_shapes(shapes: Sequence[Sequence[int]], shape: tuple[int, int]) -> list[list[int]]:

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.errors import AutompsError
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.grid.descent import Descent
 from automps.grid.environments import Environments
 from automps.grid.gauge import prepared

@@ -8,8 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from automps.arrays import Array, thin_svd
-from automps.automata.tiling import DOWN, LEFT, RIGHT, UP
+from automps.automata.agents.tiling import DOWN, LEFT, RIGHT, UP
+from automps.base.arrays import Array, thin_svd
 from automps.grid.mean_field import product_state
 from automps.grid.terms import Factors, Terms
 

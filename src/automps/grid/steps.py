@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.mps.mpo import MPO
+from automps.base.arrays import Array
 from automps.diagrams.diagram import Diagram
+from automps.mps.mpo import MPO
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 

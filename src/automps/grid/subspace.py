@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import lapack
 
-from automps.arrays import Array, frozen, thin_svd
+from automps.base.arrays import Array, frozen, thin_svd
 
 # Each (near, fars) adds near @ fars[group].T to each of those groups of the matrix's columns.
 Coupling = Sequence[tuple[Array, Mapping[int, Array]]]

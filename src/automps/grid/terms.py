@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 
 Factors = tuple[tuple[int, int], ...]
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.grid.comb import Edge
 
 Blocks = dict[int, Array]

@@ -9,7 +9,7 @@ from math import exp, prod
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.blocks.labelled import largest_intermediate
 from automps.grid.dense import contracted, labelled
 from automps.grid.peps import normalized

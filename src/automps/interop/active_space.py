@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import Array, Indices, finite_numbers, is_integer
-from automps.diagrams._sweep import ROUNDING
-from automps.errors import AutompsError, suggestion
-from automps.extras import optional_module
+from automps.base.arrays import Array, Indices, finite_numbers, is_integer
+from automps.base.errors import AutompsError, suggestion
+from automps.base.extras import optional_module
+from automps.diagrams.reduction._sweep import ROUNDING
 
 # Beside the largest integral: what a nearly dependent basis does to their hermiticity, and what
 # PySCF's tolerance for a symmetric geometry does to those that the point group forbids.

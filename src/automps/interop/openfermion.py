@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import finite_numbers
-from automps.diagrams.term_list import TermList, joined
-from automps.errors import AutompsError
-from automps.extras import optional_module
+from automps.base.arrays import finite_numbers
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
+from automps.diagrams.sources.term_list import TermList, joined
 from automps.interop.products import Factor, Imported, multiplied_out
 
 _LADDER = ("C", "Cdag")

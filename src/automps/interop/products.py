@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from automps.arrays import real_if_exact
-from automps.diagrams.term_list import TermList
-from automps.errors import AutompsError
+from automps.base.arrays import real_if_exact
+from automps.base.errors import AutompsError
+from automps.diagrams.sources.term_list import TermList
 
 Factor: TypeAlias = tuple[int, Sequence[tuple[complex, str]]]
 """A site, and the weighted operators whose sum acts on it."""

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import is_integer
-from automps.limits import require_memory
-from automps.errors import AutompsError
-from automps.extras import optional_module
+from automps.base.arrays import is_integer
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
+from automps.base.limits import require_memory
 from automps.interop.active_space import ActiveSpace, active_space, is_usual_irrep, with_symmetry
 
 _OVERLAP = 1e-6

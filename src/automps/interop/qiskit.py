@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from automps.errors import AutompsError
-from automps.extras import optional_module
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
 from automps.interop.products import Factor, Imported, multiplied_out
 
 # By the names of Qiskit's BitTerm, which has no label in Qiskit 1.

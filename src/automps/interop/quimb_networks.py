@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import Array, finite_numbers
-from automps.automata.tiling import neighbour
-from automps.errors import AutompsError, library_of
-from automps.extras import optional_module
+from automps.automata.agents.tiling import neighbour
+from automps.base.arrays import Array, finite_numbers
+from automps.base.errors import AutompsError, library_of
+from automps.base.extras import optional_module
 from automps.spaces.lattice import Chain
 
 _CLASSES = {

@@ -9,14 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 from scipy.sparse.linalg import LinearOperator
 
-from automps.arrays import Array, Indices
-from automps.mps.vectorized import open_operator
-from automps.limits import require_memory
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError
+from automps.base.limits import require_memory, spread
+from automps.diagrams.transitions import Transitions
 from automps.mps.mpo import MPO
 from automps.mps.sector_basis import SectorBasis, beginnings, middle_cut
-from automps.chain.train import spread
-from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
 
 MAX_ELEMENTS = 2**28
 _BYTES_PER_ELEMENT = 64  # a value and its labels, with the copies made on the way
@@ -104,7 +102,7 @@ def linear_operator(operator: MPO, basis: SectorBasis) -> "LinearOperator[Any]":
 
 
 def _scaled_sites(operator: MPO) -> list[Transitions]:
-    line = open_operator(operator)
+    line = operator.opened()
     pairs = zip(line.sites, spread(line.log_scale, len(line.sites)), strict=True)
     return [replace(site, value=factor * site.value) for site, factor in pairs]
 

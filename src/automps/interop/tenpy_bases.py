@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.errors import AutompsError
-from automps.extras import optional_module
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
 from automps.spaces.catalogue import named_site
-from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
+from automps.symmetry.charges import Charge
 
 
 class Counterpart(NamedTuple):

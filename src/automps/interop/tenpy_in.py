@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import Array, Indices, finite_numbers
+from automps.base.arrays import Array, Indices, finite_numbers
+from automps.base.errors import AutompsError, library_of
+from automps.diagrams.transitions import Transitions
+from automps.interop.tenpy_bases import Counterpart, counterpart, library, matched, with_charges
 from automps.mps import state_algebra
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 from automps.mps.recharging import operator_on, state_on
-from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError, library_of
-from automps.interop.tenpy_bases import Counterpart, counterpart, library, matched, with_charges
-from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
+from automps.symmetry.charges import Charge
 
 # What TeNPy's charges may be here, in order of preference.
 _OUR_NAMES = {

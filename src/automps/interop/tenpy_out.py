@@ -9,20 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.mps.vectorized import open_operator
-from automps.chain.directed import identity_channels
-from automps.limits import require_memory
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError
+from automps.base.limits import require_memory, spread
+from automps.diagrams.transitions import Transitions
+from automps.interop.tenpy_bases import library, matched, with_charges
+from automps.interop.tenpy_sites import tenpy_sites
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 from automps.mps.recharging import operator_on, state_on
-from automps.chain.train import spread
-from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
-from automps.interop.tenpy_bases import library, matched, with_charges
-from automps.interop.tenpy_sites import tenpy_sites
-from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain
+from automps.symmetry.charges import Charge
 
 
 class _Target(NamedTuple):
@@ -74,7 +71,7 @@ def operator(source: MPO, sites: object) -> Any:
     At every cut, the first channel holds only identities to its left (IdL), and the last only
     identities to its right (IdR). Where the least MPO lacks one of them, an idle one is added.
     """
-    target, line = _target(source.chain, sites), open_operator(source)
+    target, line = _target(source.chain, sites), source.opened()
     with _under_their_charges(target, parity=source.chain.has_fermions):
         reduced = operator_on(target.chain, line.sites, line.log_scale)
     scale, *factors = spread(reduced.log_scale, len(line.sites))
@@ -161,7 +158,7 @@ def _tensor(array: Array, site: Any, bonds: tuple[Indices, Indices], labels: lis
 
 def _standard_cuts(chain: Chain, sites: Sequence[Transitions]) -> list[tuple[Indices, Indices]]:
     """For each cut, where each channel goes in TeNPy's form, and the charges of the places."""
-    starts, finishes = identity_channels(chain, sites)
+    starts, finishes = MPO(chain, tuple(sites)).identities
     # A walk must leave the one before it enters the other, even if it is all identities.
     starts[-1] = -1
     tables = [sites[0].source_charges, *(site.target_charges for site in sites)]

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.errors import AutompsError
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError
 from automps.interop.tenpy_bases import built_in_kind, counterpart, library
-from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
+from automps.symmetry.symmetry import Symmetry
 
 
 def tenpy_sites(chain: Chain) -> list[Any]:
@@ -66,7 +66,7 @@ def _has_stock_charges(site: Site, theirs: Any, chain: Chain) -> bool:
 def _set_charges(theirs: Any, table: Indices, chain: Chain) -> None:
     tenpy, table = library(), table[counterpart(theirs).order]
     for name in sorted(theirs.opnames):
-        if not _has_one_charge(theirs.get_op(name).to_ndarray(), table, chain.moduli):
+        if not _has_one_charge(theirs.get_op(name).to_ndarray(), table, chain._symmetry):
             theirs.remove_op(name)
     names = [f"2*{name}" if q.unit == 0.5 else name for name, q in chain.conserved.items()]
     info = tenpy.ChargeInfo(np.maximum(chain.moduli, 1), names)
@@ -74,7 +74,7 @@ def _set_charges(theirs: Any, table: Indices, chain: Chain) -> None:
     theirs.sort_charge()
     # TeNPy reads the string of a lone fermion operator off a charge that counts fermions.
     tables = dict(zip(chain.sites, chain.charges, strict=True))
-    counts = chain.moduli % 2 == 0
+    counts = chain._symmetry.shows_parity.copy()
     for site, charges in tables.items():
         counts &= (charges % 2 == site.parity[:, None]).all(axis=0)
     if counts.any():
@@ -84,7 +84,7 @@ def _set_charges(theirs: Any, table: Indices, chain: Chain) -> None:
 def _add_operators(site: Site, theirs: Any) -> None:
     """The user's own operators, less those that TeNPy cannot hold because they mix charges."""
     kind, order = built_in_kind(site), counterpart(theirs).order
-    moduli = np.where(theirs.leg.chinfo.mod == 1, 0, theirs.leg.chinfo.mod)
+    symmetry = Symmetry(np.where(theirs.leg.chinfo.mod == 1, 0, theirs.leg.chinfo.mod))
     for name, ours in site.operators.items():
         if name in (kind.operators if kind else ["I"]):
             continue
@@ -96,11 +96,11 @@ def _add_operators(site: Site, theirs: Any) -> None:
                 f'"{name}" means something else on TeNPy\'s {type(theirs).__name__}. Rename the '
                 "operator, or pass TeNPy sites of your own."
             )
-        if _has_one_charge(matrix, theirs.leg.to_qflat(), moduli):
+        if _has_one_charge(matrix, theirs.leg.to_qflat(), symmetry):
             theirs.add_op(name, matrix, need_JW=site.is_odd(ours), permute_dense=False)
 
 
-def _has_one_charge(matrix: Array, table: Indices, moduli: Indices) -> bool:
+def _has_one_charge(matrix: Array, table: Indices, symmetry: Symmetry) -> bool:
     bra, ket = np.nonzero(matrix)
-    changes = wrapped(table[bra] - table[ket], moduli)
+    changes = symmetry.wrapped(table[bra] - table[ket])
     return bool((changes == changes[:1]).all())

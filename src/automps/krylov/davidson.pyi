@@ -1,17 +1,12 @@
-from automps.arrays import Array
-from automps.blocks.contract import Effective
-from automps.blocks.tensor import Tensor
+from automps.base.arrays import Array
+from automps.krylov.operator import LocalOperator
 
 class Lowest:
-    tensor: Tensor
+    vector: Array
     value: float
     first_value: float
-    products: int
+    matvecs: int
 
 def lowest(
-    operator: Effective,
-    most_products: int,
-    enough: float,
-    reduction: float,
-    avoided: Array | None = None,
+    operator: LocalOperator, start: Array, max_matvecs: int, enough: float, reduction: float
 ) -> Lowest: ...

@@ -1,18 +1,18 @@
-"""The lowest eigenvector of an effective operator, by Davidson's method from the current tensor."""
+"""The lowest eigenvector of a local operator (Davidson, J. Comput. Phys. 17, 87, 1975)."""
 
 cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
+import numpy as np
 from numpy.linalg import LinAlgError
 
-from automps.blocks.contract cimport Effective
 from automps.blocks.dense cimport (
     COMPLEX_DOUBLE, DOUBLE, Index, Kind, add, bytes_of, converted, dot, element, is_complex,
-    is_single, item_size, new_numbers, product, set_element,
+    is_single, item_size, kind_of, new_numbers, product, set_element,
 )
 from automps.blocks.lapack cimport eigenvectors, householder_rows
-from automps.blocks.tensor cimport Tensor
+from automps.krylov.operator cimport LocalOperator
 
 cnp.import_array()
 
@@ -22,25 +22,25 @@ cdef enum:
     # A long solve needs room for a whole cluster of nearly equal levels. A short one does not.
     MAX_VECTORS = 32
     SHORT_VECTORS = 8
-    SHORT_PRODUCTS = 32
+    SHORT_MATVECS = 32
     SAMPLES = 4096
 
 
 cdef class Lowest:
-    """What a solve found. The values leave out the environments' shifts."""
+    """What a solve found. `first_value` belongs to the start."""
 
-    cdef readonly Tensor tensor
+    cdef readonly cnp.ndarray vector
     cdef readonly double value, first_value
-    cdef readonly Index products
+    cdef readonly Index matvecs
 
 
 cdef class Subspace:
     """Orthonormal vectors, their images under the operator, and its matrix between them."""
 
-    cdef Effective operator
+    cdef LocalOperator operator
     cdef Kind kind, small_kind
-    cdef Index size, stride, count, room, avoided_count
-    cdef cnp.ndarray memory, avoided, small
+    cdef Index size, stride, count, room
+    cdef cnp.ndarray memory, small
     cdef char* vectors
     cdef char* images
     cdef Complex* matrix    # [room, room]
@@ -49,9 +49,9 @@ cdef class Subspace:
     cdef Complex* packed    # scratch for LAPACK
     cdef double value
 
-    def __init__(self, Effective operator, Index room, cnp.ndarray avoided):
+    def __init__(self, LocalOperator operator, Index room):
         self.operator, self.room = operator, room
-        self.kind, self.size = operator.kind, operator.ket.size
+        self.kind, self.size = operator.kind, operator.size
         self.small_kind = COMPLEX_DOUBLE if is_complex(self.kind) else DOUBLE
         self.stride = (self.size + 15) // 16 * 16
         self.memory = new_numbers(self.kind, 2 * room * self.stride + 16)
@@ -61,9 +61,6 @@ cdef class Subspace:
         self.matrix = <Complex*> bytes_of(self.small)
         self.ritz, self.packed = self.matrix + room * room, self.matrix + 2 * room * room
         self.previous = self.matrix + 3 * room * room
-        if avoided is not None:
-            self.avoided = converted(avoided.reshape(-1, self.size).copy(), self.kind)
-            self.avoided_count = self.avoided.shape[0]
 
     cdef inline char* vector(self, Index at) noexcept:
         return self.vectors + at * self.stride * item_size(self.kind)
@@ -80,11 +77,10 @@ cdef class Subspace:
         product(self.kind, c"N", c"N", 1, self.size, self.count, factor, <char*> typed, self.count,
                 rows, self.stride, accumulate, output, self.size)
 
-    cdef bint admit(self) noexcept:
+    cdef bint admit(self) except -1:
         """Take in the vector written at the next place, unless nothing of it is new."""
         cdef char* vector = self.vector(self.count)
         cdef char* image = self.image(self.count)
-        cdef char* avoided
         cdef Complex[MAX_VECTORS] overlaps
         cdef double removed, left = 0, whole = 0
         cdef Index at, attempt
@@ -103,10 +99,6 @@ cdef class Subspace:
             return False
         add(self.kind, 1, self.size, 1 / sqrt(left), vector, self.size, False, vector, self.size)
         self.operator.apply(vector, image)
-        for at in range(self.avoided_count):
-            avoided = bytes_of(self.avoided) + at * self.size * item_size(self.kind)
-            add(self.kind, 1, self.size, dot(self.kind, self.size, avoided, vector), avoided,
-                self.size, True, image, self.size)
         for at in range(self.count + 1):
             overlaps[at] = dot(self.kind, self.size, self.vector(at), image)
             self.matrix[at * self.room + self.count] = overlaps[at]
@@ -195,31 +187,31 @@ cdef void precondition(Real* residual, Real* diagonal, Index size, Index parts,
             residual[at] *= floor / (floor + (gap if gap > 0 else 0))
 
 
-def lowest(Effective operator not None, Index most_products, double enough, double reduction,
-           cnp.ndarray avoided=None):
-    """Improve the operator's ket with at most so many products.
+def lowest(LocalOperator operator not None, cnp.ndarray start not None, Index max_matvecs,
+           double enough, double reduction):
+    """Improve `start` with at most so many matrix-vector products.
 
-    It stops once the squared residual is under `enough`, or is `reduction` times what it was.
-    Each row v of `avoided` adds |v><v| to the operator.
+    It stops once the squared residual is under `enough`, or is `reduction` times what it was. The
+    vector comes back in the number type of `start`.
     """
-    if operator.bra.near != operator.ket.near or operator.bra.far != operator.ket.far:
-        raise ValueError("an eigenvector needs the same bonds on the bra and on the ket")
-    cdef Index room = MAX_VECTORS if most_products > SHORT_PRODUCTS else SHORT_VECTORS
-    cdef Subspace space = Subspace(operator, min(room, most_products), avoided)
+    if start.size != operator.size:
+        raise ValueError(f"this operator takes {operator.size} numbers, not {start.size}")
+    cdef Index room = MAX_VECTORS if max_matvecs > SHORT_MATVECS else SHORT_VECTORS
+    cdef Subspace space = Subspace(operator, min(room, max_matvecs))
     cdef Lowest found = Lowest.__new__(Lowest)
     cdef Kind kind = operator.kind
     cdef Index size = space.size, parts = 1 + is_complex(kind)
-    cdef cnp.ndarray start = converted(operator.ket.data, kind), diagonal = None
+    cdef cnp.ndarray first = converted(np.ascontiguousarray(start), kind), diagonal = None
     cdef double squared
     cdef char* residual
 
-    memcpy(space.vectors, bytes_of(start), size * item_size(kind))
+    memcpy(space.vectors, bytes_of(first), size * item_size(kind))
     while space.admit():
-        found.products += 1
+        found.matvecs += 1
         space.diagonalize()
-        if found.products == 1:
+        if found.matvecs == 1:
             found.first_value = space.value
-        if found.products == most_products:
+        if found.matvecs == max_matvecs:
             break
         if space.count == space.room:
             space.restart()
@@ -227,7 +219,7 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
         space.combine(space.ritz, 1, space.images, False, residual)
         space.combine(space.ritz, -space.value, space.vectors, True, residual)
         squared = dot(kind, size, residual, residual).real
-        if found.products == 1:
+        if found.matvecs == 1:
             enough = max(enough, reduction * squared)
         if squared <= enough:
             break
@@ -239,10 +231,10 @@ def lowest(Effective operator not None, Index most_products, double enough, doub
         else:
             precondition(<double*> residual, <double*> bytes_of(diagonal), size, parts,
                          space.value)
-    if found.products == 0:
+    if found.matvecs == 0:
         raise LinAlgError("the eigensolver's start is zero or not finite")
     cdef cnp.ndarray vector = new_numbers(kind, size)
     space.combine(space.ritz, 1, space.vectors, False, bytes_of(vector))
-    found.tensor = operator.ket.holding(converted(vector, operator.ket.kind))
+    found.vector = converted(vector, kind_of(start))
     found.value = space.value
     return found

@@ -10,7 +10,7 @@ from math import prod
 import numpy as np
 from scipy.linalg import eigh
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 
 # The gauge raises no direction's norm, and so no rounding error, by more than 1 over this.
 _GAUGE_FLOOR = 1e-8

@@ -7,17 +7,16 @@ from functools import cache
 
 import numpy as np
 
-from automps.arrays import Array
 from automps.automata.letter import Letter
-from automps.mps.vectorized import dimensions, operator_train
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.base.limits import number, require_memory
+from automps.diagrams.sources.pictures import Picture
 from automps.environments.cache import expectation
-from automps.chain.factorization import centered
-from automps.limits import number, require_memory
-from automps.mps.mpo import MPO
-from automps.mps.mps import MPS
 from automps.measurements.probe import Probe
-from automps.diagrams.pictures import Picture
-from automps.errors import AutompsError
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS, dimensions
+from automps.mps.operator_algebra import log_norm
 from automps.spaces.lattice import Chain
 
 Operators = Sequence[Array | None]
@@ -44,7 +43,7 @@ def expected(state: MPS, operator: MPO) -> complex:
     elif value:
         # Beside a real part that is itself rounding, compare with a typical eigenvalue.
         log_states = math.fsum(map(math.log, dimensions(state.chain)))
-        log_typical = centered(operator_train(operator), 0).log_scale - log_states / 2
+        log_typical = log_norm(operator) - log_states / 2
         if math.log(abs(value.imag) / _ROUNDING) + log_scale < log_typical:
             value = value.real
     return number(value, log_scale, "the expectation value", "Scale the operator down.")

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
 from automps.blocks.channels import Channels, Edges, Environment
 from automps.blocks.contract import close, extend
+from automps.blocks.tensor import Basis
 from automps.environments.cache import Environments, between
-from automps.mps.mpo import MPO
+from automps.mps.mpo import fermion_parity
 from automps.mps.mps import MPS
-from automps.chain.train import Sector, combined
-from automps.diagrams.transitions import Transitions
-from automps.symmetry.charges import wrapped
+from automps.symmetry.symmetry import Sector
 
 
 class Part(NamedTuple):
@@ -37,7 +36,8 @@ class Probe:
 
     def __init__(self, state: MPS) -> None:
         self.state, self.chain = state, state.chain
-        self.neutral: Sector = (0,) * len(state.chain.moduli)
+        self.symmetry = state.chain._symmetry
+        self.neutral = self.symmetry.neutral
         self._strings: dict[int, Environments] = {}
         self._parts: dict[tuple[object, bytes], list[Part]] = {}
         self._edges: dict[tuple[bytes, Sector, Sector], Edges] = {}
@@ -50,7 +50,7 @@ class Probe:
             found: dict[tuple[complex, Sector, int], Array] = {}
             for phase, numbers in (1, matrix.real), (1j, matrix.imag):
                 for bra, ket in np.argwhere(numbers):
-                    charge = tuple(wrapped(table[bra] - table[ket], self.chain.moduli).tolist())
+                    charge = self.symmetry.added(table[bra].tolist(), table[ket].tolist(), -1)
                     kind = phase, charge, int(parity[bra] ^ parity[ket])
                     if kind not in found:
                         found[kind] = np.zeros(matrix.shape)
@@ -84,9 +84,9 @@ class Probe:
         closings: dict[tuple[Sector, int], dict[int, list[tuple[int, complex, Environment]]]] = {}
         for column, (site, matrix) in enumerate(zip(sites, second, strict=True)):
             for part in self.parts(site, matrix):
-                before = combined(self.neutral, part.charge, self.chain.moduli, -1)
-                edges = self._across(part.matrix, self.neutral, before)
+                before = self.symmetry.added(self.neutral, part.charge, -1)
                 tensor = self.state.sites[site].mirrored()
+                edges = self._across(tensor.basis, part.matrix, self.neutral, before)
                 right = extend(self._string(0).right(site), edges, tensor, tensor)
                 listed = closings.setdefault((before, part.odd), {}).setdefault(site, [])
                 listed.append((column, part.phase, right))
@@ -116,7 +116,7 @@ class Probe:
             for ((near, phase), left), part in itertools.product(
                 before.items(), parts.get(site, [idle])
             ):
-                far = combined(near, part.charge, self.chain.moduli)
+                far = self.symmetry.added(near, part.charge)
                 if site < last or far == self.neutral:
                     longer = self._step(left, site, part.matrix, odd, near, far)
                     if other := lefts.get((far, phase * part.phase)):
@@ -136,28 +136,26 @@ class Probe:
     ) -> Environment:
         """Absorb a site with `matrix` on it, after its parity if what lies ahead is `odd`."""
         signs = 1.0 - 2 * odd * self.chain.sites[site].parity
-        edges = self._across(np.diag(signs) if matrix is None else matrix * signs, near, far)
-        return extend(left, edges, self.state.sites[site], self.state.sites[site])
+        tensor, signed = (
+            self.state.sites[site],
+            np.diag(signs) if matrix is None else matrix * signs,
+        )
+        return extend(left, self._across(tensor.basis, signed, near, far), tensor, tensor)
 
-    def _across(self, matrix: Array, near: Sector, far: Sector) -> Edges:
+    def _across(self, basis: Basis, matrix: Array, near: Sector, far: Sector) -> Edges:
         key = matrix.tobytes(), near, far
         if key not in self._edges:
             bra, ket = np.nonzero(matrix)
-            ends = Channels(np.array([near], np.int64)), Channels(np.array([far], np.int64))
+            first, second = (Channels([charge], self.symmetry) for charge in (near, far))
             self._edges[key] = Edges(
-                *ends, len(matrix), 0 * bra, 0 * bra, bra, ket, matrix[bra, ket]
+                first, second, basis, 0 * bra, 0 * bra, bra, ket, matrix[bra, ket]
             )
         return self._edges[key]
 
     def _string(self, odd: int) -> Environments:
         """The environments of the identity or, if `odd`, of the parity of every site."""
         if odd not in self._strings:
-            neutral, made = np.array([self.neutral], np.int64), {}
-            for site in set(self.chain.sites):
-                states, signs = np.arange(site.dimension), 1.0 - 2 * odd * site.parity
-                channel = np.zeros_like(states)
-                made[site] = Transitions(channel, channel, states, states, signs, neutral, neutral)
-            string = MPO(self.chain, tuple(made[site] for site in self.chain.sites))
+            string = fermion_parity(self.chain) if odd else None
             self._strings[odd] = between(self.state, string, self.state)
         return self._strings[odd]
 

@@ -3,177 +3,106 @@
 Ladder operator 4 × site + k is `_LADDER[k]` on that site. Any c† c† c c is, up to a sign, its four
 operators in ascending order, and either it or its adjoint begins with a creator. Each such product
 is closed at the site of its third operator, so a left environment holds at most two operators and
-a right one at most one. All environments of one charge are extended together, as a stack.
+a right one at most one. Each product is a channel of its environment.
 """
 
 import itertools
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.chain.train import Blocks, Sector, Train, combined
+from automps.base.arrays import Array, Indices
+from automps.blocks.channels import Channels, Edges, Environment
+from automps.blocks.contract import close_channels, extend
+from automps.blocks.tensor import Tensor
+from automps.mps.mps import MPS
+from automps.mps.tensors import RIGHTWARD
 from automps.spaces.lattice import Chain
 
 _LADDER = ("Cdagup", "Cup", "Cdagdn", "Cdn")
+_Product = tuple[int, ...]
 
 
-class _Stack(NamedTuple):
-    """Environments of products that add one `charge`.
-
-    `operators` is [product, factor]. A block is [bra, product, ket], by its bra and ket sectors.
-    """
-
-    operators: Indices
-    charge: Sector
-    blocks: dict[tuple[Sector, Sector], Array]
-
-    @property
-    def factors(self) -> int:
-        return int(self.operators.shape[1])
+class _Side(NamedTuple):
+    products: list[_Product]
+    environment: Environment
 
 
-class _Local(NamedTuple):
-    """A product of one site's ladder operators, in ascending order.
-
-    `elements[odd]` lists its (bra, ket, value), after the site's parity if `odd`.
-    """
-
-    operators: tuple[int, ...]
-    charge: Sector
-    elements: list[list[tuple[int, int, float]]]
-
-
-_Onward: TypeAlias = dict[tuple[Sector, int], tuple[Sector, Array]]
-"""A site's (far sector, block), by near sector and basis state."""
-
-
-def two_particle_density(chain: Chain, train: Train) -> Array:
+def two_particle_density(state: MPS) -> Array:
     """⟨c†(p,σ) c†(r,τ) c(s,τ) c(q,σ)⟩ as [σ, τ, p, q, r, s], by orbital.
 
     The state is normalized, and has a definite N and Sz.
     """
-    count, moduli = len(chain), chain.moduli
-    products = [list(_local_products(chain, site)) for site in range(count)]
-    mirrored = [_onward(site) for site in reversed(train.mirrored().sites)]
-    rights = [_end(train, count)]
+    chain, count = state.chain, len(state.sites)
+    channels = Channels([chain._symmetry.neutral], chain._symmetry)
+    mirrored = [tensor.mirrored() for tensor in state.sites]
+    left, *rights = (
+        _Side([()], Environment.boundary(bond, channels, bond, state.dtype))
+        for bond in (state.sites[0].near, state.sites[-1].far)
+    )
     for site in range(count - 1, 0, -1):
-        rights.append(_grown(rights[-1], products[site], mirrored[site], moduli, leftward=True))
+        rights.append(_grown(rights[-1], chain, site, mirrored[site], lambda p: len(p) <= 1))
 
-    density = np.zeros((2, 2, *[count] * 4), train.dtype)
-    orbitals, lefts = np.array(chain.orbitals or range(count)), _end(train, 0)
+    density = np.zeros((2, 2, *[count] * 4), state.dtype)
+    orbitals = np.array(chain.orbitals or range(count))
     for site in range(count):
-        by_kind = {(left.factors, left.charge): left for left in lefts}
-        found = []
-        for right, local in itertools.product(rights.pop(), products[site]):
-            charge = combined(right.charge, local.charge, moduli)
-            opposite = combined((0,) * len(moduli), charge, moduli, -1)
-            if left := by_kind.get((4 - len(local.operators) - right.factors, opposite)):
-                closing = _extended(right, local, mirrored[site], moduli, leftward=True)
-                found.append(_closed(left, closing))
-        _enter(density, orbitals, *map(np.concatenate, zip(*found, strict=True)))
+        right = _grown(rights.pop(), chain, site, mirrored[site], lambda p: 2 <= len(p) <= 4)
+        _enter(density, orbitals, *_closed(left, right))
         if site + 1 < count:
-            onward = _onward(train.sites[site])
-            lefts = _grown(lefts, products[site], onward, moduli, leftward=False)
+            left = _grown(left, chain, site, state.sites[site], _begins_well)
     return density
 
 
-def _local_products(chain: Chain, site: int) -> Iterator[_Local]:
-    kind, table = chain.sites[site], chain.charges[site].tolist()
-    parity = kind.parity.tolist()
+def _begins_well(product: _Product) -> bool:
+    return len(product) <= 2 and not (product and product[0] % 2)
+
+
+def _local_products(chain: Chain, site: int) -> Iterator[tuple[_Product, Array]]:
+    """The products of one site's ladder operators in ascending order, and their matrices."""
+    operators = chain.sites[site].operators
     for size in range(len(_LADDER) + 1):
         for chosen in itertools.combinations(range(len(_LADDER)), size):
-            matrices = (kind.operators[_LADDER[k]] for k in chosen)
-            matrix = reduce(np.matmul, matrices, kind.operators["I"])
-            places = np.argwhere(matrix).tolist()
-            elements = [
-                [(bra, ket, matrix[bra, ket] * (-1) ** (odd * parity[ket])) for bra, ket in places]
-                for odd in (0, 1)
-            ]
-            bra, ket = places[0]
-            charge = combined(table[bra], table[ket], chain.moduli, -1)
-            yield _Local(tuple(4 * site + k for k in chosen), charge, elements)
-
-
-def _onward(site: Blocks) -> _Onward:
-    return {(near, state): (far, block) for (near, state, far), block in site.items()}
-
-
-def _end(train: Train, cut: int) -> list[_Stack]:
-    (sector,) = train.cuts[cut]
-    one = np.ones((1, 1, 1), train.dtype)
-    return [_Stack(np.zeros((1, 0), np.int64), (0,) * len(sector), {(sector, sector): one})]
+            matrix = reduce(np.matmul, (operators[_LADDER[k]] for k in chosen), operators["I"])
+            yield tuple(4 * site + k for k in chosen), matrix
 
 
 def _grown(
-    stacks: Sequence[_Stack],
-    products: Sequence[_Local],
-    site: _Onward,
-    moduli: Indices,
-    *,
-    leftward: bool,
-) -> list[_Stack]:
-    """The environments of the next cut, with a stack for each number of factors and charge."""
-    pieces = defaultdict(list)
-    for stack, local in itertools.product(stacks, products):
-        factors = stack.factors + len(local.operators)
-        begins_by_lowering = not stack.factors and factors and local.operators[0] % 2
-        if factors <= (1 if leftward else 2) and (leftward or not begins_by_lowering):
-            piece = _extended(stack, local, site, moduli, leftward=leftward)
-            pieces[factors, piece.charge].append(piece)
-    return [_joined(pieces.pop(kind)) for kind in list(pieces)]
+    side: _Side, chain: Chain, site: int, tensor: Tensor, wanted: Callable[[_Product], bool]
+) -> _Side:
+    """Absorb a site. It carries the Jordan–Wigner sign of the operators to its right."""
+    direction, near, symmetry = tensor.basis.direction, side.environment.channels, chain._symmetry
+    table, signs = chain.charges[site], 1 - 2 * chain.sites[site].parity
+    lengths = np.array(list(map(len, side.products)))
+    products, charges, edges = list[_Product](), [], []
+    for own, matrix in _local_products(chain, site):
+        joined = [old + own if direction == RIGHTWARD else own + old for old in side.products]
+        sources = np.flatnonzero(list(map(wanted, joined)))
+        bra, ket = np.nonzero(matrix)
+        charges.append(near.charges[sources] + direction * (table[bra[0]] - table[ket[0]]))
+        channel, element = np.indices((len(sources), len(bra))).reshape(2, -1)
+        odd = (lengths[sources[channel]] + len(own) * (direction == RIGHTWARD)) % 2
+        value = (matrix[bra, ket] * signs[ket] ** np.arange(2)[:, None])[odd, element]
+        edges.append((sources[channel], len(products) + channel, bra[element], ket[element], value))
+        products += [joined[source] for source in sources]
+    far = Channels(symmetry.wrapped(np.concatenate(charges)), symmetry)
+    source, target, bra, ket, value = map(np.concatenate, zip(*edges, strict=True))
+    across = Edges(near, far, tensor.basis, source, target, bra, ket, value)
+    return _Side(products, extend(side.environment, across, tensor, tensor))
 
 
-def _extended(
-    stack: _Stack, local: _Local, site: _Onward, moduli: Indices, *, leftward: bool
-) -> _Stack:
-    """Absorb a site. It carries the Jordan–Wigner sign of the operators to its right.
-
-    ╭─ site* ─ 0
-    stack ─ local      1 counts the products
-    ╰─ site ── 2
-    """
-    odd = (stack.factors + (0 if leftward else len(local.operators))) % 2
-    blocks: dict[tuple[Sector, Sector], Array] = {}
-    for (bra_sector, ket_sector), block in stack.blocks.items():
-        rows, depth, columns = block.shape
-        for bra, ket, value in local.elements[odd]:
-            if (bra_sector, bra) in site and (ket_sector, ket) in site:
-                (far_bra, above), (far_ket, below) = site[bra_sector, bra], site[ket_sector, ket]
-                half = (block.reshape(-1, columns) @ (value * below)).reshape(rows, -1)
-                whole = (above.conj().T @ half).reshape(above.shape[1], depth, -1)
-                blocks[far_bra, far_ket] = blocks.get((far_bra, far_ket), 0) + whole
-    own = np.tile(np.array(local.operators, np.int64), (len(stack.operators), 1))
-    operators = np.hstack([own, stack.operators] if leftward else [stack.operators, own])
-    return _Stack(operators, combined(stack.charge, local.charge, moduli), blocks)
-
-
-def _joined(pieces: Sequence[_Stack]) -> _Stack:
-    operators = np.concatenate([piece.operators for piece in pieces])
-    blocks: dict[tuple[Sector, Sector], Array] = {}
-    start = 0
-    for piece in pieces:
-        for sectors, block in piece.blocks.items():
-            rows, depth, columns = block.shape
-            if sectors not in blocks:
-                blocks[sectors] = np.zeros((rows, len(operators), columns), block.dtype)
-            blocks[sectors][:, start : start + depth] = block
-        start += len(piece.operators)
-    return _Stack(operators, pieces[0].charge, blocks)
-
-
-def _closed(left: _Stack, right: _Stack) -> tuple[Indices, Array]:
+def _closed(left: _Side, right: _Side) -> tuple[Indices, Array]:
     """The four operators and the value of each left product with each right one."""
-    first, second = np.indices((len(left.operators), len(right.operators)))
-    values = np.zeros(first.shape)
-    for sectors, block in right.blocks.items():
-        if sectors in left.blocks:
-            values = values + np.tensordot(left.blocks[sectors], block, axes=([0, 2], [0, 2]))
-    operators = np.hstack([left.operators[first.ravel()], right.operators[second.ravel()]])
-    return operators, values.ravel()
+    first = np.array([(*product, 0, 0, 0, 0)[:4] for product in left.products])
+    second = np.array([(0, 0, 0, 0, *product)[-4:] for product in right.products])
+    firsts, seconds = (np.array(list(map(len, side.products))) for side in (left, right))
+    operators, values = [], []
+    for ours, theirs, matrix in close_channels(left.environment, right.environment):
+        row, column = np.nonzero(firsts[ours, None] + seconds[theirs] == 4)
+        operators.append(first[ours[row]] + second[theirs[column]])
+        values.append(matrix[row, column])
+    return np.concatenate(operators), np.concatenate(values)
 
 
 def _enter(density: Array, orbitals: Indices, operators: Indices, values: Array) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array, Indices
+from automps.base.arrays import Array, Indices
 from automps.diagrams.transitions import Transitions
 from automps.spaces.lattice import Chain
 

@@ -1,57 +1,86 @@
-"""Canonical forms on the compiled blocks that the solver sweeps. For a `Train`: `factorization`."""
+"""Canonical forms at any scale, by QR; Schmidt values and compression, by SVD.
+
+Schollwöck, Ann. Phys. 326, 96 (2011), sections 4.4 and 4.5.
+"""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from automps.blocks.factor import Split, orthonormalize
-from automps.blocks.tensor import Tensor
-from automps.chain.directed import LEFTWARD, RIGHTWARD
-from automps.environments.cache import Tensors
-from automps.mps.mps import MPS
+from automps.base.arrays import Array
+from automps.blocks.factor import split
+from automps.blocks.scaling import balanced, unit_rows
+from automps.mps.mps import MPS, zero_state
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
+
+_ROUNDING = 1e-14
 
 
-def move_center(
-    state: Tensors, site: int, direction: int, factorize: Callable[[Tensor], Split] = orthonormalize
-) -> Split:
-    """Leave `site` orthonormal, and pass the remainder to its neighbour in this direction."""
-    parts = factorize(state.facing(site, -direction))
-    neighbour = parts.absorbed(state.facing(site + direction, direction))
-    state[site], state[site + direction] = parts.isometry, neighbour
-    return parts
+class Truncation(NamedTuple):
+    """A compressed state, its relative distance from the original, and its Schmidt weights."""
+
+    state: MPS
+    error: float
+    weights: list[Array]
 
 
-def canonical(mps: MPS, center: int = 0) -> MPS:
-    """The same state with orthonormal tensors around a center of unit norm.
+def canonical(state: MPS, center: int = 0) -> MPS:
+    """The same state, open, with isometries on both sides of a `center` of norm 1.
 
-    The norm goes into `log_scale`, which is −inf for a state that is zero.
+    `log_scale` is then the logarithm of the norm, which is −∞ for a state that is zero.
     """
-    dtype = np.result_type(*{site.data.dtype for site in mps.sites})
-    state = Tensors(site.with_data(site.data.astype(dtype, copy=False)) for site in mps.sites)
-    log_scale = mps.log_scale + sum(_normalize(state, site) for site in range(len(state)))
-    moves = [(site, RIGHTWARD) for site in range(center)]
-    moves += [(site, LEFTWARD) for site in range(len(state) - 1, center, -1)]
-    for site, direction in moves:
-        move_center(state, site, direction)
-        log_scale += _normalize(state, site + direction)
+    state, last = state.opened(), len(state.sites) - 1
+    dtype, log_scale = state.dtype, state.log_scale
+    tensors = Tensors(site.with_data(site.data.astype(dtype, copy=False)) for site in state.sites)
+    if center and log_scale > -math.inf:
+        log_scale += _orthonormalize(tensors, 0, last, RIGHTWARD)
+    if (center < last or not center) and log_scale > -math.inf:
+        log_scale += _orthonormalize(tensors, last, center, LEFTWARD)
     if log_scale == -math.inf:
-        return MPS(mps.chain, mps.sites, log_scale)
-    return MPS(mps.chain, as_stored(state), log_scale)
+        return zero_state(state.chain)
+    return replace(state, sites=tensors.as_stored(), log_scale=log_scale)
 
 
-def as_stored(state: Tensors) -> tuple[Tensor, ...]:
-    """The tensors as an MPS holds them."""
-    return tuple(state.facing(site, RIGHTWARD) for site in range(len(state)))
+def is_zero(state: MPS) -> bool:
+    return canonical(state).log_scale == -math.inf
 
 
-def _normalize(state: Tensors, site: int) -> float:
-    """Scale one tensor to unit norm, and return the logarithm of the norm that it had."""
-    data = state[site].data
-    largest = float(np.abs(data).max(initial=0))
-    if largest == 0:
-        return -math.inf
-    data = data / largest
+def _orthonormalize(tensors: Tensors, end: int, center: int, direction: int) -> float:
+    """QR from an end up to `center`, which gets norm 1. Returns the logarithm of its old norm."""
+    first = tensors.facing(end, direction)
+    tensors[end], exponents = balanced(first, np.zeros(first.near.dimension, np.int64))
+    for site in range(end, center + direction, direction):
+        tensors[site], exponents = unit_rows(tensors.facing(site, -direction), exponents)
+        if not tensors[site].data.any():
+            return -math.inf
+        if site != center:
+            ahead = tensors.facing(site + direction, direction)
+            tensors[site + direction], exponents = balanced(ahead, exponents)
+            tensors.move_center(site, direction)
+    tensor, top = tensors[center], int(exponents.max())
+    widths = np.repeat([rows.shape[1] for rows in tensor.matrices().values()], tensor.near.dims)
+    data = tensor.data * np.repeat(np.exp2(exponents - top), widths)
     norm = float(np.linalg.norm(data))
-    state[site] = state[site].with_data(data / norm)
-    return math.log(largest) + math.log(norm)
+    tensors[center] = tensor.with_data(data / norm)
+    return top * math.log(2) + math.log(norm)
+
+
+def truncated(state: MPS, bond: int | None = None, tolerance: float = 0.0) -> Truncation:
+    """SVD at each cut of a state that is canonical about its first site, in O(N d χ³).
+
+    The projections are nested, so the error that is reported is the true relative distance.
+    `tolerance` is shared out among the cuts, and what one does not use passes to the next.
+    """
+    tensors, last = Tensors(state.sites), len(state.sites) - 1
+    cut = partial(split, keep=bond or 2**62, cutoff=_ROUNDING**2, by_svd=True)
+    spectra, log_kept = [], 0.0
+    for site in range(last):
+        allowed = (tolerance**2 + math.expm1(log_kept)) / (last - site)
+        parts = tensors.move_center(site, RIGHTWARD, partial(cut, allowed=allowed))
+        log_kept += math.log1p(-parts.discarded)
+        spectra.append(parts.spectrum)
+    result = replace(state, sites=tensors.as_stored(), log_scale=state.log_scale + log_kept / 2)
+    return Truncation(result, math.sqrt(abs(math.expm1(log_kept))), spectra)

@@ -1,20 +1,24 @@
-"""A state or an operator from a dense tensor at each site."""
+"""A state or an operator from the numbers of each site."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.mps.vectorized import dimensions, state_train, to_state
-from automps.mps.elements import from_train, mixed_sectors
-from automps.chain.factorization import centered
-from automps.mps.mps import MPS
-from automps.chain.train import Blocks, Sector, Train, combined
-from automps.diagrams.as_diagram import operator_diagram
+from automps.base.arrays import Array, Indices, real_if_exact
+from automps.base.errors import AutompsError
+from automps.blocks.assembly import Blocks, assembled, bond_of
+from automps.blocks.tensor import Tensor
 from automps.diagrams.diagram import Closure, Diagram
-from automps.errors import AutompsError
+from automps.diagrams.editing.as_diagram import operator_diagram
+from automps.diagrams.reduction.least import Reduced
+from automps.diagrams.transitions import Transitions
+from automps.mps.canonical import canonical, is_zero
+from automps.mps.elements import mixed_sectors
+from automps.mps.mps import MPS, bases, dimensions, opened_arrays, uncharged, zero_state
+from automps.mps.vectorized import state_of_elements
 from automps.spaces.lattice import Chain
+from automps.symmetry.symmetry import Sector
 
 # A sector whose amplitude is this small is rounding.
 _STRAY = 1e-12
@@ -23,13 +27,28 @@ _STRAY = 1e-12
 def state_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure = "open") -> MPS:
     """From arrays [left, basis state, right]. The bonds' charges are worked out."""
     _require_fitting(chain, tensors, closure, legs=1)
-    train = _uncharged(tensors)
     if chain.conserved:
-        state = to_state(chain, _charged(chain, train.opened() if closure == "trace" else train))
+        state = _charged(chain, opened_arrays(tensors) if closure == "trace" else tensors)
     else:
-        state = to_state(chain, train, closure)
-    if centered(state_train(state), 0).log_scale == -math.inf:
+        state = uncharged(chain, tensors, closure)
+    if is_zero(state):
         raise AutompsError("these tensors multiply to zero, which is not a state.")
+    return state
+
+
+def state_from_reduced(chain: Chain, reduced: Reduced) -> MPS:
+    """The state of a reduced diagram, unless it is zero.
+
+    The reduction leaves an open zero without elements, but does not look inside a trace.
+    """
+    state = MPS(chain, state_of_elements(chain, reduced.sites), reduced.log_scale, reduced.closure)
+    if not all(len(site.value) for site in reduced.sites) or (
+        state.closure == "trace" and is_zero(state)
+    ):
+        raise AutompsError(
+            f"this state is zero on {len(chain)} sites: it has no word of that length, or its "
+            "words cancel. Check the pattern, or change the length."
+        )
     return state
 
 
@@ -37,17 +56,15 @@ def diagram_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closur
     """An operator's diagram from arrays [left, bra, ket, right] that hold its fermion signs."""
     _require_fitting(chain, tensors, closure, legs=2)
     flat = [tensor.reshape(len(tensor), -1, tensor.shape[-1]) for tensor in tensors]
-    train = _uncharged(flat)
     if closure == "trace" and chain.has_fermions:
-        train, closure = train.opened(), "open"
-    sites = from_train(train, dimensions(chain), chain.without_charges())
+        flat, closure = opened_arrays(flat), "open"
+    sites = []
+    for array, size in zip(flat, dimensions(chain), strict=True):
+        source, pair, target = np.nonzero(array)
+        value = real_if_exact(array[source, pair, target])
+        cuts = (np.zeros((width, 0), np.int64) for width in array.shape[::2])
+        sites.append(Transitions(source, target, *np.divmod(pair, size), value, *cuts))
     return operator_diagram(sites, [1.0] * len(chain), closure, chain)
-
-
-def _uncharged(tensors: Sequence[Array]) -> Train:
-    return Train(
-        tuple({((), s, ()): tensor[:, s] for s in range(tensor.shape[1])} for tensor in tensors)
-    )
 
 
 def _require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure, legs: int) -> None:
@@ -72,31 +89,36 @@ def _require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure, l
         )
 
 
-def _charged(chain: Chain, train: Train) -> Train:
+def _charged(chain: Chain, arrays: Sequence[Array]) -> MPS:
     """Each index goes into every sector in which it can be reached, which is usually one."""
-    members: dict[Sector, Indices] = {(0,) * len(chain.moduli): np.zeros(1, np.int64)}
+    symmetry = chain._symmetry
+    members: dict[Sector, Indices] = {symmetry.neutral: np.zeros(1, np.int64)}
     sites: list[Blocks] = []
-    for site, table in zip(train.sites, chain.charges, strict=True):
+    for array, table in zip(arrays, chain.charges, strict=True):
         rows: Blocks = {}
         reached: dict[Sector, Array] = {}
         for near, indices in members.items():
-            for (_, state, _), matrix in site.items():
-                if matrix[indices].any():
-                    far = combined(near, table[state].tolist(), chain.moduli)
-                    rows[near, state, far] = matrix[indices]
-                    reached[far] = reached.get(far, 0) + abs(matrix[indices]).sum(axis=0)
+            for state, matrix in enumerate(array[indices].swapaxes(0, 1)):
+                if matrix.any():
+                    far = symmetry.added(near, table[state].tolist())
+                    rows[near, state, far] = matrix
+                    reached[far] = reached.get(far, 0) + abs(matrix).sum(axis=0)
         members = {far: np.flatnonzero(flags) for far, flags in reached.items()}
         sites.append({key: block[:, members[key[2]]] for key, block in rows.items()})
-    if len(members) <= 1:
-        return Train(tuple(sites))
-    whole = centered(Train(tuple(sites)), len(sites) - 1)
-    if whole.log_scale == -math.inf:
-        return whole
-    weights = dict.fromkeys(members, 0.0)
-    for (_, _, far), block in whole.sites[-1].items():
-        weights[far] += float(np.linalg.norm(block)) ** 2
-    main, second, *_ = sorted(weights, key=lambda sector: -weights[sector])
-    if weights[second] > _STRAY**2:
-        raise mixed_sectors(chain, main, second)
-    last = {key: block for key, block in whole.sites[-1].items() if key[2] == main}
-    return centered(Train((*whole.sites[:-1], last), whole.log_scale), 0)
+    if not members:
+        return zero_state(chain)
+    whole = MPS(chain, assembled(bases(chain), sites))
+    return whole if len(members) == 1 else main_sector(whole)
+
+
+def main_sector(state: MPS) -> MPS:
+    """Of a state whose last bond has several sectors, if all but one of them are rounding."""
+    state = canonical(state, len(state.sites) - 1)
+    last = state.sites[-1].mirrored()
+    rows = last.matrices()
+    main, *others = sorted(rows, key=lambda sector: -np.linalg.norm(rows[sector]))
+    if others and np.linalg.norm(rows[others[0]]) > _STRAY:
+        count = len(state.chain.conserved)
+        raise mixed_sectors(state.chain, main[:count], others[0][:count])
+    last = Tensor(bond_of({main: 1}, len(main)), last.basis, last.far, rows[main].ravel())
+    return canonical(replace(state, sites=(*state.sites[:-1], last.mirrored())))

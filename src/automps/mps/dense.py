@@ -7,24 +7,23 @@ from typing import ParamSpec
 
 import numpy as np
 
-from automps.arrays import Array, Indices, real_if_exact
-from automps.mps.vectorized import dimensions, to_state
-from automps.mps.elements import mixed_sectors
-from automps.chain.factorization import centered, truncated
-from automps.limits import number, require_memory
-from automps.mps.mpo import MPO
-from automps.mps.mps import MPS
-from automps.mps.operator_algebra import from_isometries
-from automps.chain.train import Blocks, Sector, Train, combined, spread
-from automps.diagrams.conversion import zero_tensors
+from automps.base.arrays import Array, real_if_exact
+from automps.base.errors import AutompsError
+from automps.base.limits import number, require_memory, spread
+from automps.blocks.assembly import Blocks, assembled
+from automps.blocks.tensor import Basis, Tensor
+from automps.diagrams.reduction.conversion import zero_tensors
 from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
+from automps.mps.canonical import truncated
+from automps.mps.construction import main_sector
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS, bases, dimensions
+from automps.mps.vectorized import as_operator, pair_bases
 from automps.spaces.lattice import Chain
+from automps.symmetry.symmetry import Sector
 
 MAX_MATRIX_ROWS = 2**14
 MAX_VECTOR_LENGTH = 2**26
-# What a dense array holds outside its main sector is rounding if it is this small beside it.
-_STRAY = 1e-12
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -83,17 +82,17 @@ def dense_sites(operator: MPO, center: int) -> list[Array]:
 
 
 @_without_overflow
-def dense_vector(chain: Chain, train: Train) -> Array:
-    """The amplitudes of an open train, from its two halves."""
-    sizes = dimensions(chain)
-    length = _dense_size(chain, MAX_VECTOR_LENGTH, "vector", "elements")
+def dense_vector(state: MPS) -> Array:
+    """The amplitudes, from the two halves of the chain."""
+    length = _dense_size(state.chain, MAX_VECTOR_LENGTH, "vector", "elements")
+    state, sizes = state.opened(), dimensions(state.chain)
     middle = next(cut for cut in range(len(sizes) + 1) if math.prod(sizes[:cut]) ** 2 >= length)
-    left = _amplitudes(train, sizes[:middle])
-    right = _amplitudes(train.mirrored(), sizes[middle:][::-1])
+    left = _amplitudes(state.sites[:middle])
+    right = _amplitudes([site.mirrored() for site in reversed(state.sites[middle:])])
     # The right half was built from the last site inward, so its sites are in reverse order.
     order = np.arange(math.prod(sizes[middle:])).reshape(sizes[middle:][::-1]).T.ravel()
-    scale = number(1, train.log_scale, "the scale", "Call `normalize()` first.")
-    vector = np.zeros((length // len(order), len(order)), train.dtype)
+    scale = number(1, state.log_scale, "the scale", "Call `normalize()` first.")
+    vector = np.zeros((length // len(order), len(order)), state.dtype)
     for sector in sorted(left.keys() & right.keys()):
         rows = np.flatnonzero(left[sector].any(axis=1))
         vector[rows] += scale * left[sector][rows] @ right[sector][order].T
@@ -110,7 +109,7 @@ def state_from_dense(chain: Chain, vector: Array) -> MPS:
         )
     if not vector.any():
         raise AutompsError("this vector is zero, which is not a state.")
-    return to_state(chain, _factorized(chain, vector, chain.charges, chain.moduli))
+    return _factorized(chain, vector, bases(chain))
 
 
 def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
@@ -128,27 +127,22 @@ def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
     odd = reduce(np.bitwise_xor.outer, [site.parity for site in chain.sites]).ravel() == 1
     changing = (matrix != 0) & (odd[:, None] != odd)
     is_definite = np.count_nonzero(changing) in (0, np.count_nonzero(matrix))
-    tables, moduli = list(chain.charges), chain.moduli
-    if chain.has_fermions and is_definite:  # see `elements.with_parity`
-        tables = [
-            np.column_stack([t, site.parity]) for t, site in zip(tables, chain.sites, strict=True)
-        ]
-        moduli = np.append(moduli, 2)
-    changes = [np.concatenate(table[:, None] - table) for table in tables]
-    return from_isometries(chain, _factorized(chain, array, changes, moduli))
+    letters = [np.arange(size**2) for size in sizes]
+    pairs = pair_bases(chain, letters, parity=chain.has_fermions and is_definite)
+    return as_operator(_factorized(chain, array, pairs), letters)
 
 
-def _factorized(chain: Chain, array: Array, charges: Sequence[Indices], moduli: Indices) -> Train:
-    """Split off one site at a time by QR. `charges` is [letter, charge] for each site."""
-    largest = abs(array).max()
-    rest: dict[Sector, Array] = {(0,) * len(moduli): real_if_exact(array / largest).reshape(1, -1)}
+def _factorized(chain: Chain, array: Array, site_bases: Sequence[Basis]) -> MPS:
+    """Split off one site at a time by QR."""
+    largest, symmetry = abs(array).max(), site_bases[0].symmetry
+    rest = {symmetry.neutral: real_if_exact(array / largest).reshape(1, -1)}
     sites: list[Blocks] = []
-    for table in charges:
+    for table in (basis.charges for basis in site_bases):
         arriving: dict[Sector, list[tuple[Sector, int, Array]]] = {}
         for near, matrix in rest.items():
             for letter, rows in enumerate(np.split(matrix, len(table), axis=1)):
                 if rows.any():
-                    far = combined(near, table[letter].tolist(), moduli)
+                    far = symmetry.added(near, table[letter].tolist())
                     arriving.setdefault(far, []).append((near, letter, rows))
         rest = {}
         sites.append({})
@@ -157,11 +151,8 @@ def _factorized(chain: Chain, array: Array, charges: Sequence[Indices], moduli: 
             pieces = np.split(isometry, np.cumsum([len(rows) for _, _, rows in parts])[:-1])
             for (near, letter, _), piece in zip(parts, pieces, strict=True):
                 sites[-1][near, letter, far] = piece
-    main, *others = sorted(rest, key=lambda sector: -abs(rest[sector].item()))
-    if others and abs(rest[others[0]].item()) > _STRAY * abs(rest[main].item()):
-        raise mixed_sectors(chain, *(each[: len(chain.moduli)] for each in (main, others[0])))
-    sites[-1] = {key: block @ rest[main] for key, block in sites[-1].items() if key[2] == main}
-    return truncated(centered(Train(tuple(sites), math.log(largest)), 0)).train
+    sites[-1] = {key: block @ rest[key[2]] for key, block in sites[-1].items()}
+    return truncated(main_sector(MPS(chain, assembled(site_bases, sites), math.log(largest)))).state
 
 
 def _dense_size(chain: Chain, limit: int, what: str, unit: str) -> int:
@@ -179,16 +170,16 @@ def _size_in_words(sizes: Sequence[int]) -> str:
     return str(math.prod(sizes)) if digits < 15 else f"about 10^{digits:.0f}"
 
 
-def _amplitudes(train: Train, sizes: Sequence[int]) -> dict[Sector, Array]:
-    """The product of the first sites, as [configuration, bond] for each sector."""
-    partial = {sector: np.ones((1, 1)) for sector in train.cuts[0]}
-    count = 1
-    for site, size, cut in zip(train.sites, sizes, train.cuts[1:], strict=False):
-        grown = {far: np.zeros((count, size, width), train.dtype) for far, width in cut.items()}
-        for (near, letter, far), block in site.items():
-            grown[far][:, letter] += partial[near] @ block
+def _amplitudes(sites: Sequence[Tensor]) -> dict[int, Array]:
+    """The product of the sites from one end, as [configuration, bond] for each sector."""
+    partial, count = {0: np.ones((1, 1))}, 1
+    for site in sites:
+        size, dtype = site.basis.dimension, np.result_type(site.data, *partial.values())
+        grown = [np.zeros((count, size, width), dtype) for width in site.far.dims]
+        for near, state, far, block in site.blocks():
+            grown[far][:, state] += partial[near] @ block
         count *= size
-        partial = {far: array.reshape(count, -1) for far, array in grown.items()}
+        partial = {far: array.reshape(count, -1) for far, array in enumerate(grown)}
     return partial
 
 

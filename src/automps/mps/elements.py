@@ -1,21 +1,20 @@
-"""Rows of sparse site tensors: pruning them, and turning them into blocks."""
+"""Rows of sparse site tensors: selecting, pairing, pruning and summing their elements."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from automps.arrays import Array, Indices, real_if_exact
-from automps.blocks.tensor import Bond
-from automps.chain.train import Blocks, Sector, Train
-from automps.diagrams.conversion import zero_tensors
+from automps.base.arrays import Array, Indices, ranges, real_if_exact
+from automps.base.errors import AutompsError
+from automps.diagrams.reduction.conversion import zero_tensors
 from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_text
 
 Sites = tuple[Transitions, ...]
-_CANCELLED = 1e-15
+_CANCELLED, _CANCELLED_WALKS = 1e-15, 1e-14
 
 
 def mixed_sectors(chain: Chain, first: Sequence[int], second: Sequence[int]) -> AutompsError:
@@ -91,57 +90,30 @@ def with_parity(sites: Sites, chain: Chain) -> Sites:
     return tuple(graded)
 
 
-def to_train(sites: Sequence[Transitions], kets: Sequence[int], log_scale: float) -> Train:
-    """As dense blocks. `kets` is each site's number of ket states, which for a state is 1."""
-    keys = list(zip(sites, kets, strict=True))
-    made = {key: _blocks(*key) for key in set(keys)}
-    return Train(tuple(made[key] for key in keys), log_scale)
+def matching(first: Indices, second: Indices) -> tuple[Indices, Indices]:
+    """Every pair of places at which the two arrays hold the same number."""
+    order = np.argsort(second, kind="stable")
+    start, stop = np.searchsorted(second[order], [first, first + 1])
+    ours, theirs = ranges(start, stop - start)
+    return ours, order[theirs]
 
 
-def from_train(train: Train, kets: Sequence[int], chain: Chain) -> Sites:
-    """As sparse elements, which keep only the chain's own charges."""
-    orders = [sorted(cut) for cut in train.cuts]
-    starts, charges = [], []
-    for order, cut in zip(orders, train.cuts, strict=True):
-        sizes = [cut[sector] for sector in order]
-        starts.append(dict(zip(order, np.cumsum([0, *sizes]).tolist(), strict=False)))
-        charges.append(np.repeat(np.array(order, np.int64)[:, : len(chain.moduli)], sizes, axis=0))
-    sites = []
-    for index, blocks in enumerate(train.sites):
-        parts = []
-        for (near, letter, far), block in blocks.items():
-            row, column = np.nonzero(block)
-            source, target = row + starts[index][near], column + starts[index + 1][far]
-            parts.append((source, target, np.full(len(row), letter), block[row, column]))
-        source, target, letters, value = map(np.concatenate, zip(*parts, strict=True))
-        bra, ket = np.divmod(letters, kets[index])
-        ends = charges[index : index + 2]
-        sites.append(Transitions(source, target, bra, ket, real_if_exact(value), *ends))
-    return tuple(sites)
+def sum_of_walks(sites: Iterable[Transitions], log_scale: float) -> tuple[complex, float]:
+    """The sum over all an open row's walks, and the logarithm of a factor on it.
 
-
-def _blocks(site: Transitions, kets: int) -> Blocks:
-    nears, heights, near, row = _places(site.source_charges, site.source)
-    fars, widths, far, column = _places(site.target_charges, site.target)
-    letter = site.bra * kets + site.ket
-    key = letter * len(nears) + near
-    order = np.argsort(key, kind="stable")
-    blocks = {}
-    for members in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(key) else ():
-        one = members[0]
-        block = np.zeros((heights[near[one]], widths[far[one]]), site.value.dtype)
-        block[row[members], column[members]] = site.value[members]
-        blocks[nears[near[one]], int(letter[one]), fars[far[one]]] = block
-    return blocks
-
-
-def _places(charges: Indices, channels: Indices) -> tuple[list[Sector], Indices, Indices, Indices]:
-    """A cut's sectors and their sizes, and for the given channels, the sector and place in it."""
-    if not charges.shape[1]:
-        return [()], np.array([len(charges)]), np.zeros_like(channels), channels
-    bond, order = Bond.grouping(charges)
-    position = np.argsort(order)[channels]
-    ends = np.cumsum(bond.dims)
-    sector = np.searchsorted(ends, position, side="right")
-    within = position - (ends - bond.dims)[sector]
-    return list(map(tuple, bond.charges.tolist())), bond.dims, sector, within
+    Each channel carries its own power of two, so nothing overflows and whole numbers stay exact.
+    """
+    values, exponents = np.ones(1), np.zeros(1, np.int64)
+    for site in sites:
+        terms, count = values[site.source] * site.value, len(site.target_charges)
+        before, top = exponents[site.source], np.full(count, -(2**40))
+        np.maximum.at(top, site.target[terms != 0], (before + np.frexp(abs(terms))[1])[terms != 0])
+        values, exponents = np.zeros(count, terms.dtype), top
+        np.add.at(values, site.target, terms * np.exp2(np.minimum(before - top[site.target], 1023)))
+        values[abs(values) <= _CANCELLED_WALKS] = 0
+    value, exponent = values.item(), exponents.item()
+    if not value:
+        return 0.0, 0.0
+    if abs(exponent) < 1000:
+        return value * 2.0**exponent, log_scale
+    return value, log_scale + exponent * math.log(2)

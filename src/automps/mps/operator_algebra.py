@@ -5,27 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from automps.arrays import Indices, real_if_exact
-from automps.mps.vectorized import open_operator, operator_train, to_operator, to_state
+from automps.base.arrays import Indices, real_if_exact
+from automps.base.limits import require_memory, spread
+from automps.diagrams.reduction.conversion import zero_tensors
+from automps.diagrams.reduction.faults import TermError
+from automps.diagrams.reduction.least import opened
+from automps.diagrams.transitions import Transitions
+from automps.mps.canonical import canonical, truncated
 from automps.mps.elements import (
     listed_once,
+    matching,
     mixed_sectors,
     pruned,
     selected,
-    to_train,
+    sum_of_walks,
 )
-from automps.environments.cache import expectation
-from automps.chain.factorization import centered, contracted
-from automps.limits import require_memory
 from automps.mps.mpo import MPO
-from automps.chain.train import Train, spread
-from automps.diagrams.conversion import zero_tensors
-from automps.diagrams.faults import TermError
-from automps.diagrams.reduction import opened
-from automps.diagrams.transitions import Transitions
-from automps.symmetry.charges import wrapped
-from automps.spaces.lattice import Chain, require_same
-from automps.spaces.site import MAX_DIMENSION, Site
+from automps.mps.vectorized import as_operator, as_state, letters_of
+from automps.spaces.lattice import require_same
+from automps.symmetry.symmetry import Symmetry
 
 _BYTES_PER_ELEMENT = 100  # four indices and a value, with the copies made while sorting
 
@@ -39,12 +37,13 @@ def scaled(operator: MPO, factor: complex) -> MPO:
     log_scale = operator.log_scale + math.log(abs(factor))
     result = replace(operator, sites=(first, *rest), log_scale=log_scale)
     # A phase on the first site hides the identity channel that the solver takes for free.
-    return result if factor == abs(factor) or operator.closure == "trace" else _least(result)
+    result = result if factor == abs(factor) or operator.closure == "trace" else _least(result)
+    return result.knowing(hermitian=operator.is_known_hermitian and not factor.imag)
 
 
 def adjoint(operator: MPO) -> MPO:
     """The conjugate transpose. Fermion signs are in the numbers, so they need no care."""
-    moduli = operator.chain.moduli
+    wrapped = operator.chain._symmetry.wrapped
     made = {
         site: Transitions(
             site.source,
@@ -52,19 +51,20 @@ def adjoint(operator: MPO) -> MPO:
             site.ket,
             site.bra,
             site.value.conj(),
-            wrapped(-site.source_charges, moduli),
-            wrapped(-site.target_charges, moduli),
+            wrapped(-site.source_charges),
+            wrapped(-site.target_charges),
         )
         for site in set(operator.sites)
     }
-    return replace(operator, sites=tuple(made[site] for site in operator.sites))
+    result = replace(operator, sites=tuple(made[site] for site in operator.sites))
+    return result.knowing(hermitian=operator.is_known_hermitian)
 
 
 def added(first: MPO, second: MPO) -> MPO:
     """The direct sum, reduced to the least bonds."""
     chain, length = first.chain, len(first.chain)
     require_same(chain, second.chain)
-    first, second = open_operator(first), open_operator(second)
+    first, second = first.opened(), second.opened()
     for one, other in (first, second), (second, first):
         if not all(len(site.value) for site in other.sites):
             return one
@@ -95,50 +95,43 @@ def multiplied(first: MPO, second: MPO) -> MPO:
     """`first` × `second`, from pairs of their channels, reduced to the least bonds."""
     chain = first.chain
     require_same(chain, second.chain)
-    first, second = open_operator(first), open_operator(second)
+    first, second = first.opened(), second.opened()
     pairs = list(zip(first.sites, second.sites, strict=True))
     count = sum(
         float(np.bincount(a.ket, minlength=b.bra.max(initial=0) + 1)[b.bra].sum()) for a, b in pairs
     )
     require_memory(count * _BYTES_PER_ELEMENT, "this product")
-    made = {pair: _site_product(*pair, chain.moduli) for pair in set(pairs)}
+    made = {pair: _site_product(*pair, chain._symmetry) for pair in set(pairs)}
     sites = pruned([made[pair] for pair in pairs], chain)
     return _least(MPO(chain, sites, first.log_scale + second.log_scale))
 
 
 def trace(operator: MPO) -> tuple[complex, float]:
     """The trace, as a number and the logarithm of a factor on it."""
-    sites = open_operator(operator).sites
-    made = {}
-    for site in set(sites):
-        diagonal = selected(site, site.bra == site.ket)
-        made[site] = listed_once(replace(diagonal, bra=0 * diagonal.bra, ket=0 * diagonal.ket))
-    return contracted(
-        to_train([made[site] for site in sites], [1] * len(sites), operator.log_scale)
-    )
+    line = operator.opened()
+    diagonals = {site: selected(site, site.bra == site.ket) for site in set(line.sites)}
+    return sum_of_walks(map(diagonals.__getitem__, line.sites), line.log_scale)
 
 
-def overlap(first: MPO, second: MPO) -> tuple[complex, float]:
-    """tr(first† second), as a number and the logarithm of a factor on it."""
-    require_same(first.chain, second.chain)
-    if first.chain._largest_dimension**2 > MAX_DIMENSION:
-        return trace(multiplied(adjoint(first), second))
-    chain = _doubled(first.chain)
-    bra, ket = (to_state(chain, centered(operator_train(part), 0)) for part in (first, second))
-    return expectation(bra, None, ket)
+def log_norm(operator: MPO) -> float:
+    """ln √tr(A†A), which is −∞ for zero."""
+    line = operator.opened()
+    return canonical(as_state(line, letters_of(line), parity=True)).log_scale
 
 
-def from_isometries(chain: Chain, train: Train) -> MPO:
-    """An operator from a canonical train, with each site scaled so that I, not I/√d, has norm 1.
+def centered(operator: MPO, center: int) -> MPO:
+    """Open, with isometries under tr(A†B)/d on both sides of `center`."""
+    letters = letters_of(line := operator.opened())
+    return as_operator(canonical(as_state(line, letters, parity=True), center), letters)
 
-    Expectation values then stay of order 1 along the chain, however long it is.
-    """
-    roots = [math.sqrt(site.dimension) for site in chain.sites]
-    sites = tuple(
-        {key: root * block for key, block in site.items()}
-        for root, site in zip(roots, train.sites, strict=True)
-    )
-    return to_operator(chain, Train(sites, train.log_scale - math.fsum(map(math.log, roots))))
+
+def compressed(operator: MPO, bond: int | None, tolerance: float) -> MPO:
+    """Open, truncated by SVD, and with the relative `error` of that."""
+    letters = letters_of(line := operator.opened())
+    state, error = canonical(as_state(line, letters, parity=True)), 0.0
+    if state.log_scale > -math.inf:
+        state, error, _ = truncated(state, bond, tolerance)
+    return replace(as_operator(state, letters), error=error)
 
 
 def _least(operator: MPO) -> MPO:
@@ -147,30 +140,15 @@ def _least(operator: MPO) -> MPO:
         line = opened(operator.sites, operator.chain)
     except TermError:  # the reduction does not take even and odd fermion terms together
         return operator
-    return MPO(operator.chain, line.sites, operator.log_scale + line.log_scale)
+    return MPO.of(operator.chain, line, operator.log_scale)
 
 
-def _doubled(chain: Chain) -> Chain:
-    """The chain whose states are this one's operators, with a basis state for each (bra, ket)."""
-    made = {}
-    for site, table in dict(zip(chain.sites, chain.charges, strict=True)).items():
-        charges = {
-            name: replace(charge, values=np.subtract.outer(values, values).ravel().tolist())
-            for (name, charge), values in zip(chain.conserved.items(), table.T, strict=True)
-        }
-        made[site] = Site(site.name, site.dimension**2, charges=charges)
-    return Chain([made[site] for site in chain.sites], len(chain), conserve=list(chain.conserved))
-
-
-def _site_product(a: Transitions, b: Transitions, moduli: Indices) -> Transitions:
-    order = np.argsort(b.bra, kind="stable")
-    start, stop = np.searchsorted(b.bra[order], [a.ket, a.ket + 1])
-    ours = np.repeat(np.arange(len(a.ket)), stop - start)
-    theirs = order[np.arange(len(ours)) + (stop - np.cumsum(stop - start))[ours]]
+def _site_product(a: Transitions, b: Transitions, symmetry: Symmetry) -> Transitions:
+    ours, theirs = matching(a.ket, b.bra)
 
     def paired(left: Indices, right: Indices) -> Indices:
         sums = left[:, None, :] + right[None, :, :]
-        return wrapped(sums.reshape(len(left) * len(right), len(moduli)), moduli)
+        return symmetry.wrapped(sums.reshape(len(left) * len(right), len(symmetry)))
 
     return listed_once(
         Transitions(

@@ -1,29 +1,15 @@
-"""Where a run starts."""
-
-import math
-from collections.abc import Mapping
-from functools import partial
+"""A random state of a sector."""
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from automps.arrays import Indices
-from automps.blocks.factor import split
+from automps.base.arrays import Indices
+from automps.blocks.assembly import bond_of
 from automps.blocks.tensor import Bond, Tensor
-from automps.mps.canonical import as_stored, canonical, move_center
-from automps.chain.directed import LEFTWARD
-from automps.environments.cache import Tensors
+from automps.mps.canonical import canonical
 from automps.mps.mps import MPS, bases
-from automps.errors import AutompsError
 from automps.spaces.lattice import Chain
-from automps.spaces.sectors import Total, even_paths
-
-START_BOND = 14
-
-
-def bond_of(dims: Mapping[Total, int], charge_count: int) -> Bond:
-    totals = sorted(dims)
-    return Bond(np.reshape(totals, (len(totals), charge_count)), [dims[total] for total in totals])
+from automps.spaces.sectors import even_paths
 
 
 def random_state(
@@ -45,22 +31,3 @@ def random_state(
         parts = np.dtype(dtype).itemsize // 8
         sites.append(zero.with_data(rng.standard_normal(parts * zero.data.size).view(dtype)))
     return MPS(chain, canonical(MPS(chain, tuple(sites))).sites)
-
-
-def prepared(start: MPS, bond: int, dtype: DTypeLike) -> Tensors:
-    """A state as a sweep begins with it: normalized, centered on site 0, and within the bond."""
-    sites = tuple(site.with_data(site.data.astype(dtype)) for site in start.sites)
-    too_wide = max(start.bonds, default=1) > bond
-    unit = canonical(MPS(start.chain, sites), len(sites) - 1 if too_wide else 0)
-    if -math.inf in (unit.log_scale, start.log_scale):
-        raise AutompsError("the state to start from is zero.")
-    state = Tensors(unit.sites)
-    if too_wide:
-        for site in range(len(state) - 1, 0, -1):
-            move_center(state, site, LEFTWARD, partial(split, keep=bond))
-    return state
-
-
-def narrowed(state: MPS, bond: int, dtype: DTypeLike) -> MPS:
-    """What `prepared` gives, as an MPS."""
-    return MPS(state.chain, as_stored(prepared(state, bond, dtype)))

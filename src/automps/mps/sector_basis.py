@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from automps.arrays import Array, Indices, offsets
-from automps.limits import require_memory
-from automps.chain.train import combined
-from automps.errors import AutompsError
+from automps.base.arrays import Array, Indices, offsets
+from automps.base.errors import AutompsError
+from automps.base.limits import require_memory
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths, sector_text
 
@@ -47,7 +46,7 @@ def sector_basis(chain: Chain, total: Indices | None) -> SectorBasis:
     for site in reversed(range(len(chain))):
         nodes = {charge: node for node, charge in enumerate(cuts[site + 1])}
         steps = chain.charges[site].tolist()
-        ends = [[combined(left, step, chain.moduli) for step in steps] for left in cuts[site]]
+        ends = [[chain._symmetry.added(left, step) for step in steps] for left in cuts[site]]
         following.append(np.array([[nodes.get(end, -1) for end in row] for row in ends]))
         starts = offsets(np.append(completions[-1], 0)[following[-1]].T).T
         skipped.append(starts[:, :-1])

@@ -1,97 +1,96 @@
-"""States and operators to and from the train of blocks that their algebra works on."""
+"""An operator as a state over its (bra, ket) pairs, so that both have one algebra.
+
+A pair is numbered bra × dimension + ket, and a site's `letters` are the pairs that it has room for.
+"""
 
 import math
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from automps.blocks.tensor import Bond, Tensor
-from automps.mps.elements import Sites, from_train, pruned, to_train, with_parity
+from automps.base.arrays import Indices, real_if_exact
+from automps.blocks.tensor import Basis, Bond, Tensor
+from automps.diagrams.reduction.conversion import zero_tensors
+from automps.diagrams.transitions import Transitions
+from automps.mps.elements import Sites, pruned, with_parity
 from automps.mps.mpo import MPO
-from automps.mps.mps import MPS, bases
-from automps.chain.train import Sector, Train
-from automps.diagrams.conversion import zero_tensors
-from automps.diagrams.diagram import Closure
-from automps.diagrams.reduction import opened
+from automps.mps.mps import MPS, bases, dimensions
 from automps.spaces.lattice import Chain
 
 
-def dimensions(chain: Chain) -> list[int]:
-    """The number of basis states of each site."""
-    return [site.dimension for site in chain.sites]
+def letters_of(*operators: MPO) -> list[Indices]:
+    """For each site, the pairs that occur in any of these operators."""
 
-
-def to_state(chain: Chain, train: Train, closure: Closure = "open") -> MPS:
-    """The state that a train holds. Its `log_scale` may be −∞, for zero."""
-    if train.log_scale == -math.inf or not all(train.sites):
-        neutral = Bond(np.zeros((1, len(chain.moduli))), [1])
-        return MPS(chain, tuple(Tensor(neutral, basis, neutral) for basis in bases(chain)))
-    sectors = [sorted(cut) for cut in train.cuts]
-    bonds = [
-        Bond(order, [cut[sector] for sector in order])
-        for order, cut in zip(sectors, train.cuts, strict=True)
-    ]
-    tensors = []
-    for index, (site, basis) in enumerate(zip(train.sites, bases(chain), strict=True)):
-        layout = Tensor(bonds[index], basis, bonds[index + 1])
-        rows: list[list[np.ndarray]] = [[] for _ in sectors[index]]
-        for near, letter, far, empty in layout.blocks():
-            rows[near].append(
-                site.get((sectors[index][near], letter, sectors[index + 1][far]), empty)
-            )
-        data = [np.concatenate(row, axis=1).ravel() for row in rows if row]
-        tensors.append(layout.with_data(np.concatenate(data, dtype=train.dtype)))
-    return MPS(chain, tuple(tensors), train.log_scale, closure)
-
-
-def total_charge(state: MPS) -> Sector:
-    """The charge of the whole state. A trace closes only chains that conserve nothing."""
-    return tuple(state.sites[-1].far.charges[0].tolist())
-
-
-def stored_train(state: MPS) -> Train:
-    """The state's own blocks. Under the trace, its ends are still to be joined."""
-    sites = []
-    for tensor in state.sites:
-        nears, fars = (
-            list(map(tuple, bond.charges.tolist())) for bond in (tensor.near, tensor.far)
+    @cache
+    def used(dimension: int, *sites: Transitions) -> Indices:
+        return np.unique(
+            np.concatenate([[0], *(site.bra * dimension + site.ket for site in sites)])
         )
-        sites.append({(nears[a], s, fars[b]): block for a, s, b, block in tensor.blocks()})
-    return Train(tuple(sites), state.log_scale)
+
+    return list(map(used, dimensions(operators[0].chain), *(one.sites for one in operators)))
 
 
-def state_elements(state: MPS) -> Sites:
-    """The state as sparse sites."""
-    train = stored_train(state)
-    return (
-        from_train(train, [1] * len(state.chain), state.chain)
-        if all(train.sites)
-        else zero_tensors(state.chain)
+def pair_bases(chain: Chain, letters: Sequence[Indices], *, parity: bool) -> list[Basis]:
+    """The charge that each pair adds, with fermion parity as one more if asked."""
+    symmetry = chain._symmetry.with_charge(2) if parity else chain._symmetry
+    made: dict[object, Basis] = {}
+    for site, table, pairs in zip(chain.sites, chain.charges, letters, strict=True):
+        if (site, id(pairs)) not in made:
+            table = np.column_stack([table, site.parity]) if parity else table
+            bra, ket = np.divmod(pairs, site.dimension)
+            made[site, id(pairs)] = Basis(symmetry.wrapped(table[bra] - table[ket]), symmetry)
+    return [made[site, id(pairs)] for site, pairs in zip(chain.sites, letters, strict=True)]
+
+
+def as_state(operator: MPO, letters: Sequence[Indices], *, parity: bool = False) -> MPS:
+    """Of an open operator. With `parity`, that is one more charge, if it is definite."""
+    chain = operator.chain
+    sites = with_parity(operator.sites, chain) if parity and chain.has_fermions else operator.sites
+    pairs = pair_bases(chain, letters, parity=sites is not operator.sites)
+    made: dict[tuple[Transitions, Basis], Tensor] = {}
+    for site, basis, used, size in zip(sites, pairs, letters, dimensions(chain), strict=True):
+        if (site, basis) not in made:
+            states = np.searchsorted(used, site.bra * size + site.ket)
+            made[site, basis] = _tensor(site, basis, states)
+    return MPS(
+        chain, tuple(made[key] for key in zip(sites, pairs, strict=True)), operator.log_scale
     )
 
 
-def state_train(state: MPS) -> Train:
-    """The state as an open train. Opening a trace squares its bond."""
-    train = stored_train(state)
-    return train if state.closure == "open" else train.opened()
+def as_operator(state: MPS, letters: Sequence[Indices]) -> MPO:
+    """From a canonical state, with each site scaled so that I, not I/√d, has norm 1.
 
-
-def open_operator(operator: MPO) -> MPO:
-    """The same operator without a trace."""
-    if operator.closure == "open":
-        return operator
-    line = opened(operator.sites, operator.chain)
-    return MPO(operator.chain, line.sites, operator.log_scale + line.log_scale)
-
-
-def operator_train(operator: MPO, *, parity: bool = False) -> Train:
-    """The operator as an open train, with `parity` as one more charge if it has one."""
-    line, chain = open_operator(operator), operator.chain
-    sites = with_parity(line.sites, chain) if parity and chain.has_fermions else line.sites
-    return to_train(sites, dimensions(chain), line.log_scale)
-
-
-def to_operator(chain: Chain, train: Train) -> MPO:
-    """The operator that an open train holds. Its `log_scale` may be −∞, for zero."""
-    if train.log_scale == -math.inf or not all(train.sites):
+    Expectation values then stay of order 1 along the chain, however long it is.
+    """
+    chain, sizes = state.chain, dimensions(state.chain)
+    if state.log_scale == -math.inf:
         return MPO(chain, zero_tensors(chain))
-    return MPO(chain, pruned(from_train(train, dimensions(chain), chain), chain), train.log_scale)
+    sites = []
+    for tensor, used, size in zip(state.sites, letters, sizes, strict=True):
+        source, pair, target, value = tensor.elements()
+        value = real_if_exact(math.sqrt(size) * value)
+        cuts = (bond.index_charges[:, : len(chain.conserved)] for bond in (tensor.near, tensor.far))
+        sites.append(Transitions(source, target, *np.divmod(used[pair], size), value, *cuts))
+    return MPO(chain, pruned(sites, chain), state.log_scale - math.fsum(map(math.log, sizes)) / 2)
+
+
+def state_of_elements(chain: Chain, sites: Sites) -> tuple[Tensor, ...]:
+    """The tensors of a state that is given as sparse sites, with ket = 0."""
+    made = cache(lambda site, basis: _tensor(site, basis, site.bra))
+    return tuple(map(made, sites, bases(chain)))
+
+
+def elements_of_state(state: MPS) -> Sites:
+    sites = []
+    for tensor in state.sites:
+        source, bra, target, value = tensor.elements()
+        cuts = tensor.near.index_charges, tensor.far.index_charges
+        sites.append(Transitions(source, target, bra, 0 * bra, real_if_exact(value), *cuts))
+    return tuple(sites)
+
+
+def _tensor(site: Transitions, basis: Basis, states: Indices) -> Tensor:
+    (near, rows), (far, columns) = map(Bond.grouping, (site.source_charges, site.target_charges))
+    rows, columns = np.argsort(rows)[site.source], np.argsort(columns)[site.target]
+    return Tensor.from_elements(near, basis, far, rows, states, columns, site.value)

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError, suggestion
+from automps.base.limits import number
 from automps.blocks.labelled import Labelled
-from automps.limits import number
-from automps.errors import AutompsError, suggestion
 from automps.network.network import PRIME, Network
 from automps.network.tree import Group, Tree
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.errors import AutompsError, suggestion
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError, suggestion
 
 PRIME = "'"
 

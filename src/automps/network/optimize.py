@@ -6,11 +6,11 @@ from math import exp, prod
 
 import numpy as np
 
-from automps.arrays import Array, frozen
-from automps.krylov.generalized import lowest_factor
+from automps.base.arrays import Array, frozen
+from automps.base.errors import AutompsError
+from automps.base.limits import require_memory
 from automps.blocks.labelled import contract
-from automps.limits import require_memory
-from automps.errors import AutompsError
+from automps.krylov.generalized import lowest_factor
 from automps.network.expectation import Sandwich, expectation, unit
 from automps.network.network import Network
 from automps.network.tree import WAY_OUT

@@ -11,8 +11,8 @@ from math import log, prod
 
 import numpy as np
 
+from automps.base.limits import require_memory
 from automps.blocks.labelled import Labelled, contract, spelled
-from automps.limits import require_memory
 
 WAY_OUT = "Make the inner indices smaller, or give the network fewer loops."
 Group = list[Labelled]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from automps.api.model import Model
-from automps.errors import AutompsError, suggestion
+from automps.base.errors import AutompsError, suggestion
+from automps.model.model import Model
 from automps.scans.columns import TRAILING, measured_stem
 from automps.scans.job import Job
 from automps.scans.points import Point, cost

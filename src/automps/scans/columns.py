@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from automps.algorithms.sweep.result import Result
-from automps.errors import AutompsError, match_name, suggestion
+from automps.base.errors import AutompsError, match_name, suggestion
 from automps.files.results import as_cell, measured_numbers
 from automps.files.schema import MeasureTable
 

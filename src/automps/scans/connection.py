@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from automps.errors import AutompsError
-from automps.extras import optional_module
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
 
 _CONNECT_SECONDS = 10
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from automps import __version__
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.scans import task
 from automps.scans.columns import Row
 from automps.scans.job import Job

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from automps.api.dmrg import with_defaults
-from automps.api.measure_sizes import AS_COLUMN, require_room
-from automps.api.model import Model
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.model_file import ModelFile
 from automps.files.schema import ModelTable, SolveTable
 from automps.files.text import read_verbatim
+from automps.model.measure_sizes import AS_COLUMN, require_room
+from automps.model.model import Model
 from automps.scans.points import CAPS, SIZES, Point
 from automps.scans.scratch import scratch_folder
 

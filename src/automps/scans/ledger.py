@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from automps import __version__
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.atomic import require_writable, write_bytes
 from automps.files.lock import locked
 from automps.scans import sheet

@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from automps.base.errors import AutompsError
+from automps.base.extras import optional_module
 from automps.blocks.threads import available_threads
-from automps.errors import AutompsError
-from automps.extras import optional_module
 from automps.scans import local_worker
 from automps.scans.scratch import scratch_folder
 

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.lock import locked
 
 READY = "The worker is ready."

@@ -9,9 +9,9 @@ from numbers import Real
 
 import numpy as np
 
-from automps.automata.parser import parse_number
-from automps.errors import AutompsError, located, match_name, suggestion
-from automps.typeset import doubtful_comma, plain
+from automps.automata.language.parser import parse_number
+from automps.base.errors import AutompsError, located, match_name, suggestion
+from automps.base.typeset import doubtful_comma, plain
 
 MAX_POINTS = 100_000
 CAPS = ("bond", "boundary_bond")

@@ -8,13 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from automps.api.arguments import whole_number
-from automps.api.model import Model
 from automps.algorithms.dmrg.memory import budget_bytes
+from automps.api.arguments import whole_number
+from automps.base.errors import AutompsError
 from automps.drawing.scan_plots import CREATOR, plot_scan, require_scan_plot
-from automps.errors import AutompsError
 from automps.files.atomic import require_new, require_writable, write_bytes
 from automps.files.model_file import ModelFile, read_model
+from automps.model.model import Model
 from automps.scans import columns
 from automps.scans.column_check import require_possible
 from automps.scans.columns import Row

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.files.lock import locked
 
 _MARKER = "in-use"

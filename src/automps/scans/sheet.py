@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from automps.errors import AutompsError, located
+from automps.base.errors import AutompsError, located
 from automps.files.results import as_cell
 from automps.files.text import MAX_BYTES, read_verbatim
 from automps.scans.columns import RECORDS, SWITCHES, TRAILING, Row

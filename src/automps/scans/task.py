@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from automps.errors import AutompsError
-from automps.memory import usable_bytes
+from automps.base.errors import AutompsError
+from automps.base.memory import usable_bytes
 from automps.scans.columns import Row, measured_cells, result_cells
 from automps.scans.job import Job
 from automps.scans.points import Point

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from automps.errors import AutompsError
+from automps.base.errors import AutompsError
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
 

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.errors import AutompsError, suggestion
-from automps.symmetry.charges import Charge
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError, suggestion
+from automps.base.typeset import plain
 from automps.spaces.site import MAX_DIMENSION, Site
-from automps.typeset import plain
+from automps.symmetry.charges import Charge
 
 _EXAMPLES = ("spin-1/2", "qubit", "spin-1", "spin-3/2", "fermion", "electron", "boson-3", "qudit-3")
 

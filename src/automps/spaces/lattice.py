@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from automps.arrays import Indices, frozen, is_integer
-from automps.errors import AutompsError, match_name, suggestion
+from automps.base.arrays import Indices, frozen, is_integer
+from automps.base.errors import AutompsError, match_name, suggestion
 from automps.spaces.catalogue import named_site
-from automps.symmetry.charges import Charge, wrapped
 from automps.spaces.site import Site
+from automps.symmetry.charges import Charge
+from automps.symmetry.symmetry import Symmetry
 
 Sites = str | Site | Sequence[str | Site]
 Conserve = str | Iterable[str] | Mapping[str, float] | None
@@ -64,7 +65,8 @@ class Chain:
             self.conserved[found] = charge
             if isinstance(conserve, Mapping):
                 self.sector[found] = conserve[name]
-        self.moduli = frozen(np.array([c.modulus for c in self.conserved.values()], np.int64))
+        self._symmetry = Symmetry([charge.modulus for charge in self.conserved.values()])
+        self.moduli = self._symmetry.moduli
         vars(self).pop("charges", None)
 
     def __len__(self) -> int:
@@ -79,7 +81,7 @@ class Chain:
             for column, name in enumerate(self.conserved):
                 if name in site.charges:
                     table[:, column] = site.charges[name].values
-            tables[site] = frozen(wrapped(table, self.moduli))
+            tables[site] = frozen(self._symmetry.wrapped(table))
         return tuple(tables[site] for site in self.sites)
 
     @cached_property

@@ -6,12 +6,11 @@ from numbers import Real
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.errors import AutompsError, match_name, suggestion
-from automps.symmetry.charges import Charge, shown_charge, wrapped
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError, match_name, suggestion
 from automps.spaces.lattice import Chain
-
-Total = tuple[int, ...]
+from automps.symmetry.charges import Charge, shown_charge
+from automps.symmetry.symmetry import Sector
 
 _COUNT_CEILING = 1 << 40
 
@@ -31,7 +30,7 @@ def sector_charge(chain: Chain, sector: Mapping[str, float] | None = None) -> In
             f'Give one, as in sector={{"{missing[0]}": …}} or conserve = {{ {missing[0]} = … }}.'
         )
     totals = [_integer(name, charge, given[name]) for name, charge in chain.conserved.items()]
-    return wrapped(np.array(totals, np.int64), chain.moduli)
+    return chain._symmetry.wrapped(np.array(totals, np.int64))
 
 
 def shown_sector(chain: Chain, total: Indices) -> dict[str, float]:
@@ -65,7 +64,7 @@ def require_states(chain: Chain, total: Indices, count: int) -> None:
     even_paths(chain, total, 1, count)
 
 
-def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list[dict[Total, int]]:
+def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list[dict[Sector, int]]:
     """For each cut, some totals of the charge to its left that spread the sector's charge evenly.
 
     Each total lies on a path from zero to `total`, and maps to the number of basis states left
@@ -87,7 +86,7 @@ def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list
     raise AutompsError(f"{least} states were asked for, but {holder} holds only {found}.")
 
 
-def paths_near(chain: Chain, total: Indices, line: Array, width: int) -> list[dict[Total, int]]:
+def paths_near(chain: Chain, total: Indices, line: Array, width: int) -> list[dict[Sector, int]]:
     """As `even_paths`, but near `line`, the charge left of each cut. Empty if there are none."""
     return _beam(chain, total, width, line)[0]
 
@@ -112,7 +111,7 @@ def _require_reachable(chain: Chain, total: Indices) -> None:
         values = {key: table @ mix for key, table in tables.items()}
         low = sum(repeats[key] * int(row.min()) for key, row in values.items())
         high = sum(repeats[key] * int(row.max()) for key, row in values.items())
-        modulus = math.gcd(*chain.moduli[mix != 0].tolist())
+        modulus = math.gcd(*chain._symmetry.moduli[mix != 0].tolist())
         step = math.gcd(modulus, *(int(gap) for row in values.values() for gap in row - row[0]))
         wanted = int(total @ mix)
         if (modulus or low <= wanted <= high) and (step == 0 or (wanted - low) % step == 0):
@@ -126,28 +125,25 @@ def _require_reachable(chain: Chain, total: Indices) -> None:
 
 def _beam(
     chain: Chain, total: Indices, width: int, line: Array | None
-) -> tuple[list[dict[Total, int]], bool]:
-    moduli = chain.moduli.tolist()
-    additive = [part for part, modulus in enumerate(moduli) if not modulus]
-    zero = np.zeros((1, len(moduli)), np.int64)
+) -> tuple[list[dict[Sector, int]], bool]:
+    symmetry = chain._symmetry
+    additive = np.flatnonzero(symmetry.additive).tolist()
+    zero = np.array([symmetry.neutral], np.int64)
     lows = np.cumsum([*zero, *(table.min(axis=0) for table in chain.charges)], axis=0)
     highs = np.cumsum([*zero, *(table.max(axis=0) for table in chain.charges)], axis=0)
     filling = (total - lows[-1]) / np.maximum(highs[-1] - lows[-1], 1)
     aim = (lows + filling * (highs - lows) if line is None else line).tolist()
     floors, ceilings = (total - highs[-1] + highs).tolist(), (total - lows[-1] + lows).tolist()
 
-    def successors(left: Total, site: int) -> list[Total]:
-        return [
-            tuple((a + b) % n if n else a + b for a, b, n in zip(left, row, moduli, strict=True))
-            for row in chain.charges[site].tolist()
-        ]
+    def successors(left: Sector, site: int) -> list[Sector]:
+        return [symmetry.added(left, row) for row in chain.charges[site].tolist()]
 
-    cuts: list[dict[Total, int]] = [{(0,) * len(moduli): 1}]
-    links: list[dict[Total, list[Total]]] = []
+    cuts: list[dict[Sector, int]] = [{symmetry.neutral: 1}]
+    links: list[dict[Sector, list[Sector]]] = []
     exhaustive = True
     for cut in range(1, len(chain) + 1):
         links.append({left: successors(left, cut - 1) for left in cuts[-1]})
-        counts: dict[Total, int] = {}
+        counts: dict[Sector, int] = {}
         for left, rights in links[-1].items():
             for right in rights:
                 counts[right] = min(counts.get(right, 0) + cuts[-1][left], _COUNT_CEILING)

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.arrays import Array, Indices, finite_numbers, frozen, is_integer
-from automps.errors import AutompsError, match_name, suggestion
+from automps.base.arrays import Array, Indices, finite_numbers, frozen, is_integer
+from automps.base.errors import AutompsError, match_name, suggestion
 from automps.symmetry.charges import Charge
 
 MAX_DIMENSION = 1024

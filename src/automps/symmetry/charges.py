@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
-from automps.arrays import Indices, is_integer
-from automps.errors import AutompsError
+from automps.base.arrays import is_integer
+from automps.base.errors import AutompsError
 
 MAX_CHARGE = 10**9
 
@@ -53,8 +53,3 @@ def shown_charge(charge: Charge, value: int) -> float:
 
 def _is_whole(value: object) -> bool:
     return isinstance(value, Real) and abs(float(value)) <= MAX_CHARGE and float(value) % 1 == 0
-
-
-def wrapped(charges: Indices, moduli: Indices) -> Indices:
-    """Rows of charges with each Z_n column brought into 0 … n−1."""
-    return np.where(moduli > 0, charges % np.maximum(moduli, 1), charges)

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.arrays import thin_svd
-from automps.mps.canonical import as_stored, move_center
-from automps.mps.vectorized import state_train, to_state
-from automps.chain.directed import LEFTWARD, RIGHTWARD
 from automps.algorithms.dmrg.found import Found
-from automps.mps.random import prepared
-from automps.algorithms.sweep.center import Workspace, normalized
-from automps.environments.cache import Tensors, expectation
-from automps.chain.factorization import centered, truncated
+from automps.algorithms.sweep.center import Center, normalized, prepared
+from automps.base.arrays import thin_svd
+from automps.measurements.overlaps import matrix_element
+from automps.mps.canonical import canonical, truncated
 from automps.mps.mps import MPS
 from automps.mps.state_algebra import added, scaled
+from automps.mps.tensors import Tensors
 
 _LEAST_PENALTY = 0.2
 _SMALL_CORRECTION = 1e-3
@@ -33,40 +30,35 @@ def fitting_penalty(present: float, energy: float, lower: Sequence[Found]) -> fl
 
 
 def orthogonalized(
-    work: Workspace, lower: Sequence[Found], bond: int, accuracy: float
+    center: Center, lower: Sequence[Found], bond: int, accuracy: float
 ) -> tuple[Tensors, bool]:
     """The state less what the penalty left of the lower ones, and whether the bond allowed it.
 
     Its energy, which is good to `accuracy`, moves by less than that.
     """
-    if _project_at_the_middle(work, math.sqrt(0.1 * accuracy)) < _NEGLIGIBLE:
-        return work.state, True
-    state = MPS(work.operator.chain, as_stored(work.state))
+    if _project_at_the_middle(center, math.sqrt(0.1 * accuracy)) < _NEGLIGIBLE:
+        return center.state, True
+    state = MPS(center.operator.chain, center.state.as_stored())
     for other in lower:
         if _NEGLIGIBLE < abs(share := overlap(other.mps, state)) < _SMALL_CORRECTION:
-            train = centered(state_train(added(state, scaled(other.mps, -share))), 0)
-            state = to_state(state.chain, truncated(train, bond, _NEGLIGIBLE).train)
+            rest = canonical(added(state, scaled(other.mps, -share)))
+            state = truncated(rest, bond, _NEGLIGIBLE).state
     largest = max(abs(overlap(other.mps, state)) for other in lower)
-    return prepared(state, bond, work.dtype), largest < _ORTHOGONAL
+    return prepared(state, bond, center.dtype), largest < _ORTHOGONAL
 
 
-def _project_at_the_middle(work: Workspace, largest_share: float) -> float:
+def _project_at_the_middle(center: Center, largest_share: float) -> float:
     """Project within the tensor that sees most of the lower states; return the overlap left."""
-    middle = len(work.state) // 2
-    while work.site != middle:
-        work.direction = RIGHTWARD if work.site < middle else LEFTWARD
-        move_center(work.state, work.site, work.direction)
-        work.site += work.direction
-    center, lower = work.state.facing(middle, work.direction), np.array(work.lower_vectors())
+    center.move_to(len(center.state) // 2)
+    tensor, lower = center.tensor, np.array(center.projections())
     directions = thin_svd(lower)[2]
-    shares = directions.conj() @ center.data
+    shares = directions.conj() @ tensor.data
     # A larger share lies along a direction that the lower states hardly have here. It is the
     # state's own, and removing it would raise the energy by about its square.
-    data = normalized(center.data - (shares * (abs(shares) < largest_share)) @ directions)
-    work.state[middle] = center.with_data(data)
+    data = normalized(tensor.data - (shares * (abs(shares) < largest_share)) @ directions)
+    center.state[center.site] = tensor.with_data(data)
     return float(abs(lower.conj() @ data).max())
 
 
 def overlap(bra: MPS, ket: MPS) -> complex:
-    value, log_scale = expectation(bra, None, ket)
-    return value * math.exp(log_scale)
+    return matrix_element(bra, None, ket)

@@ -1,37 +1,33 @@
-"""The energy at zero discarded weight."""
-
-from collections.abc import Callable
+"""The energy at zero discarded weight (White and Chernyshev, Phys. Rev. Lett. 99, 127004, 2007)."""
 
 import numpy as np
 
-from automps.algorithms.sweep.parameters import Effort
-from automps.algorithms.sweep.sweep import sweep
-from automps.algorithms.sweep.center import Workspace
+from automps.algorithms.dmrg.eigenproblem import Minimizer
+from automps.algorithms.sweep.parameters import SweepParameters
 from automps.algorithms.sweep.records import Extrapolation
+from automps.algorithms.sweep.run import Control
+from automps.algorithms.sweep.sweep import sweep
 
 _SHARES_OF_THE_BOND = (1, 0.8, 0.65, 0.5)
 
 
-def extrapolate(
-    work: Workspace, unit: float, interrupt: Callable[[], bool]
-) -> Extrapolation | None:
+def extrapolate(center: Minimizer, unit: float, control: Control) -> Extrapolation | None:
     """Step a converged state down in bond, and fit its energy against the discarded weight.
 
     Going down, each point starts from a better state than it can hold, so two passes converge it.
     The error is a fifth of the distance extrapolated, as is usual, or the spread between the
     lines through neighbouring points if that is more. None if there are too few points.
     """
-    bond = work.state.widest_bond()
+    bond = center.state.widest_bond()
     bonds = sorted({max(1, round(share * bond)) for share in _SHARES_OF_THE_BOND}, reverse=True)
     weights, energies = [], []
     for keep in bonds:
         for _ in range(2):
-            for tally in sweep(work, Effort(keep, 0, widening=1, products=5, enough=0)):
-                weight = tally.total_discarded
-                if interrupt():
-                    return None
-        weights.append(weight)
-        energies.append(work.energy())
+            tally = sweep(center, SweepParameters(keep, 0, 1, matvecs=5), control.should_stop)
+            if control.should_stop():
+                return None
+        weights.append(tally.total_discarded)
+        energies.append(center.energy())
     if len(bonds) < 3 or not (np.diff(weights) > 0).all():
         return None
     # Relative weights, since the points span decades and the line matters most near zero.

@@ -3,16 +3,19 @@
 import math
 from functools import cached_property
 
-from automps.blocks.threads import on_threads
-from automps.mps.canonical import as_stored
 from automps.algorithms.dmrg.scaled import Scaled
-from automps.environments.cache import Environments, Tensors
-from automps.mps.mps import MPS
+from automps.algorithms.sweep.records import Evidence
+from automps.blocks.threads import on_threads
+from automps.environments.cache import Environments
 from automps.environments.spill import Latest
+from automps.mps.mps import MPS
+from automps.mps.tensors import Tensors
 
 
 class Found:
     """A normalized state. What costs a walk along the chain is done only when asked for."""
+
+    evidence: Evidence | None = None  # once its solve has ended
 
     def __init__(
         self,
@@ -39,4 +42,4 @@ class Found:
 
     @cached_property
     def mps(self) -> MPS:
-        return MPS(self._hamiltonian.operator.chain, as_stored(self.tensors))
+        return MPS(self._hamiltonian.operator.chain, self.tensors.as_stored())

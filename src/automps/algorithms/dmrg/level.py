@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.mps.canonical import as_stored
-from automps.algorithms.sweep.parameters import Tally
+from automps.algorithms.dmrg.eigenproblem import Minimizer
+from automps.algorithms.dmrg.escapes.whole import complete_state
 from automps.algorithms.dmrg.excited import fitting_penalty
 from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.request import Request
 from automps.algorithms.dmrg.scaled import Scaled
 from automps.algorithms.dmrg.schedule import Schedule
-from automps.mps.random import START_BOND, prepared, random_state
-from automps.algorithms.dmrg.escapes.whole import complete_state
-from automps.algorithms.sweep.center import Workspace, normalized
-from automps.environments.cache import Tensors
-from automps.mps.mps import MPS
+from automps.algorithms.sweep.center import normalized, prepared
+from automps.algorithms.sweep.parameters import Tally
 from automps.environments.spill import Budget
+from automps.mps.mps import MPS
+from automps.mps.random import random_state
+from automps.mps.tensors import Tensors
 
-_WHOLE_PRODUCTS = 1000
+_START_BOND, _WHOLE_MATVECS = 14, 1000
 _START_NOISE = 1e-3
 
 
@@ -37,7 +37,7 @@ class Level:
         self.hamiltonian, self.request, self.lower = hamiltonian, request, lower
         self.budget, self.rng, chain = budget, rng, hamiltonian.operator.chain
         self.schedule = Schedule(
-            request.bond, request.tolerance, len(chain), hamiltonian.mean, request.most_passes
+            request.bond, request.tolerance, len(chain), hamiltonian.mean, request.max_passes
         )
         self.penalty = 0.0
         if lower:
@@ -49,7 +49,9 @@ class Level:
             self.begin(self._solved_whole(complete, start), settled=True)
             self.schedule.skip_to_the_cap()
         else:
-            self.begin(start or random_state(chain, request.charge, START_BOND, rng, request.dtype))
+            self.begin(
+                start or random_state(chain, request.charge, _START_BOND, rng, request.dtype)
+            )
 
     @property
     def finished(self) -> bool:
@@ -57,43 +59,42 @@ class Level:
 
     def begin(self, start: MPS, settled: bool = False) -> None:
         """Go on from this state. One that is `settled` needs no warm-up."""
-        self.work = self._workspace(prepared(start, self.request.bond, self.request.dtype), 0)
-        self.schedule.restart(self.work.state.widest_bond(), settled)
+        self.center = self._center(prepared(start, self.request.bond, self.request.dtype), 0)
+        self.schedule.restart(self.center.state.widest_bond(), settled)
 
     def record(self, tally: Tally) -> None:
         """Take in a finished pass."""
         self.schedule.record(tally)
-        if self._raise_penalty(self.work, tally.energy):
+        if self._raise_penalty(self.center, tally.energy):
             self.begin(self.found().mps)
 
     def found(self) -> Found:
         """The present state."""
-        energy = None if self.work.single else self.work.energy()
-        return Found(self.hamiltonian, self.work.state, self.request.threads, energy)
+        energy = None if self.center.single else self.center.energy()
+        return Found(self.hamiltonian, self.center.state, self.request.threads, energy)
 
-    def _workspace(self, state: Tensors, site: int) -> Workspace:
+    def _center(self, state: Tensors, site: int) -> Minimizer:
         lower = [one.tensors for one in self.lower]
-        work = Workspace(self.hamiltonian.operator, state, lower, self.budget, self.rng, site)
-        work.penalty = self.penalty
-        return work
+        center = Minimizer(self.hamiltonian.operator, state, lower, self.budget, self.rng, site)
+        center.penalty = self.penalty
+        return center
 
-    def _raise_penalty(self, work: Workspace, energy: float) -> bool:
+    def _raise_penalty(self, center: Minimizer, energy: float) -> bool:
         """Fit the penalty to a state of this energy, and say whether it was too low."""
         earlier = self.penalty
         if self.lower:
-            work.penalty = self.penalty = fitting_penalty(earlier, energy, self.lower)
+            center.penalty = self.penalty = fitting_penalty(earlier, energy, self.lower)
         return self.penalty > earlier
 
     def _solved_whole(self, complete: MPS, start: MPS | None) -> MPS:
         middle = len(complete.sites) // 2
         state = Tensors(complete.sites)
         state[middle] = state[middle].with_data(state[middle].data.astype(self.request.dtype))
-        work = self._workspace(state, middle)
-        given = work.projection(Tensors(start.sites)) if start else 0
+        center = self._center(state, middle)
+        given = center.projection(Tensors(start.sites)) if start else 0
         while True:
-            noise = _START_NOISE * normalized(work.random(state[middle].data.size))
+            noise = _START_NOISE * normalized(center.random(state[middle].data.size))
             state[middle] = state[middle].with_data(given + noise)
-            found = work.solve(_WHOLE_PRODUCTS, 1e-24, 0)
-            if not self._raise_penalty(work, found.value + work.shift()):
-                state[middle] = found.tensor
-                return MPS(complete.chain, as_stored(state))
+            found = center.solve(_WHOLE_MATVECS, 1e-24, 0)
+            if not self._raise_penalty(center, found.value + center.shift()):
+                return MPS(complete.chain, state.as_stored())

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
+from automps.base.errors import AutompsError
+from automps.base.memory import usable_bytes
 from automps.mps.mpo import MPO
-from automps.errors import AutompsError
-from automps.memory import usable_bytes
 
 _FILL_FOR_EACH_U1 = 0.28  # the share of a block-sparse matrix that is stored, typically
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
@@ -19,11 +19,12 @@ def estimated_bytes(hamiltonian: MPO, bond: int, states: int) -> int:
     dimensions = np.array([site.dimension for site in chain.sites])
     before = np.concatenate(([0], np.cumsum(np.log(dimensions))))
     bonds = np.exp(np.minimum(np.minimum(before, before[-1] - before), math.log(bond)))
-    fill = math.prod(1 / modulus if modulus else _FILL_FOR_EACH_U1 for modulus in chain.moduli)
+    fill = math.prod(
+        1 / modulus if modulus else _FILL_FOR_EACH_U1 for modulus in chain._symmetry.moduli
+    )
     channels = np.array(hamiltonian.bonds) + max(states - 2, -1)
     numbers = channels @ bonds[1:-1] ** 2 + states * (dimensions * bonds[:-1]) @ bonds[1:]
-    is_complex = any(np.iscomplexobj(site.value) for site in hamiltonian.sites)
-    return round(float(numbers) * fill * (16 if is_complex else 8))
+    return round(float(numbers) * fill * (16 if hamiltonian.is_complex else 8))
 
 
 def budget_bytes(memory: float | str | None) -> float:

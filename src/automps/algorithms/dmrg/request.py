@@ -1,19 +1,22 @@
 """What is asked of a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from automps.arrays import Indices
+from automps.algorithms.sweep.records import Evidence
+from automps.algorithms.sweep.run import Control
+from automps.base.arrays import Indices
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 
 
 @dataclass(frozen=True)
 class Request:
-    """`starts` may cover only the first states. When `resuming`, they come from an earlier run."""
+    """`starts` may cover only the first states. When `resuming`, they come from an earlier run,
+    with its `evidence` for each."""
 
     hamiltonian: MPO
     charge: Indices
@@ -21,19 +24,17 @@ class Request:
     states: int
     starts: Sequence[MPS]
     resuming: bool
+    evidence: Sequence[Evidence | None]
     tolerance: float
     seed: int
     threads: int | None
     memory: float
-    stop_below: float | None
     extrapolate: bool
     dtype: np.dtype[Any]
-    interrupt: Callable[[], bool]
-    most_passes: int = 200  # for each state
+    control: Control
+    max_passes: int = 200  # for each state
 
 
 def number_type(hamiltonian: MPO, starts: Sequence[MPS]) -> np.dtype[Any]:
     """Real, unless the Hamiltonian or a start is complex."""
-    arrays = [site.value for site in hamiltonian.sites]
-    arrays += [site.data for start in starts for site in start.sites]
-    return np.dtype(complex if any(map(np.iscomplexobj, arrays)) else float)
+    return np.result_type(complex if hamiltonian.is_complex else float, *(s.dtype for s in starts))

@@ -1,17 +1,16 @@
 """The Hamiltonian in the solver's own units, so that no threshold depends on the user's."""
 
+import hashlib
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.chain.directed import Directed, identity_channels
-from automps.mps.mpo import MPO
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
+from automps.mps.mpo import MPO
 
 _LARGEST_LOG = math.log(1e300)
 
@@ -24,19 +23,20 @@ class Scaled:
     """
 
     def __init__(self, hamiltonian: MPO) -> None:
-        chain, sites = hamiltonian.chain, _shared(hamiltonian.sites)
+        chain, sites = hamiltonian.chain, hamiltonian.sites
         onward, rescaled = cache(_onward_exponents), cache(_rescaled)
         exponents: list[tuple[int, ...]] = [(0,)]
         for site in sites:
             exponents.append(onward(site, exponents[-1]))
         (overall,) = exponents[-1]
-        for cut, finished in enumerate(identity_channels(chain, sites)[1]):
+        for cut, finished in enumerate(hamiltonian.identities.finished):
             if cut and finished >= 0:
                 row = exponents[cut]
                 exponents[cut] = (*row[:finished], overall, *row[finished + 1 :])
-        self.operator = Directed(
-            chain, list(map(rescaled, sites, exponents, exponents[1:])), adjoints=True
-        )
+        operator = MPO(chain, tuple(map(rescaled, sites, exponents, exponents[1:])))
+        if hamiltonian.identities.finished[0] < 0:  # or else it is a constant, and has been scaled
+            operator.knowing(identities=hamiltonian.identities)
+        self.operator = operator.for_many_sweeps()
         log_unit = hamiltonian.log_scale + overall * math.log(2)
         if abs(log_unit) > _LARGEST_LOG and all(len(site.value) for site in sites):
             raise AutompsError(
@@ -47,14 +47,25 @@ class Scaled:
         self.unit = math.ldexp(1, overall) if exact else math.exp(min(log_unit, _LARGEST_LOG))
         self.mean = _mean(self.operator)
 
+    @cached_property
+    def digest(self) -> str:
+        """The same for the same numbers."""
+        parts = cache(
+            lambda site: hashlib.sha256(
+                b"".join(map(np.ndarray.tobytes, vars(site).values()))
+            ).digest()
+        )
+        whole = b"".join(map(parts, self.operator.sites)) + repr(self.unit).encode()
+        return hashlib.sha256(whole).hexdigest()
 
-def _shared(sites: Sequence[Transitions]) -> list[Transitions]:
-    """Equal sites as one object, so that all the work on them is done once."""
-    known: dict[object, Transitions] = {}
-    return [
-        known.setdefault(tuple((a.shape, a.tobytes()) for a in vars(site).values()), site)
-        for site in sites
-    ]
+    @cached_property
+    def has_long_terms(self) -> bool:
+        """Whether some term passes over a site, and so is no part of any two-site problem."""
+        ends = list(zip(*self.operator.identities, strict=True))
+        return any(
+            (~np.isin(site.source, before) & ~np.isin(site.target, after)).any()
+            for site, before, after in set(zip(self.operator.sites, ends, ends[1:], strict=False))
+        )
 
 
 def _onward_exponents(site: Transitions, before: tuple[int, ...]) -> tuple[int, ...]:
@@ -71,7 +82,7 @@ def _rescaled(site: Transitions, before: tuple[int, ...], after: tuple[int, ...]
     return replace(site, value=site.value * np.exp2(exponent))
 
 
-def _mean(operator: Directed) -> float:
+def _mean(operator: MPO) -> float:
     """The trace over the dimension: the energy of a state that knows nothing of H."""
     weights: Array = np.ones(1)
     for site, space in zip(operator.sites, operator.chain.sites, strict=True):

@@ -2,14 +2,14 @@
 
 A run warms up at a small bond, where passes are nearly free and the slow, long-wavelength
 convergence happens. It then climbs a ladder of bonds to the cap, and stays until the energy
-settles. If truncation is what keeps it moving, passes without widening finish the work: they cut
+settles. If truncation is what keeps it moving, passes without widening finish the center: they cut
 nothing, so they can only lower the energy. Only a pass in double precision can end a run.
 """
 
 import math
 from enum import Enum, auto
 
-from automps.algorithms.sweep.parameters import Effort, Tally
+from automps.algorithms.sweep.parameters import SweepParameters, Tally
 
 _FIRST_BOND = 14
 _NOISE = (1e-3, 1e-4, 1e-5)
@@ -44,9 +44,9 @@ class Schedule:
     """For one state. `mean` is the average of all the energies."""
 
     def __init__(
-        self, cap: int, tolerance: float, length: int, mean: float, most_passes: int
+        self, cap: int, tolerance: float, length: int, mean: float, max_passes: int
     ) -> None:
-        self.most_passes = most_passes
+        self.max_passes = max_passes
         self.cap, self.tolerance, self.length, self.mean = cap, tolerance, length, mean
         self.rungs = [cap]
         self.stage, self.single = Stage.WARM_UP, True
@@ -66,30 +66,30 @@ class Schedule:
 
     @property
     def exhausted(self) -> bool:
-        return self.passes >= self.most_passes
+        return self.passes >= self.max_passes
 
     @property
     def is_coarse(self) -> bool:
         """Whether truncation costs more than single precision would."""
         return self.truncation > self._single_rounding()
 
-    def effort(self) -> Effort:
+    def parameters(self) -> SweepParameters:
         warming, polishing = self.stage is Stage.WARM_UP, self.stage is Stage.POLISH
         noisy = warming and self.passes_here < len(_NOISE)
         cutoff = min(max(1e-3 * self.tolerance, 1e-14 if self.single else 2e-16), 1e-10)
         # One huge term sets the unit, and the gaps that matter are then far under 1.
         gap = min(1, self._scale() / self.length)
-        return Effort(
+        return SweepParameters(
             bond=self.rungs[0],
             cutoff=2e-16 if polishing else cutoff,
-            widening=0 if polishing else 0.3 if warming else 0.15,
-            products=10 if warming else 8 * self.depth,
-            enough=1e-14 if self.single else 1e-4 * self.threshold() * gap / self.length,
+            expansion=0 if polishing else 0.3 if warming else 0.15,
+            matvecs=10 if warming else 8 * self.depth,
+            residual=1e-14 if self.single else 1e-4 * self.threshold() * gap / self.length,
             reduction=1e-4 if warming else (0.1 * self.rate) ** self.depth,
             single=self.single,
             noise=_NOISE[self.passes_here] if noisy else 0,
             bridging=not (self.single or self.is_exact),
-            challenge=not self.single or (warming and not noisy),
+            restart=not self.single or (warming and not noisy),
         )
 
     def record(self, tally: Tally) -> None:
@@ -102,7 +102,7 @@ class Schedule:
         self.passes_here += 1
         if self.stage is not Stage.POLISH:
             if self.stage is Stage.SETTLE and tally.bridged and tally.capped:
-                # A bridge cuts only states of zero amplitude, so the loss says nothing of the cap.
+                # The expansion added states of zero weight, so the loss understates the truncation.
                 self.hidden_loss = self.hidden_loss or 0.01 * tally.gained
             self.truncation = max(tally.lost, self.hidden_loss)
             capped = tally.capped or self.hidden_loss > 0

@@ -1,146 +1,153 @@
-"""A whole run: the states one after another, and the record of their passes."""
+"""The lowest states one after another, each with a penalty on the earlier ones."""
 
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from automps.blocks.threads import on_threads
+from automps.algorithms.dmrg.eigenproblem import Minimizer
+from automps.algorithms.dmrg.escapes.mixing import unmixed
+from automps.algorithms.dmrg.escapes.searches import Searches
 from automps.algorithms.dmrg.excited import orthogonalized
 from automps.algorithms.dmrg.extrapolation import extrapolate
 from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.level import Level
-from automps.algorithms.dmrg.escapes.mixing import unmixed
 from automps.algorithms.dmrg.request import Request
-from automps.algorithms.dmrg.escapes.rivals import Rivals
 from automps.algorithms.dmrg.scaled import Scaled
-from automps.mps.random import prepared
-from automps.algorithms.sweep.sweep import sweep
 from automps.algorithms.dmrg.target import Target
-from automps.algorithms.sweep.center import Workspace
-from automps.environments.cache import Tensors
-from automps.algorithms.sweep.records import Extrapolation, Pass
+from automps.algorithms.sweep.center import prepared
+from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass
+from automps.algorithms.sweep.result import Deferred, Result
+from automps.algorithms.sweep.sweep import sweep
 from automps.environments.spill import Budget
+from automps.mps.tensors import Tensors
 from automps.spaces.sectors import require_states
 
 
-@dataclass(frozen=True)
-class Progress:
-    """Where a run stands. Only the last one of a run can be `converged`."""
-
-    found: tuple[Found, ...] = ()
-    passes: tuple[Pass, ...] = ()
-    converged: bool = False
-    bond_limited: bool = False
-    interrupted: bool = False
-    target_reached: bool = False
-    localized: bool = False
-    extrapolation: Extrapolation | None = None
-
-
-class Run:
-    """Iterating over it does the work, and yields the progress after each pass."""
+class Solver:
+    """Iterating over it does the work, and yields the result so far after each pass."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.began = request, time.perf_counter()
+        self.request = request
         require_states(request.hamiltonian.chain, request.charge, request.states)
         self.hamiltonian = Scaled(request.hamiltonian)
         self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
         # States that were resumed stay in every result until their turn comes again.
-        starts = [prepared(start, request.bond, request.dtype) for start in request.starts]
-        self.progress = Progress(tuple(self._found(start) for start in starts))
-        self.all_converged = True
+        self.found = [self._found(prepared(s, request.bond, request.dtype)) for s in request.starts]
+        for found, evidence in zip(self.found, request.evidence, strict=False):
+            found.evidence = evidence if evidence and self._still_holds(evidence) else None
+        self.found.sort(key=lambda found: found.evidence is None)
+        self.passes: list[Pass] = []
+        self.localized = any(found.evidence and found.evidence.localized for found in self.found)
 
-    def __iter__(self) -> Iterator[Progress]:
-        request, rivals = self.request, None
-        for index in range(request.states):
-            found = self.progress.found
-            start = found[index].mps if index < len(found) else None
-            begin = partial(
-                Level, self.hamiltonian, request, found[:index], start, self.budget, self.rng
-            )
-            level = on_threads(request.threads, begin)
-            rivals = Rivals(level, rivals)
+    def __iter__(self) -> Iterator[Result]:
+        request, searches = self.request, None
+        finished = sum(found.evidence is not None for found in self.found)
+        for index in range(min(finished, request.states - 1), request.states):
+            start = self.found[index].mps if index < len(self.found) else None
+            lower = self.found[:index]
+            level = Level(self.hamiltonian, request, lower, start, self.budget, self.rng)
+            searches = Searches(level, searches)
             while not level.finished:
-                on_threads(request.threads, partial(self._pass, index, level, rivals))
-                yield self.progress
-                if self.progress.interrupted or self.progress.target_reached:
+                self._pass(index, level, searches)
+                if request.control.interrupted or request.control.target_reached:
+                    yield self._result()
                     return
+                if level.finished:
+                    self._finish(index, level)
+                is_last = level.finished and index + 1 == request.states
+                yield self._last() if is_last else self._result()
 
-    def _pass(self, index: int, level: Level, rivals: Rivals) -> None:
-        work, effort = level.work, level.schedule.effort()
-        target = Target(self.request.stop_below, self.hamiltonian.unit, level.found)
-        for tally in sweep(work, effort):
-            reached = target.reached(work, tally)
-            interrupted = not reached and self.request.interrupt()
-            if reached or interrupted:
-                break
-        found = reached or level.found()
-        self._keep(index, found)
-        energy = found.scaled_energy if reached or interrupted else tally.energy
-        unit, seconds = self.hamiltonian.unit, time.perf_counter() - self.began
-        change, bond = energy - tally.first_energy, work.state.widest_bond()
-        # A pass that does not widen cuts nothing, so the pass before says what the cap costs.
-        discarded = tally.discarded if effort.widening else self.progress.passes[-1].discarded
-        rough = effort.single and not (reached or interrupted)
-        done = Pass(index, energy * unit, change * unit, discarded, bond, seconds, rough)
-        self._update(passes=(*self.progress.passes, done))
-        if reached or interrupted:
-            self._update(interrupted=interrupted, target_reached=not interrupted)
-            return
-        level.record(tally)
-        if level.schedule.converged and (rival := rivals.lower_than(found)):
-            level.begin(rival, settled=True)
-        self._update(localized=rivals.localized)
-        if level.schedule.converged and self.request.interrupt():
-            self._update(interrupted=True)  # the side runs may have been cut short
-        elif level.finished:
-            self._finish(index, level)
+    def _still_holds(self, evidence: Evidence) -> bool:
+        then = evidence.bond, evidence.tolerance, evidence.hamiltonian
+        now = self.request.bond, self.request.tolerance, self.hamiltonian.digest
+        return evidence.converged and then == now
+
+    def _pass(self, index: int, level: Level, searches: Searches) -> None:
+        center, parameters, control = (
+            level.center,
+            level.schedule.parameters(),
+            self.request.control,
+        )
+        target, unit = Target(control, self.hamiltonian.unit, level.found), self.hamiltonian.unit
+        tally = sweep(center, parameters, partial(target.ends_the_pass, center))
+        stopped, found = (
+            control.interrupted or control.target_reached,
+            target.found or level.found(),
+        )
+        self.found[index : index + 1] = [found]
+        energy = found.scaled_energy if stopped else tally.energy
+        change, bond = energy - tally.first_energy, center.state.widest_bond()
+        # A pass without expansion cuts nothing, so the pass before says what the cap costs.
+        discarded = tally.discarded if parameters.expansion else self.passes[-1].discarded
+        rough = parameters.single and not stopped
+        self.passes.append(Pass(index, energy * unit, change * unit, discarded, bond, 0.0, rough))
+        if not stopped:
+            level.record(tally)
+            if level.schedule.converged and (lower := searches.lower_than(found)):
+                level.begin(lower, settled=True)
+            self.localized |= searches.localized
 
     def _finish(self, index: int, level: Level) -> None:
-        orthogonal = True
+        request, schedule, orthogonal = self.request, level.schedule, True
         if index:
             state, orthogonal = orthogonalized(
-                level.work, level.lower, self.request.bond, level.schedule.accuracy()
+                level.center, level.lower, request.bond, schedule.accuracy()
             )
-            self._keep(index, self._found(state))
-        level.work.release()
-        self.all_converged &= level.schedule.converged and orthogonal
-        if level.schedule.bond_limited or not orthogonal:
-            self._update(bond_limited=True)
-        if index + 1 == self.request.states:
-            self._update(converged=self.all_converged)
-            if index and self.all_converged and not self.progress.bond_limited:
-                self._unmix(level.schedule.threshold())
-            if self.request.extrapolate:
-                self._update(extrapolation=self._extrapolation())
+            self.found[index] = self._found(state)
+        level.center.release()
+        self.threshold = schedule.threshold()
+        self.found[index].evidence = Evidence(
+            self.hamiltonian.digest,
+            request.bond,
+            request.tolerance,
+            converged=schedule.converged and orthogonal,
+            bond_limited=schedule.bond_limited or not orthogonal,
+            localized=self.localized,
+        )
 
-    def _unmix(self, threshold: float) -> None:
+    def _result(self) -> Result:
+        found = tuple(self.found)
+        ascending = Deferred(lambda: sorted(found, key=lambda one: len(found) > 1 and one.energy))
+        return Result(
+            energies=Deferred(lambda: [one.energy for one in ascending]),
+            states=Deferred(lambda: [one.mps for one in ascending]),
+            evidence=Deferred(lambda: [one.evidence for one in ascending]),
+            passes=(self.passes[-1],),
+            bond_limited=any(one.evidence and one.evidence.bond_limited for one in found),
+            localized=self.localized,
+        )
+
+    def _last(self) -> Result:
+        converged = all(one.evidence and one.evidence.converged for one in self.found)
+        bond_limited = self._result().bond_limited
+        if self.request.states > 1 and converged and not bond_limited:
+            bond_limited = self._unmix()
+        fit = self._extrapolation(bond_limited) if self.request.extrapolate else None
+        return replace(
+            self._result(), converged=converged, bond_limited=bond_limited, extrapolation=fit
+        )
+
+    def _unmix(self) -> bool:
+        """Whether the bond was too small for it."""
         bond, dtype = self.request.bond, self.request.dtype
-        better, too_narrow = unmixed(self.hamiltonian, self.progress.found, bond, threshold)
+        better, too_narrow = unmixed(self.hamiltonian, self.found, bond, self.threshold)
         for index, state in better.items():
-            self._keep(index, self._found(prepared(state, bond, dtype)))
-        self._update(bond_limited=too_narrow)
+            evidence = self.found[index].evidence
+            self.found[index] = self._found(prepared(state, bond, dtype))
+            self.found[index].evidence = evidence
+        return too_narrow
 
-    def _extrapolation(self) -> Extrapolation | None:
-        request, lowest = self.request, min(self.progress.found, key=lambda found: found.energy)
-        if not self.progress.bond_limited:
-            change = next(done.change for done in reversed(self.progress.passes) if done.level == 0)
-            error = max(abs(change), request.tolerance * abs(lowest.energy))
+    def _extrapolation(self, bond_limited: bool) -> Extrapolation | None:
+        request, lowest = self.request, min(self.found, key=lambda found: found.energy)
+        if not bond_limited:
+            changes = (done.change for done in reversed(self.passes) if done.level == 0)
+            error = max(abs(next(changes, 0)), request.tolerance * abs(lowest.energy))
             return Extrapolation(lowest.energy, error, (), (), ())
         state = prepared(lowest.mps, request.bond, request.dtype)
-        work = Workspace(self.hamiltonian.operator, state, [], self.budget, self.rng)
-        return extrapolate(work, self.hamiltonian.unit, request.interrupt)
+        center = Minimizer(self.hamiltonian.operator, state, [], self.budget, self.rng)
+        return extrapolate(center, self.hamiltonian.unit, request.control)
 
     def _found(self, state: Tensors) -> Found:
         return Found(self.hamiltonian, state, self.request.threads)
-
-    def _keep(self, level: int, found: Found) -> None:
-        others = self.progress.found
-        self._update(found=(*others[:level], found, *others[level + 1 :]))
-
-    def _update(self, **changes: Any) -> None:
-        self.progress = replace(self.progress, **changes)

@@ -9,10 +9,10 @@ from math import exp, prod
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.krylov.generalized import lowest_factor
-from automps.limits import require_memory
+from automps.base.arrays import Array
+from automps.base.limits import require_memory
 from automps.environments.ring import RingEnvironments
+from automps.krylov.generalized import lowest_factor
 
 MAX_PASSES = 200
 _TOLERANCE = 1e-6

@@ -1,38 +1,70 @@
-"""A state being optimized, with the caches that follow it."""
+"""The moving center: a state in mixed canonical form, with the caches that follow it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from automps.arrays import Array
-from automps.blocks.contract import Effective
-from automps.krylov.davidson import Lowest, lowest
-from automps.chain.directed import RIGHTWARD, Directed, identity_sites
-from automps.environments.cache import Environments, Tensors
+from automps.algorithms.sweep.parameters import SweepParameters, Tally
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.blocks.factor import Split, split
+from automps.blocks.tensor import Tensor
+from automps.environments.cache import Environments
+from automps.environments.effective import Effective
 from automps.environments.spill import Budget
+from automps.mps.canonical import canonical
+from automps.mps.mpo import MPO, identity
+from automps.mps.mps import MPS
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
 
-class Workspace:
+class Center:
     """The state is canonical about `site`, and always in double precision.
 
-    Each state in `lower` adds `penalty` times its projector to the operator.
+    An algorithm is a subclass that says how to `update` the center's tensor. The overlaps with
+    `others` are cached too.
     """
 
     def __init__(
         self,
-        operator: Directed,
+        operator: MPO,
         state: Tensors,
-        lower: Sequence[Tensors],
+        others: Sequence[Tensors],
         budget: Budget,
         rng: np.random.Generator,
         site: int = 0,
     ) -> None:
         self.operator, self.state, self.budget, self.rng = operator, state, budget, rng
-        self.site, self.direction, self.penalty = site, RIGHTWARD, 1.0
+        self.site, self.direction = site, RIGHTWARD
         self.dtype, self.single = state[site].data.dtype, False
         self.environments = self._cache(operator, state, self.dtype)
-        self.overlaps = [self._overlap_cache(other) for other in lower]
+        unit = identity(operator.chain) if others else operator
+        self.overlaps = [self._cache(unit, other.copy(), self.dtype) for other in others]
+
+    @property
+    def tensor(self) -> Tensor:
+        """The center's, facing the way that it moves."""
+        return self.state.facing(self.site, self.direction)
+
+    def update(self, parameters: SweepParameters, step: int) -> tuple[float, float]:
+        """Replace the center's tensor, and return the energies before and after."""
+        raise NotImplementedError
+
+    def advance(self, parameters: SweepParameters, tally: Tally) -> Split:
+        """Truncate the bond ahead, and move across it."""
+        truncate = partial(split, keep=parameters.bond, cutoff=parameters.cutoff)
+        parts = self.state.move_center(self.site, self.direction, truncate)
+        self.site += self.direction
+        return parts
+
+    def move_to(self, site: int) -> None:
+        """Without changing the state."""
+        while self.site != site:
+            self.direction = RIGHTWARD if self.site < site else LEFTWARD
+            self.state.move_center(self.site, self.direction)
+            self.site += self.direction
 
     def use_precision(self, single: bool) -> None:
         if single != self.single:
@@ -48,23 +80,20 @@ class Workspace:
         return self.environments.left(self.site).shift + self.environments.right(self.site).shift
 
     def energy(self) -> float:
-        """Of the present state, without the penalty, in the present precision."""
-        return lowest(self.effective(), 1, 0, 0).value + self.shift()
+        """Of the present state, in the present precision."""
+        operator = self.effective()
+        vector = normalized(operator.ket.data)
+        return float(np.vdot(vector, operator(vector)).real) + self.shift()
 
-    def solve(self, products: int, enough: float, reduction: float, *avoided: Array) -> Lowest:
-        """The local eigenproblem from the center tensor, with |v><v| added for each avoided v."""
-        rows = [*avoided, *(self.penalty**0.5 * vector for vector in self.lower_vectors())]
-        penalties = np.array(rows) if rows else None
-        return lowest(self.effective(), products, enough, reduction, penalties)
-
-    def lower_vectors(self) -> list[Array]:
-        """Each lower state, projected into the space of the center tensor."""
-        here = self.site, self.direction
-        return [cache.effective(*here).applied().data for cache in self.overlaps]
+    def projections(self) -> list[Array]:
+        """Each of the other states, projected into the space of the center's tensor."""
+        return [
+            cache.effective(self.site, self.direction).applied().data for cache in self.overlaps
+        ]
 
     def projection(self, other: Tensors) -> Array:
-        """Any state, projected into the space of the center tensor."""
-        return self._overlap_cache(other).effective(self.site, self.direction).applied().data
+        cache = self._cache(identity(self.operator.chain), other.copy(), self.dtype)
+        return cache.effective(self.site, self.direction).applied().data
 
     def random(self, size: int) -> Array:
         return self.rng.uniform(-1, 1, size * self.dtype.itemsize // 8).view(self.dtype)
@@ -75,13 +104,22 @@ class Workspace:
             cache.forget(0)
             cache.forget(len(self.state) - 1)
 
-    def _overlap_cache(self, other: Tensors) -> Environments:
-        identity = Directed(self.operator.chain, identity_sites(self.operator.chain))
-        return self._cache(identity, other.copy(), self.dtype)
-
-    def _cache(self, operator: Directed, ket: Tensors, dtype: DTypeLike) -> Environments:
+    def _cache(self, operator: MPO, ket: Tensors, dtype: DTypeLike) -> Environments:
         new_stack = self.budget.new_stack
         return Environments(operator, ket, self.state, dtype, canonical=True, new_stack=new_stack)
+
+
+def prepared(start: MPS, bond: int, dtype: DTypeLike) -> Tensors:
+    """A state as a sweep begins with it: normalized, centered on site 0, and within the bond."""
+    sites = tuple(site.with_data(site.data.astype(dtype)) for site in start.sites)
+    too_wide = max(start.bonds, default=1) > bond
+    unit = canonical(MPS(start.chain, sites), len(sites) - 1 if too_wide else 0)
+    if -np.inf in (unit.log_scale, start.log_scale):
+        raise AutompsError("the state to start from is zero.")
+    state = Tensors(unit.sites)
+    for site in range(len(state) - 1, 0, -1) if too_wide else ():
+        state.move_center(site, LEFTWARD, partial(split, keep=bond))
+    return state
 
 
 def normalized(vector: Array) -> Array:

@@ -23,6 +23,22 @@ class Pass:
 
 
 @dataclass(frozen=True)
+class Evidence:
+    """How the solve for one state ended, at the cap `bond` and this `tolerance`.
+
+    `hamiltonian` is a digest of the operator. A resumed run leaves a converged state as it is
+    while all three stay the same.
+    """
+
+    hamiltonian: str
+    bond: int
+    tolerance: float
+    converged: bool
+    bond_limited: bool
+    localized: bool
+
+
+@dataclass(frozen=True)
 class Extrapolation:
     """The energy at zero discarded weight, from a line through the points that are listed."""
 

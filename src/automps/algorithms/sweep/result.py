@@ -1,10 +1,35 @@
 """What a solver returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, TypeVar
 
-from automps.algorithms.sweep.records import Extrapolation, Pass
+from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass
+
+_T = TypeVar("_T")
+
+
+class Deferred(Sequence[_T]):
+    """A list that is made when first used, since few callers measure the state of every pass."""
+
+    def __init__(self, make: Callable[[], Sequence[_T]]) -> None:
+        self._made = cache(make)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._made()[index]
+
+    def __len__(self) -> int:
+        return len(self._made())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +53,7 @@ class Result:
     localized: bool = False
     contraction_error: float = 0.0
     extrapolation: Extrapolation | None = None
+    evidence: Sequence[Evidence | None] = field(default=(), repr=False)
 
     @property
     def energy(self) -> float:
@@ -49,6 +75,11 @@ class Result:
         """How far the energies can be trusted, in plain words."""
         caution = " Charge is localized, so excited states that move it far may have been missed."
         return self._convergence() + caution * (self.localized and len(self.energies) > 1)
+
+    def _evaluated(self) -> "Result":
+        """With nothing left to compute, and nothing of the solver kept alive."""
+        lists = {name: tuple(getattr(self, name)) for name in ("energies", "states", "evidence")}
+        return replace(self, **lists)  # type: ignore[arg-type]
 
     def _convergence(self) -> str:
         if self.interrupted:

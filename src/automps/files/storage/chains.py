@@ -5,17 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from automps.arrays import Array, Indices, frozen, real_if_exact
+from automps.base.arrays import Array, Indices, frozen, real_if_exact
+from automps.base.errors import AutompsError
 from automps.blocks.tensor import Bond, Tensor
-from automps.mps.mpo import MPO
-from automps.mps.mps import MPS, bases
 from automps.diagrams.diagram import Closure, Diagram, Layer
-from automps.diagrams.transitions import Transitions
-from automps.errors import AutompsError
+from automps.diagrams.transitions import Transitions, shared
 from automps.files.storage.container import Joined, Tree, split
 from automps.files.storage.records import from_records, to_records
 from automps.files.storage.sites import chain_from, chain_tree, require_within
-from automps.symmetry.charges import wrapped
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS, bases
 from automps.spaces.lattice import Chain
 
 _EDGE = ("source", "target", "letter", "weight")
@@ -73,7 +72,7 @@ def mpo_from(tree: Tree) -> MPO:
         )
     )
     closure = _closure(tree, len(cuts[0]), len(cuts[-1]))
-    return MPO(chain, sites, float(tree["log_scale"]), closure, float(tree["error"]))
+    return MPO(chain, shared(sites), float(tree["log_scale"]), closure, float(tree["error"]))
 
 
 def diagram_tree(diagram: Diagram) -> Tree:
@@ -127,7 +126,7 @@ def _transitions(
     require_within(source, len(before), "an element's source")
     require_within(target, len(after), "an element's target")
     require_within(np.concatenate([bra, ket]), len(charges), "an element's basis state")
-    if wrapped(before[source] + charges[bra] - charges[ket] - after[target], chain.moduli).any():
+    if chain._symmetry.wrapped(before[source] + charges[bra] - charges[ket] - after[target]).any():
         raise AutompsError("an element breaks a conserved charge")
     return Transitions(source, target, bra, ket, value, before, after)
 

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from automps.arrays import Array
-from automps.errors import AutompsError
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
 from automps.files.atomic import replacing
 
 FORMAT, VERSION = "automps", 1

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from automps.arrays import Array, frozen, real_if_exact
+from automps.base.arrays import Array, frozen, real_if_exact
 from automps.files.storage.container import Joined, Tree, split
 from automps.files.storage.records import from_records, to_records
 from automps.files.storage.sites import chain_from, chain_tree

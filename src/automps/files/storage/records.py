@@ -13,9 +13,10 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from automps.arrays import Array, frozen
-from automps.automata import agent, automaton, formula, letter, mark
-from automps.errors import AutompsError
+from automps.automata import automaton, formula, letter, mark
+from automps.automata.agents import agent
+from automps.base.arrays import Array, frozen
+from automps.base.errors import AutompsError
 
 RECORDS: dict[str, Any] = {
     "automaton": automaton.Automaton,

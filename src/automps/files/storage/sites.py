@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from automps.arrays import Indices
-from automps.errors import AutompsError
+from automps.base.arrays import Indices
+from automps.base.errors import AutompsError
 from automps.files.storage.container import Tree
 from automps.files.storage.records import from_records, to_records
-from automps.symmetry.charges import Charge
 from automps.spaces.lattice import Chain, Grid
 from automps.spaces.site import Site
+from automps.symmetry.charges import Charge
 
 
 def chain_tree(chain: Chain) -> Tree:

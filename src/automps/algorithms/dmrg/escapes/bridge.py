@@ -9,17 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from automps.arrays import Array
+from automps.algorithms.sweep.center import Center, normalized
+from automps.algorithms.sweep.parameters import SweepParameters
+from automps.base.arrays import Array
+from automps.blocks.assembly import bond_of, direct_sum
 from automps.blocks.channels import Environment
-from automps.blocks.contract import Effective
 from automps.blocks.factor import Split, split
 from automps.blocks.tensor import Bond, Tensor
-from automps.mps.canonical import move_center
-from automps.algorithms.sweep.parameters import Effort
-from automps.mps.random import bond_of
-from automps.algorithms.sweep.center import Workspace, normalized
-from automps.symmetry.charges import wrapped
-from automps.spaces.sectors import Total
+from automps.environments.effective import Effective
+from automps.symmetry.symmetry import Sector
 
 _PURE = 0.98
 _LEAST_WEIGHT, _WEIGHT_IN_SOME_ROOM, _WEIGHT_IN_FREE_ROOM = 1e-11, 1e-5, 0.1
@@ -42,46 +40,39 @@ def needs_bridge(ahead: Tensor, thorough: bool) -> bool:
     return bool(np.linalg.norm(density) > _PURE * density.trace().real)
 
 
-def cross_bridge(work: Workspace, effort: Effort, weight: float) -> Split:
+def cross_bridge(center: Center, parameters: SweepParameters, weight: float) -> Split:
     """Move the center on, with the new states. In a full bond they compete with this weight."""
-    site, direction, state = work.site, work.direction, work.state
-    center, ahead = state[site], state.facing(site + direction, direction)
-    near, edges = work.environments.behind(site, direction), work.operator.edges(site, direction)
-    truncate = partial(split, keep=effort.bond, cutoff=effort.cutoff)
-    extra = _reached(center)
-    room = effort.bond - truncate(center.mirrored()).isometry.near.dimension
+    site, direction, state = center.site, center.direction, center.state
+    tensor, ahead = center.tensor, state.facing(site + direction, direction)
+    near, edges = (
+        center.environments.behind(site, direction),
+        center.operator.edges(site, direction),
+    )
+    truncate = partial(split, keep=parameters.bond, cutoff=parameters.cutoff)
+    extra = _reached(tensor)
+    room = parameters.bond - truncate(tensor.mirrored()).isometry.near.dimension
     if room >= 2 * extra.count:  # they displace nothing, so they can all be heavy enough to stay
         share = min(1, (room - extra.count) / extra.dimension)
         extra, weight = Bond(extra.charges, np.ceil(share * extra.dims)), _WEIGHT_IN_FREE_ROOM
     elif room:
         weight = max(weight, _WEIGHT_IN_SOME_ROOM)
-    far = Environment.boundary(extra, edges.far, center.far, center.basis.moduli, near.data.dtype)
-    far = far.holding(work.random(far.data.size).astype(far.data.dtype))
-    pushed = Effective(near, edges, center, far).applied()
+    far = Environment.boundary(extra, edges.far, tensor.far, near.data.dtype)
+    far = far.holding(center.random(far.data.size).astype(far.data.dtype))
+    pushed = Effective(near, edges, tensor, far).applied()
     pushed = pushed.with_data(max(weight, _LEAST_WEIGHT) ** 0.5 * normalized(pushed.data))
-    state[site] = _stacked(center.mirrored(), pushed.mirrored())
-    state[site + direction] = _stacked(ahead, Tensor(extra, ahead.basis, ahead.far))
-    parts = move_center(state, site, direction, truncate)
-    onward = state[site + direction]
-    state[site + direction] = onward.with_data(normalized(onward.data))
+    state[site] = direct_sum([tensor, pushed], near=False)
+    state[site + direction] = direct_sum([ahead, Tensor(extra, ahead.basis, ahead.far)], far=False)
+    parts = state.move_center(site, direction, truncate)
+    center.site += direction
+    state[center.site] = center.tensor.with_data(normalized(center.tensor.data))
     return parts
 
 
-def _reached(center: Tensor) -> Bond:
+def _reached(tensor: Tensor) -> Bond:
     """Every sector that the site leads to, with half the dimension of its largest source."""
-    basis, dims = center.basis, dict[Total, int]()
-    for charge, dim in zip(center.near.charges, center.near.dims.tolist(), strict=True):
-        for row in wrapped(charge + basis.direction * basis.charges, basis.moduli).tolist():
-            dims[tuple(row)] = max(dims.get(tuple(row), 0), 2 + dim // 2)
-    return bond_of(dims, len(basis.moduli))
-
-
-def _stacked(one: Tensor, other: Tensor) -> Tensor:
-    """The direct sum over the near bond."""
-    matrices: dict[Total, list[Array]] = {}
-    for tensor in one, other:
-        for sector, charge in enumerate(tensor.near.charges.tolist()):
-            matrices.setdefault(tuple(charge), []).append(tensor.matrix(sector))
-    dims = {charge: sum(map(len, parts)) for charge, parts in matrices.items()}
-    data = np.concatenate([part.ravel() for key in sorted(matrices) for part in matrices[key]])
-    return Tensor(bond_of(dims, len(one.basis.moduli)), one.basis, one.far, data)
+    basis, dims = tensor.basis, dict[Sector, int]()
+    for charge, dim in zip(tensor.near.sectors, tensor.near.dims.tolist(), strict=True):
+        for step in basis.charges.tolist():
+            sector = basis.symmetry.added(charge, step, basis.direction)
+            dims[sector] = max(dims.get(sector, 0), 2 + dim // 2)
+    return bond_of(dims, len(basis.symmetry))

@@ -6,21 +6,18 @@ search is exact just there, if the range is short.
 
 import numpy as np
 
-from automps.arrays import Array, Indices
+from automps.base.arrays import Array, Indices
 from automps.mps.construction import state_from_tensors
-from automps.chain.directed import Directed
+from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
-from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 
 _BEAM = 256
 
 
-def lowest_basis_states(
-    operator: Directed, charge: Indices, count: int
-) -> list[tuple[float, Indices]]:
+def lowest_basis_states(operator: MPO, charge: Indices, count: int) -> list[tuple[float, Indices]]:
     """Up to `count` energies, ascending, each with the basis state of every site."""
-    chain, additive = operator.chain, operator.chain.moduli == 0
+    chain, additive = operator.chain, operator.chain._symmetry.additive
     outlooks: list[Array] = [np.ones(1)]  # what each channel adds on average over the sites ahead
     for site in reversed(range(len(chain))):
         outlooks.append(_diagonals(operator, site).mean(axis=0) @ outlooks[-1])
@@ -32,7 +29,7 @@ def lowest_basis_states(
     for site, table in enumerate(chain.charges):
         beam = len(walks)
         walks = (walks @ _diagonals(operator, site)).reshape(len(table) * beam, -1)
-        totals = wrapped((table[:, None] + totals).reshape(len(walks), -1), chain.moduli)
+        totals = chain._symmetry.wrapped((table[:, None] + totals).reshape(len(walks), -1))
         least, most = least + table.max(axis=0), most + table.min(axis=0)
         possible = ((least <= totals) & (totals <= most) | ~additive).all(axis=1)
         if site + 1 == len(chain):
@@ -40,7 +37,7 @@ def lowest_basis_states(
         energies = (walks @ outlooks[-2 - site]).real
         # Walks that differ only in the energy so far have the same future, so `count` of them do.
         mixture = rng.random(walks.shape[1]) * (
-            np.arange(walks.shape[1]) != operator.finished[site + 1]
+            np.arange(walks.shape[1]) != operator.identities.finished[site + 1]
         )
         futures = ((walks @ mixture).real + totals @ rng.random(len(charge))).round(9)
         order = np.lexsort((energies, futures))
@@ -64,7 +61,7 @@ def basis_state(chain: Chain, configuration: Indices) -> MPS:
     return state_from_tensors(chain, [np.eye(site.dimension)[None, :, [k]] for site, k in pairs])
 
 
-def _diagonals(operator: Directed, index: int) -> Array:
+def _diagonals(operator: MPO, index: int) -> Array:
     """[basis state, left channel, right channel]."""
     site, dimension = operator.sites[index], operator.chain.sites[index].dimension
     array = np.zeros(

@@ -9,24 +9,22 @@ charge. A second walk takes the charge away somewhere else, so the two move it a
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from automps.arrays import Indices
-from automps.blocks.tensor import Bond, Tensor
-from automps.mps.canonical import as_stored, canonical
-from automps.chain.directed import LEFTWARD, RIGHTWARD
-from automps.algorithms.sweep.parameters import Effort
+from automps.algorithms.dmrg.eigenproblem import Minimizer
 from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.level import Level
-from automps.mps.random import narrowed
-from automps.algorithms.sweep.sweep import widen
-from automps.algorithms.sweep.center import Workspace
-from automps.environments.cache import Tensors
+from automps.algorithms.sweep.center import prepared
+from automps.algorithms.sweep.expansion import expand_bond
+from automps.algorithms.sweep.parameters import SweepParameters
+from automps.base.arrays import Indices
+from automps.blocks.tensor import Bond, Tensor
+from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
-from automps.symmetry.charges import wrapped
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 from automps.spaces.lattice import Chain
 
 _LEAST_PENALTY = 1.0
@@ -48,8 +46,10 @@ class LocalExcitations:
 
     def __init__(self, level: Level, known: Sequence[Found], bond: int, charged: Charged) -> None:
         self.level, self.known, self.charged = level, [one.tensors for one in known], charged
-        self.effort = Effort(bond, cutoff=0, widening=0.5, products=10, reduction=1e-3)
-        self._narrowed = cache(partial(narrowed, bond=bond, dtype=level.request.dtype))
+        self.parameters = SweepParameters(bond, cutoff=0, expansion=0.5, matvecs=10, reduction=1e-3)
+        self._narrowed = cache(
+            lambda state: MPS(state.chain, prepared(state, bond, level.request.dtype).as_stored())
+        )
 
     def of(self, parents: Sequence[Found]) -> list[MPS]:
         """Each parent changed in its cheapest place, and with its cheapest move of each charge."""
@@ -64,7 +64,7 @@ class LocalExcitations:
         """Its cheapest move of each charge, lowest first, with each tried in one order only."""
         chain = self.level.request.hamiltonian.chain
         steps = _charge_steps(chain)
-        halved = [one for one in steps if tuple(one) >= tuple(wrapped(-one, chain.moduli))]
+        halved = [one for one in steps if tuple(one) >= tuple(chain._symmetry.wrapped(-one))]
         return _lowest_first(self._moved(parent, step) for step in halved)
 
     def _moved(self, parent: Found, step: Indices) -> Changed | None:
@@ -82,33 +82,31 @@ class LocalExcitations:
         blanks = [Tensor(a.near, a.basis, b.far) for a, b in zip(left, right, strict=True)]
         first = blanks[0].with_data(blanks[0].data.astype(level.request.dtype))
         state = Tensors([first, *right[1:]])
-        work = Workspace(level.hamiltonian.operator, state, avoided, level.budget, level.rng)
-        work.penalty = max(level.penalty, _LEAST_PENALTY)
-        work.use_precision(single=True)
+        center = Minimizer(level.hamiltonian.operator, state, avoided, level.budget, level.rng)
+        center.penalty = max(level.penalty, _LEAST_PENALTY)
+        center.use_precision(single=True)
         least, best = math.inf, None
         for site, blank in enumerate(blanks):
-            if level.request.interrupt():
+            if level.request.control.should_stop():
                 return None
-            work.site = site
+            center.site = site
             if blank.data.size:  # or else no state of this site joins the two bases
-                state[site] = blank.with_data(work.random(blank.data.size))
-                if (energy := self._solve_with_neighbours(work)) < least:
+                state[site] = blank.with_data(center.random(blank.data.size))
+                if (energy := self._solve_with_neighbours(center)) < least:
                     least, best = energy, state.copy()
             for passed in range(max(site - 1, 0), site + 1):  # widening changed the one behind too
                 state[passed] = left[passed]
-        return Changed(least, MPS(chain, as_stored(best))) if best else None
+        return Changed(least, MPS(chain, best.as_stored())) if best else None
 
-    def _solve_with_neighbours(self, work: Workspace) -> float:
+    def _solve_with_neighbours(self, center: Minimizer) -> float:
         """The site's least energy, once both of its bonds have room for the change to spread."""
-        effort, site = self.effort, work.site
-        found = work.solve(effort.products, 0, effort.reduction)
-        work.state[site] = found.tensor
-        for work.direction in LEFTWARD, RIGHTWARD:
-            if 0 <= site + work.direction < len(work.state):
-                widen(work, effort)
-        found = work.solve(effort.products, 0, effort.reduction)
-        work.state[site] = found.tensor
-        return found.value + work.shift()
+        parameters, site = self.parameters, center.site
+        center.solve(parameters.matvecs, 0, parameters.reduction)
+        for center.direction in LEFTWARD, RIGHTWARD:
+            if 0 <= site + center.direction < len(center.state):
+                expand_bond(center, parameters)
+        found = center.solve(parameters.matvecs, 0, parameters.reduction)
+        return found.value + center.shift()
 
 
 def _lowest_first(found: Iterable[Changed | None]) -> list[MPS]:
@@ -123,14 +121,14 @@ def _charge_steps(chain: Chain) -> list[Indices]:
         sizes = abs(changes).sum(axis=1)
         if sizes.any():
             least = changes[sizes == sizes[sizes > 0].min()]
-            steps |= set(map(tuple, wrapped(least, chain.moduli).tolist()))
+            steps |= set(map(tuple, chain._symmetry.wrapped(least).tolist()))
     return [np.array(step) for step in sorted(steps)]
 
 
 def _shifted(tensor: Tensor, step: Indices) -> Tensor:
     """The same numbers, with `step` more charge on both bonds."""
     (near, rows), (far, columns) = (
-        Bond.grouping(wrapped(bond.index_charges + step, tensor.basis.moduli))
+        Bond.grouping(tensor.basis.symmetry.wrapped(bond.index_charges + step))
         for bond in (tensor.near, tensor.far)
     )
     return Tensor.from_dense(near, tensor.basis, far, tensor.dense()[rows][:, :, columns])

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.level import Level
-from automps.mps.random import narrowed, prepared
+from automps.algorithms.sweep.center import prepared
 from automps.algorithms.sweep.sweep import sweep
 from automps.mps.mps import MPS
 
@@ -22,24 +22,22 @@ def carried(
 ) -> Found | None:
     """`start` after one such pass and within `bond`, or None if the pass stays above `bar`."""
     if max(start.bonds) > bond:
-        start = narrowed(start, bond, level.request.dtype)
+        start = MPS(start.chain, prepared(start, bond, level.request.dtype).as_stored())
     # The carried states have no amplitude until their term ends, so they get room of their own.
     widest = max(start.bonds)
     roomy = replace(level.request, bond=widest + max(_ROOM, generous * widest // 4), resuming=True)
-    level.work.release()
+    level.center.release()
     side = Level(level.hamiltonian, roomy, level.lower, start, level.budget, level.rng)
-    effort = replace(
-        side.schedule.effort(),
+    parameters = replace(
+        side.schedule.parameters(),
         bond=roomy.bond,
-        widening=0,
+        expansion=0,
         carrying=_WEIGHT,
         single=level.schedule.is_coarse,
-        challenge=False,
+        restart=False,
     )
-    for tally in sweep(side.work, effort):  # noqa: B007
-        if roomy.interrupt():
-            return None
-    if tally.energy >= bar:
+    tally = sweep(side.center, parameters, roomy.control.should_stop)
+    if not tally.complete or tally.energy >= bar:
         return None
-    side.work.release()
+    side.center.release()
     return Found(level.hamiltonian, prepared(side.found().mps, bond, roomy.dtype), roomy.threads)

@@ -11,12 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
-from automps.mps.vectorized import state_train, to_state
 from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.scaled import Scaled
-from automps.environments.cache import expectation
-from automps.chain.factorization import centered, truncated
-from automps.mps.mpo import MPO
+from automps.measurements.overlaps import matrix_element
+from automps.mps.canonical import canonical, truncated
 from automps.mps.mps import MPS
 from automps.mps.state_algebra import added, scaled
 
@@ -28,12 +26,11 @@ def unmixed(
 ) -> tuple[dict[int, MPS], bool]:
     """Better states for those that mixing shifts by more than `threshold`, by their place in
     `found`, and whether the bond was too small to hold some."""
-    operator = MPO(hamiltonian.operator.chain, tuple(hamiltonian.operator.sites))
+    operator = hamiltonian.operator
     matrix = np.diag([complex(one.scaled_energy) for one in found])
     groups = [{index} for index in range(len(found))]
     for i, j in combinations(range(len(found)), 2):
-        value, log_scale = expectation(found[i].mps, operator, found[j].mps)
-        coupling = matrix[i, j] = value * math.exp(log_scale)
+        coupling = matrix[i, j] = matrix_element(found[i].mps, operator, found[j].mps)
         matrix[j, i] = coupling.conjugate()
         half_gap = abs(matrix[i, i] - matrix[j, j]) / 2
         if math.hypot(half_gap, abs(coupling)) - half_gap > threshold:
@@ -47,11 +44,9 @@ def unmixed(
         states, sums = [found[index].mps for index in group], []
         for weights in np.linalg.eigh(block if block.imag.any() else block.real)[1].T:
             total = reduce(added, map(scaled, states, weights.tolist()))
-            sums.append(truncated(centered(state_train(total), 0), bond, _NEGLIGIBLE))
+            sums.append(truncated(canonical(total), bond, _NEGLIGIBLE))
         if any(part.error > 100 * _NEGLIGIBLE for part in sums):
             too_narrow = True
         else:
-            better |= {
-                i: to_state(operator.chain, part.train) for i, part in zip(group, sums, strict=True)
-            }
+            better |= {i: part.state for i, part in zip(group, sums, strict=True)}
     return better, too_narrow

@@ -11,20 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from automps.arrays import Array, Indices
-from automps.blocks.tensor import Tensor
-from automps.mps.canonical import canonical, move_center
-from automps.chain.directed import LEFTWARD, RIGHTWARD
 from automps.algorithms.dmrg.found import Found
-from automps.mps.random import bond_of
-from automps.algorithms.sweep.center import Workspace
-from automps.mps.elements import selected
+from automps.algorithms.sweep.center import Center
+from automps.base.arrays import Array, Indices
+from automps.blocks.assembly import bond_of
+from automps.blocks.tensor import Tensor
+from automps.diagrams.transitions import Transitions
 from automps.measurements.observables import profile
+from automps.measurements.probe import Probe
+from automps.mps.canonical import canonical
+from automps.mps.elements import selected
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS, bases
 from automps.mps.operator_algebra import added
-from automps.measurements.probe import Probe
-from automps.diagrams.transitions import Transitions
+from automps.mps.tensors import LEFTWARD, RIGHTWARD
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import paths_near
 
@@ -33,27 +33,27 @@ _SOLVES_FOR_EACH_CHARGE = 14
 _LARGEST_POTENTIAL = 16  # in units of the largest term
 
 
-def frozen_charges(work: Workspace, by_site: bool) -> Array | None:
+def frozen_charges(center: Center, by_site: bool) -> Array | None:
     """The charge left of each cut that it hardly crosses, as [cut, conserved charge], with NaN
     elsewhere. None if there is no such cut. The state must be centered on an end.
 
     With `by_site`, a cut also counts if the charge of the site beside it is fixed: a long term,
     such as the one that closes a ring, moves charge over every cut and yet through no site.
     """
-    additive, length = work.operator.chain.moduli == 0, len(work.state)
+    additive, length = center.operator.chain._symmetry.additive, len(center.state)
     if not additive.any():
         return None
     frozen = np.full((length + 1, len(additive)), np.nan)
-    state, direction = work.state.copy(), RIGHTWARD if work.site == 0 else LEFTWARD
+    state, direction = center.state.copy(), RIGHTWARD if center.site == 0 else LEFTWARD
     for site in range(length)[::direction][:-1]:
-        move_center(state, site, direction)
-        center = state[site + direction]
-        bond, cut = center.near, max(site, site + direction)
-        weights = np.array([np.linalg.norm(center.matrix(k)) ** 2 for k in range(bond.count)])
+        state.move_center(site, direction)
+        tensor = state[site + direction]
+        bond, cut = tensor.near, max(site, site + direction)
+        weights = np.array([np.linalg.norm(tensor.matrix(k)) ** 2 for k in range(bond.count)])
         mean = weights @ bond.charges
         variance = weights @ (bond.charges - mean) ** 2
         if by_site:
-            variance = np.minimum(variance, _site_variance(center) / 2)  # it has two cuts
+            variance = np.minimum(variance, _site_variance(tensor) / 2)  # it has two cuts
         still = additive & (variance < _FROZEN_VARIANCE)
         frozen[cut, still] = mean[still]
     return None if np.isnan(frozen[2:-2]).all() else frozen
@@ -88,7 +88,7 @@ def _filled(hamiltonian: MPO, charge: Indices, solve: Callable[[MPO], Found]) ->
     """
     from scipy.optimize import linprog
 
-    chain, additive = hamiltonian.chain, hamiltonian.chain.moduli == 0
+    chain, additive = hamiltonian.chain, hamiltonian.chain._symmetry.additive
     plain = _without_charges(hamiltonian)
     potential, bounds = np.zeros(additive.sum()), [(-_LARGEST_POTENTIAL, _LARGEST_POTENTIAL)]
     planes, heights = [], []

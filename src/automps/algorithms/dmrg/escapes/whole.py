@@ -8,12 +8,11 @@ from collections import Counter
 
 import numpy as np
 
-from automps.arrays import Indices
+from automps.base.arrays import Indices
+from automps.blocks.assembly import bond_of
+from automps.blocks.factor import orthonormalize
 from automps.blocks.tensor import Basis, Bond, Tensor
-from automps.mps.canonical import canonical
-from automps.mps.random import bond_of
 from automps.mps.mps import MPS, bases
-from automps.symmetry.charges import wrapped
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths
 
@@ -32,8 +31,8 @@ def complete_state(chain: Chain, charge: Indices) -> MPS | None:
     for cut in range(len(chain) - 1, middle, -1):
         from_right: Counter[tuple[int, ...]] = Counter()
         for total in from_left[cut]:
-            for onward in wrapped(chain.charges[cut] + np.array(total, np.int64), chain.moduli):
-                from_right[total] += counts[cut + 1].get(tuple(onward.tolist()), 0)
+            for onward in chain.charges[cut].tolist():
+                from_right[total] += counts[cut + 1].get(chain._symmetry.added(total, onward), 0)
         counts[cut] = from_right
     if max(sum(cut.values()) for cut in counts) > _WIDEST_BOND:
         return None
@@ -44,11 +43,12 @@ def complete_state(chain: Chain, charge: Indices) -> MPS | None:
         if site < middle:
             sites.append(_unit_matrices(right, basis.mirrored(), left).mirrored())
         else:
-            sites.append(_unit_matrices(left, basis, right))
-    return canonical(MPS(chain, tuple(sites)), middle)
+            sites.append((Tensor if site == middle else _unit_matrices)(left, basis, right))
+    return MPS(chain, tuple(sites))
 
 
 def _unit_matrices(near: Bond, basis: Basis, far: Bond) -> Tensor:
     zero = Tensor(near, basis, far)
     shapes = (zero.matrix(sector).shape for sector in range(near.count))
-    return zero.with_data(np.concatenate([np.eye(*shape).ravel() for shape in shapes]))
+    units = zero.with_data(np.concatenate([np.eye(*shape).ravel() for shape in shapes]))
+    return orthonormalize(units).isometry

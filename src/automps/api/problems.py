@@ -1,0 +1,105 @@
+"""The Hamiltonian, the start and the sector that a user passes, as each solver needs them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from automps.algorithms.sweep.ansatz import require_no_charges
+from automps.api import grid_forms
+from automps.api.expression import Expression
+from automps.api.mpo import MPO
+from automps.api.mps import MPS
+from automps.api.peps import PEPO, PEPS
+from automps.base.arrays import Array, Indices
+from automps.base.errors import AutompsError, type_name
+from automps.grid.peps import require_no_fermions
+from automps.grid.seams import opened
+from automps.grid.terms import Terms
+from automps.mps import mpo, mps
+from automps.spaces.lattice import Chain, require_same
+from automps.spaces.sectors import sector_charge, sector_text, shown_sector
+
+
+def chain_operator(hamiltonian: object) -> mpo.MPO:
+    if not isinstance(hamiltonian, MPO):
+        hint = " Call .mpo(chain) on it first." * isinstance(hamiltonian, Expression)
+        hint += ' A PEPO needs ansatz="peps".' * isinstance(hamiltonian, PEPO)
+        raise AutompsError(f"the Hamiltonian must be an MPO, not {type_name(hamiltonian)}.{hint}")
+    return hamiltonian._core.checked()
+
+
+def chain_start(start: object, chain: Chain) -> mps.MPS:
+    state = start.mps(chain) if isinstance(start, Expression) else start
+    if not isinstance(state, MPS):
+        hint = " Write pattern(text)." * isinstance(start, str)
+        raise AutompsError(f"the start must be an MPS or a pattern, not {type_name(start)}.{hint}")
+    require_same(chain, state.chain)
+    return state._unit
+
+
+def charge_of(
+    chain: Chain, sector: Mapping[str, float] | None, starts: Sequence[mps.MPS]
+) -> Indices:
+    """The sector that was asked for. A start fills in what was left out, and must agree."""
+    if not isinstance(sector or {}, Mapping):
+        raise AutompsError(f'sector must be a mapping such as {{"Sz": 0}}, not {sector!r}.')
+    own = [np.array(start.charge, np.int64) for start in starts]
+    implied = shown_sector(chain, own[0]) if own else {}
+    charge = sector_charge(chain, {**implied, **chain.sector, **(sector or {})})
+    for total in own:
+        if (total != charge).any():
+            raise AutompsError(
+                f"the state to start from has {sector_text(chain, total)}, "
+                f"but the sector is {sector_text(chain, charge)}."
+            )
+    return charge
+
+
+def ring_problem(hamiltonian: object, start: object) -> tuple[mpo.MPO, mps.MPS | None]:
+    if not isinstance(hamiltonian, MPO):
+        raise AutompsError(
+            f'ansatz = "ring" needs an MPO, not {type_name(hamiltonian)}. '
+            "Pass expression.mpo(chain)."
+        )
+    if start is None:
+        return hamiltonian._core, None
+    start = start.mps(hamiltonian.chain) if isinstance(start, Expression) else start
+    if not isinstance(start, MPS):
+        raise AutompsError('ansatz = "ring" starts from an MPS, open or trace-closed.')
+    require_no_charges(hamiltonian.chain, "ring")
+    require_same(hamiltonian.chain, start.chain.without_charges())
+    return hamiltonian._core, start.normalize()._core
+
+
+def grid_problem(hamiltonian: object, start: object) -> tuple[Terms, Chain, list[Array] | None]:
+    if not isinstance(hamiltonian, PEPO | MPO):
+        raise AutompsError(
+            f'ansatz = "peps" needs a PEPO or an MPO, not {type_name(hamiltonian)}. '
+            "Pass PEPO(expression, grid)."
+        )
+    grid = hamiltonian.grid if isinstance(hamiltonian, PEPO) else hamiltonian.chain
+    require_no_fermions(grid)
+    require_no_charges(grid, "peps")
+    if isinstance(hamiltonian, PEPO):
+        terms = hamiltonian._core.terms
+    else:
+        terms = grid_forms.terms_of(hamiltonian, grid)
+    if terms is None:
+        raise AutompsError(
+            'ansatz = "peps" needs a Hamiltonian that is a sum of few enough terms to list, and '
+            "this is not. If it is a long-range MPO, pass PEPO(expression, grid); "
+            'or use ansatz = "mps".'
+        )
+    return terms, grid, None if start is None else _grid_start(start, grid)
+
+
+def _grid_start(start: object, grid: Chain) -> list[Array]:
+    if isinstance(start, Expression):
+        start = PEPS(start, grid)
+    if isinstance(start, PEPS):
+        require_same(grid, start.grid.without_charges())
+        return opened(start._core.sites, grid.shape)
+    if isinstance(start, MPS) and max(start.bonds, default=1) == 1:
+        require_same(grid, start.chain.without_charges())
+        return [tensor.sum(axis=(0, 2)).reshape(1, 1, 1, 1, -1) for tensor in start.tensors()]
+    raise AutompsError('ansatz = "peps" starts from a PEPS, an agent or a product state.')

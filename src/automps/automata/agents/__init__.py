@@ -1,0 +1,1 @@
+"""Signalling agents: the automata of two dimensions."""

@@ -1,0 +1,72 @@
+"""Applying the algebra without sites, in a way that can be done again on them.
+
+Adjoints, mirror images and products carry fermion signs, and only the sites can say which
+letters are odd. So `derive` goes by the letters' names and keeps a history from there on, and
+`replay` works through that history with the true parities.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from automps.automata.algebra.grading import Grading
+from automps.automata.algebra.minimize import minimize
+from automps.automata.algebra.products import intersect, multiply
+from automps.automata.algebra.rational import concatenate, repeat, scale, star, union
+from automps.automata.algebra.reflections import adjoint, reverse
+from automps.automata.algebra.tidy import tidy
+from automps.automata.algebra.trim import trim
+from automps.automata.automaton import Automaton, History, Proviso, letters_without_edges
+
+Operation = Callable[..., Automaton]
+
+_GRADED: tuple[Operation, ...] = (adjoint, multiply, reverse)
+_UNGRADED: tuple[Operation, ...] = (
+    concatenate,
+    intersect,
+    minimize,
+    repeat,
+    scale,
+    star,
+    tidy,
+    trim,
+    union,
+)
+_BY_NAME = {operation.__name__: operation for operation in _GRADED + _UNGRADED}
+COMPARED_BY_NAME = Proviso("compared by name")
+
+
+def derive(operation: Operation, operands: Sequence[Automaton], *arguments: object) -> Automaton:
+    """`operation(*operands, *arguments)`, with the operands' provisos and histories."""
+    result = _applied(operation, operands, arguments, Grading())
+    history = None
+    if operation in _GRADED or any(operand.history for operand in operands):
+        earlier = tuple(operand.history or operand for operand in operands)
+        history = History(operation.__name__, earlier, arguments)
+    provisos = [proviso for operand in operands for proviso in operand.provisos]
+    if operation in (adjoint, multiply):  # these make new letters
+        provisos = [proviso for proviso in provisos if proviso.kind != "letter"]
+    else:
+        provisos += letters_without_edges((a for each in operands for a in each.alphabet), result)
+    if operation in (intersect, minimize):
+        provisos.append(COMPARED_BY_NAME)
+    return replace(result, provisos=tuple(dict.fromkeys(provisos)), history=history)
+
+
+def replay(automaton: Automaton, grading: Grading) -> Automaton:
+    """The automaton with the signs of `grading`."""
+    if automaton.history is None:
+        return automaton
+    done: dict[History, Automaton] = {}
+    for step in automaton.history.steps():
+        operands = [done[o] if isinstance(o, History) else o for o in step.operands]
+        done[step] = _applied(_BY_NAME[step.operation], operands, step.arguments, grading)
+    return replace(done[automaton.history], provisos=automaton.provisos, history=None)
+
+
+def _applied(
+    operation: Operation,
+    operands: Sequence[Automaton],
+    arguments: tuple[object, ...],
+    grading: Grading,
+) -> Automaton:
+    return operation(*operands, *arguments, *[grading] * (operation in _GRADED))

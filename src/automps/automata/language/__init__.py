@@ -1,0 +1,1 @@
+"""The pattern language, and the other ways of writing an automaton."""

@@ -1,0 +1,1 @@
+"""Errors, arrays, memory limits and optional imports."""

@@ -1,1 +1,0 @@
-"""Matrix product states and operators, their environments, and the solvers on them."""

@@ -1,1 +1,0 @@
-"""The lowest states of an MPO, by sweeps over the cached environments."""

@@ -1,0 +1,1 @@
+"""Changing, listing and printing a diagram."""

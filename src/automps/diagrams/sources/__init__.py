@@ -1,0 +1,1 @@
+"""What makes a diagram: patterns, agents, terms, pairs and integrals."""

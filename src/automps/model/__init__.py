@@ -1,0 +1,1 @@
+"""What a model file means, and its checkpoints."""

@@ -1,0 +1,220 @@
+"""The model file in Python."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import Any, Self
+
+from automps.algorithms.sweep.result import Result
+from automps.api.agent import Agent
+from automps.api.dmrg import DEFAULT_BOND, solving
+from automps.api.expression import Expression
+from automps.api.mpo import MPO
+from automps.api.mps import MPS
+from automps.api.peps import PEPO, PEPS
+from automps.api.storage import load
+from automps.base.errors import AutompsError, located
+from automps.diagrams.reduction.checks import require_neutral
+from automps.files.lock import locked
+from automps.files.model_file import ModelFile, read_model
+from automps.files.schema import SolveTable
+from automps.model.checkpoints import Checkpoints
+from automps.model.measure import Measurements
+from automps.model.measure_sizes import require_room, warn_of_variance
+from automps.model.parts import chain_of, molecule_of, parts_of, total
+from automps.spaces.lattice import Chain, require_same
+
+Path = str | PathLike[str]
+
+
+class Model:
+    """A model file, given by its path or as a dictionary of its tables.
+
+    Keyword arguments take the place of entries of `[parameters]`, as `--set` does.
+    """
+
+    def __init__(self, source: Path | Mapping[str, Any], /, **parameters: object) -> None:
+        self._build(read_model(source, parameters))
+
+    @classmethod
+    def _of(cls, file: ModelFile) -> Self:
+        model = cls.__new__(cls)
+        model._build(file)
+        return model
+
+    def _build(self, file: ModelFile) -> None:
+        self._file = file
+        molecule = molecule_of(file)
+        self._chain = chain_of(file, molecule.chain if molecule else None)
+        self._parts = parts_of(file, "hamiltonian", file.tables.hamiltonian)
+        self._parts += [molecule] if molecule else []
+        self._measurements: dict[bool, Measurements] = {}
+
+    @property
+    def chain(self) -> Chain:
+        """The sites, as a `Chain` or a `Grid`, with the sector."""
+        return self._chain
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self._file.tables.parameters)
+
+    @property
+    def hamiltonian(self) -> Expression:
+        """The sum of the parts under `[hamiltonian]`."""
+        if not self._parts:
+            raise AutompsError(
+                f'{self._file.name}: there is no Hamiltonian. Give one, such as local = "X X", '
+                "under [hamiltonian]."
+            )
+        return total(self._parts)
+
+    def mpo(self) -> MPO:
+        """The Hamiltonian on the chain. It must be even and neutral, but need not be Hermitian."""
+        hamiltonian, chain = self.hamiltonian, self.chain
+        operator = hamiltonian.mpo(chain, tolerance=self._file.tables.hamiltonian.tolerance)
+        if operator._core.closure == "open":
+            with hamiltonian._tracing(chain):
+                require_neutral(operator._core.sites, chain)
+        return operator
+
+    def state(self) -> MPS | PEPS:
+        """`[state]` on the chain: a PEPS if it is one, or an agent on a grid without fermions."""
+        source = self._state_source
+        if isinstance(source, MPS | PEPS):
+            return source
+        flat = min(self.chain.shape) == 1 or self.chain.has_fermions
+        if not flat and any(isinstance(part, Agent) for _, part in source._parts):
+            with self._file.at("state"):
+                return PEPS(source, self.chain)
+        return source.mps(self.chain)
+
+    def sweeps(
+        self,
+        *,
+        out: Path | None = None,
+        resume: Path | None = None,
+        overwrite: bool = False,
+        interrupt: Callable[[], bool] | None = None,
+        **options: object,
+    ) -> Iterator[Result]:
+        """The result after each pass. `options` take the place of keys of `[solve]`.
+
+        `out` is a file that gets a checkpoint after each pass, and `resume` one to continue
+        from. A run that is resumed without `out` goes on writing to the file that it came from.
+        Other writers of that file are refused from the first pass until the iterator ends, is
+        closed or is dropped.
+        """
+        given = SolveTable.checked(options, "").model_dump(exclude_unset=True, exclude_none=True)
+        checkpoints = Checkpoints(self._file, given, out=out, resume=resume, overwrite=overwrite)
+        results = self._sweeps(checkpoints, interrupt)
+
+        def alone() -> Iterator[Result]:
+            with locked(checkpoints.path):
+                checkpoints.require_undisturbed()
+                yield from results
+
+        return alone()
+
+    def solve(
+        self,
+        *,
+        out: Path | None = None,
+        resume: Path | None = None,
+        overwrite: bool = False,
+        **options: Any,
+    ) -> Result:
+        """The lowest states: the last result of `sweeps`."""
+        results = self.sweeps(out=out, resume=resume, overwrite=overwrite, **options)
+        return deque(results, maxlen=1)[0]._evaluated()
+
+    def measure(self, state: MPS | PEPS) -> dict[str, Any]:
+        """What `[measure]` asks for, under the same keys."""
+        return self._measure(state, self._file.tables.solve.model_dump(exclude_none=True))
+
+    def __repr__(self) -> str:
+        return f"<Model {self._file.name} on {len(self.chain)} sites>"
+
+    def _sweeps(
+        self, checkpoints: Checkpoints, interrupt: Callable[[], bool] | None
+    ) -> Iterator[Result]:
+        options, earlier = checkpoints.options, checkpoints.earlier
+        on_peps = options["ansatz"] == "peps"
+        require_room(self._file, self.chain)
+        operator = self._pepo if on_peps else self._checked_mpo
+        self._measurements_for(of_peps=on_peps)
+        if options["ansatz"] == "mps":
+            warn_of_variance(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
+        start = None
+        if earlier is not None:
+            with located(str(checkpoints.resumed)):
+                earlier = replace(earlier, states=tuple(map(self._on_chain, earlier.states)))
+        elif self._file.tables.state is not None:
+            start = self._state_source
+            if isinstance(start, Expression) and not on_peps:
+                start = start.mps(self.chain)
+
+        options = options | {"start": start, "resume": earlier, "interrupt": interrupt}
+
+        def results() -> Iterator[Result]:
+            with self._file.at():
+                yield from solving(operator, checkpoint=checkpoints.keep, **options)
+
+        return results()
+
+    def _measure(self, state: MPS | PEPS, options: Mapping[str, Any]) -> dict[str, Any]:
+        state = self._on_chain(state)
+        measurements = self._measurements_for(of_peps=isinstance(state, PEPS))
+        if isinstance(state, PEPS):
+            return measurements.of_peps(state, options.get("boundary_bond"))
+        seed, threads = options["seed"], options.get("threads")
+        return measurements.of_mps(state, lambda: self._checked_mpo, seed, threads)
+
+    def _measurements_for(self, *, of_peps: bool) -> Measurements:
+        if of_peps not in self._measurements:
+            self._measurements[of_peps] = Measurements(self._file, self.chain, of_peps=of_peps)
+        return self._measurements[of_peps]
+
+    @cached_property
+    def _checked_mpo(self) -> MPO:
+        return self.hamiltonian._hamiltonian(self.chain, self._file.tables.hamiltonian.tolerance)
+
+    @cached_property
+    def _pepo(self) -> PEPO:
+        hamiltonian = self.hamiltonian
+        with self._file.at():
+            return PEPO(hamiltonian, self.chain)
+
+    @cached_property
+    def _state_source(self) -> Expression | MPS | PEPS:
+        file, table = self._file, self._file.tables.state
+        if table is None:
+            raise AutompsError(
+                f'{file.name}: there is no [state]. Give one, such as pattern = "|0>*".'
+            )
+        if table.file is None:
+            return total(parts_of(file, "state", table))
+        with located(place := file.place("state.file")):
+            stored = load(file.path(table.file))
+            stored = stored.state if isinstance(stored, Result) else stored
+            if isinstance(stored, Expression):
+                return stored._at(place)
+            if not isinstance(stored, MPS | PEPS):
+                raise AutompsError(f"this file holds no state on sites, but {stored!r}.")
+            return self._on_chain(stored)
+
+    def _on_chain(self, state: MPS | PEPS) -> MPS | PEPS:
+        """The same state on this model's sites, which may have more operators or fewer charges."""
+        chain, own = self.chain, state.grid if isinstance(state, PEPS) else state.chain
+        if own is chain:
+            return state
+        require_same(chain.without_charges(), own.without_charges())
+        if isinstance(state, PEPS):
+            return PEPS._wrap(replace(state._core, grid=chain))
+        if chain == own:
+            return MPS._wrap(replace(state._core, chain=chain))
+        tensors = [site.dense() for site in state._core.sites]
+        core = MPS.from_tensors(chain, tensors, closure=state._core.closure)._core
+        return MPS._wrap(replace(core, log_scale=core.log_scale + state._core.log_scale))
