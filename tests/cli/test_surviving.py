@@ -16,13 +16,13 @@ import pytest
 from commands import HEISENBERG, answer, refusal, run, started
 
 import automps as am
+from automps.api.dmrg import solving
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 # One interpreter forks all the victims, so that the test does not pay for twenty start-ups.
 KILLER = """
 import os, random, signal, time
-from automps.api.dmrg import solving
 from automps.cli import commands, solve
 
 def begin(name):
