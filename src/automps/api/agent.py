@@ -1,41 +1,37 @@
 """The public signalling agent."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
-from functools import cache
 from itertools import islice
 from numbers import Integral
-from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
 from automps.api.expression import Expression
 from automps.api.local import Local
-from automps.api.pictures import shown
+from automps.api.pictures import FilePath, shown
+from automps.api.wrapper import Wrapper
 from automps.automata.agents import agent as core
+from automps.automata.agents.layouts import Periodic, Rows, directions, tiling_of_picture, tiling_on
 from automps.automata.agents.pictures import agent_of_pictures
 from automps.automata.agents.table import Signals, agent_from_table
-from automps.automata.agents.tiling import Tiling, laid_out
+from automps.automata.agents.tiling import laid_out
 from automps.automata.language.parameters import Parameters
-from automps.automata.language.parser import parse_letters
-from automps.automata.language.spelling import require_comparable
-from automps.automata.letter import Letter
-from automps.base.errors import AutompsError, located
+from automps.base.errors import AutompsError
 from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.sources import frontier
 from automps.drawing.agent import draw_agent
 from automps.drawing.picture import Picture
-from automps.spaces.lattice import Chain, Grid
+from automps.spaces.lattice import Chain
 
 MAX_PICTURES = 100_000
 MAX_DRAWN_SIDE = 6
 
-Periodic = bool | Sequence[bool]
-Rows = str | Sequence[str | Sequence[str]]
 
-
-class Agent(Expression):
+class Agent(Expression, Wrapper[core.Agent]):
     """A weighted finite signalling agent: an operator or a state for grids of every size.
 
     Each rule is (up, left, letter, right, down), and its letter may carry a weight. `initial`
@@ -61,12 +57,6 @@ class Agent(Expression):
         self._core = agent_from_table(
             map(_plain, rules), initial, final, corner, closure, parameters
         )
-
-    @classmethod
-    def _wrap(cls, agent: core.Agent) -> Self:
-        wrapped = cls.__new__(cls)
-        wrapped._core = agent
-        return wrapped
 
     @classmethod
     def from_local(cls, expression: Expression, grid: Chain) -> Self:
@@ -105,12 +95,14 @@ class Agent(Expression):
 
     def __call__(self, picture: Rows, *, periodic: Periodic = False) -> complex:
         """The weight of a picture such as "I X X; I X X", ["IXX", "IXX"] or "01; 10"."""
-        weight = frontier.total_weight(frontier.required_moves(self._reading(picture, periodic)))
+        weight = frontier.total_weight(
+            frontier.required_moves(tiling_of_picture(self._core, picture, periodic))
+        )
         return weight if weight.imag else weight.real
 
     def pictures(self, shape: Sequence[int], *, periodic: Periodic = False) -> dict[str, complex]:
         """Every picture that it accepts on `shape` = (rows, columns), with its weight."""
-        tiling = laid_out(self._core, _shape(shape), _directions(periodic))
+        tiling = laid_out(self._core, _shape(shape), directions(periodic))
         words = list(islice(frontier.words(frontier.required_moves(tiling)), MAX_PICTURES + 1))
         if len(words) > MAX_PICTURES:
             raise AutompsError(
@@ -123,7 +115,7 @@ class Agent(Expression):
 
     def draw(
         self,
-        path: str | PathLike[str] | None = None,
+        path: FilePath | None = None,
         *,
         shape: Sequence[int] | None = None,
         picture: Rows | None = None,
@@ -131,10 +123,10 @@ class Agent(Expression):
     ) -> Picture:
         """The rules and, under them, `picture` or some picture of `shape`, with its signals."""
         if picture is not None:
-            tiling = self._reading(picture, periodic)
+            tiling = tiling_of_picture(self._core, picture, periodic)
         elif shape is not None:
             rows, columns = (min(side, MAX_DRAWN_SIDE) for side in _shape(shape))
-            tiling = laid_out(self._core, (rows, columns), _directions(periodic))
+            tiling = laid_out(self._core, (rows, columns), directions(periodic))
         else:
             return shown(draw_agent(self._core), path)
         moves = frontier.required_moves(tiling)
@@ -154,7 +146,7 @@ class Agent(Expression):
             return product
         return self._wrap(core.scaled(self._core, factor))
 
-    def __and__(self, other: "Agent") -> "Agent":
+    def __and__(self, other: Agent) -> Agent:
         if not isinstance(other, Agent):
             return NotImplemented
         return self._wrap(core.intersection(self._core, other._core))
@@ -167,57 +159,7 @@ class Agent(Expression):
         return self._core.is_state
 
     def _diagram(self, chain: Chain) -> Diagram:
-        return frontier.diagram(frontier.required_moves(self._tiling(chain)))
-
-    def _tiling(self, grid: Chain) -> Tiling:
-        kinds = list(dict.fromkeys(grid.sites))
-        exists = cache(Letter.exists_on)
-        for rule in self._core.rules:
-            if not any(exists(rule.letter, site) for site in kinds):
-                row = [self.signals[rule.up], self.signals[rule.left], str(rule.letter)]
-                row += [self.signals[rule.right], self.signals[rule.down]]
-                with located(f"the rule [{', '.join(row)}]"):
-                    rule.letter.matrix(kinds[0])
-        return laid_out(
-            self._core, grid.shape, grid.periodic, lambda at, letter: exists(letter, grid.sites[at])
-        )
-
-    def _reading(self, picture: Rows, periodic: Periodic) -> Tiling:
-        """The rules that could give this picture."""
-        lines = picture.replace("\n", ";").split(";") if isinstance(picture, str) else picture
-        lines = list(lines) if isinstance(lines, Iterable) else []
-        if not lines or not all(isinstance(line, Iterable) for line in lines):
-            raise AutompsError(
-                f'a picture is text such as "I X; X I" or a list of rows, not {picture!r:.80}.'
-            )
-        rows = [row for line in lines if (row := self._letters(line))]
-        if len({len(row) for row in rows}) != 1:
-            lengths = ", ".join(str(len(row)) for row in rows) or "none"
-            raise AutompsError(f"a picture needs rows of one length, but these have {lengths}.")
-        letters, shape = [letter for row in rows for letter in row], (len(rows), len(rows[0]))
-        require_comparable(letters, self._core.alphabet, "")
-        key = {letter: letter.key for letter in (*self._core.alphabet, *letters)}
-        return laid_out(
-            self._core, shape, _directions(periodic), lambda at, a: key[a] == key[letters[at]]
-        )
-
-    def _letters(self, line: str | Sequence[str]) -> list[Letter]:
-        known = {str(letter): letter for letter in self._core.alphabet}
-        known |= {
-            letter.ket: letter for letter in known.values() if letter.ket and not letter.factors
-        }
-        letters = []
-        for word in line.split() if isinstance(line, str) else map(str, line):
-            if word in known or set(word) <= known.keys():
-                letters += [known[name] for name in ([word] if word in known else word)]
-                continue
-            parsed = parse_letters(
-                f"|{word}>" if word.isdecimal() and len(word) == 1 else plain(word)
-            )
-            if len(parsed) != 1 or parsed[0][0] != 1:
-                raise AutompsError(f'"{word}" is not one letter. Put spaces between letters.')
-            letters.append(parsed[0][1])
-        return letters
+        return frontier.diagram(frontier.required_moves(tiling_on(self._core, chain)))
 
 
 def _plain(row: Any) -> Any:
@@ -231,7 +173,3 @@ def _shape(shape: Sequence[int]) -> tuple[int, int]:
     if np.shape(shape) != (2,) or not all(isinstance(n, Integral) and n > 0 for n in shape):
         raise AutompsError(f"a shape is (rows, columns), both at least 1, but found {shape!r}.")
     return int(shape[0]), int(shape[1])
-
-
-def _directions(periodic: Periodic) -> tuple[bool, bool]:
-    return Grid("qubit", (1, 1), periodic=periodic).periodic

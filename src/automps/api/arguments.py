@@ -2,18 +2,17 @@
 
 import cmath
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Complex, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.automata.language.onsite import site_matrix
 from automps.base.arrays import Array, finite_numbers, is_integer
 from automps.base.errors import AutompsError, located
 from automps.base.typeset import plain
 from automps.spaces.lattice import Chain
-from automps.spaces.site import Site
 
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
@@ -66,20 +65,6 @@ def site_numbers(chain: Chain, sites: Iterable[int] | None) -> list[int]:
     return [whole_number(site, "a site", 0, len(chain) - 1) for site in listed]
 
 
-def site_operators(chain: Chain, operator: str | ArrayLike) -> list[Array | None]:
-    """A one-site pattern or a matrix on each site, or None where it does not fit the site."""
-    matrices: dict[Site, Array] = {}
-    refusals = []
-    for site in dict.fromkeys(chain.sites):
-        try:
-            matrices[site] = _site_operator(site, operator)
-        except AutompsError as refusal:
-            refusals.append(refusal)
-    if not matrices:
-        raise refusals[0]
-    return [matrices.get(site) for site in chain.sites]
-
-
 def site_tensors(tensors: Iterable[ArrayLike]) -> list[Array]:
     """An array for each site."""
     if not isinstance(tensors, Iterable):
@@ -112,19 +97,6 @@ def site_vectors(chain: Chain, states: object) -> list[Array]:
     return vectors
 
 
-def _site_operator(site: Site, operator: str | ArrayLike) -> Array:
-    if isinstance(operator, str):
-        matrix = site_matrix(plain(operator), site)
-    else:
-        matrix = finite_numbers(operator, "a one-site operator")
-    if matrix.shape != (site.dimension,) * 2:
-        raise AutompsError(
-            f"an operator on a {site.name} site is a {site.dimension} × {site.dimension} matrix, "
-            f"but this has shape {matrix.shape}."
-        )
-    return matrix
-
-
 def _labels(states: object) -> list[object]:
     if isinstance(states, str):
         words = re.findall(r"[^\s,|>⟩]+", states)
@@ -137,3 +109,10 @@ def _labels(states: object) -> list[object]:
 def _basis_state(chain: Chain, index: int, label: object) -> int:
     with located(f"site {index}"):
         return chain.sites[index].basis_state(str(label))
+
+
+def plain_texts(value: Any) -> Any:
+    """A text, or the texts among a table's values, with pasted punctuation made plain."""
+    if isinstance(value, Mapping):
+        return {name: plain_texts(entry) for name, entry in value.items()}
+    return plain(value) if isinstance(value, str) else value

@@ -1,18 +1,20 @@
 """`Automaton` and `pattern`: states and operators for every length at once, and their algebra."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Number
-from os import PathLike
 from typing import Any, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.api.arguments import whole_number
+from automps.api.arguments import plain_texts, whole_number
 from automps.api.diagram import Diagram
 from automps.api.expression import Expression
-from automps.api.pictures import shown
+from automps.api.pictures import FilePath, shown
+from automps.api.wrapper import Wrapper
 from automps.automata import automaton as core
 from automps.automata.algebra import products, rational, reflections
 from automps.automata.algebra.complement import complement
@@ -43,7 +45,7 @@ from automps.spaces.site import Site
 MAX_LENGTH = 1_000_000
 
 
-def pattern(text: str, /, **parameters: object) -> "Automaton":
+def pattern(text: str, /, **parameters: object) -> Automaton:
     """The automaton of a pattern that spans the whole chain, such as `I* X X I*`."""
     phrase = parse_pattern(plain_texts(text), plain_texts(parameters))
     if phrase.has_rows:
@@ -56,7 +58,7 @@ def pattern(text: str, /, **parameters: object) -> "Automaton":
     return made
 
 
-class Automaton(Expression):
+class Automaton(Expression, Wrapper[core.Automaton]):
     """A weighted finite automaton whose letters are kets or one-site operators.
 
     Each edge is (source, letter, target). The letter is a one-site pattern such as `"0.5 Z"`, and
@@ -101,12 +103,6 @@ class Automaton(Expression):
         A letter that is a whole number is that ket. Without α and Ω it closes with the trace.
         """
         return cls._wrap(explicit.from_tuple(states, alphabet, matrices, initial, final))
-
-    @classmethod
-    def _wrap(cls, automaton: core.Automaton) -> Self:
-        wrapped = cls.__new__(cls)
-        wrapped._core = automaton
-        return wrapped
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -182,7 +178,7 @@ class Automaton(Expression):
         return self._core.has_kets
 
     @overload
-    def __add__(self, other: "Automaton") -> "Automaton": ...
+    def __add__(self, other: Automaton) -> Automaton: ...
     @overload
     def __add__(self, other: Expression | complex) -> Expression: ...
     def __add__(self, other: Expression | complex) -> Expression:
@@ -193,13 +189,13 @@ class Automaton(Expression):
         return super().__add__(other)
 
     @overload
-    def __sub__(self, other: "Automaton") -> "Automaton": ...
+    def __sub__(self, other: Automaton) -> Automaton: ...
     @overload
     def __sub__(self, other: Expression | complex) -> Expression: ...
     def __sub__(self, other: Expression | complex) -> Expression:
         return super().__sub__(other)
 
-    def __mul__(self, factor: complex) -> "Automaton":
+    def __mul__(self, factor: complex) -> Automaton:
         if isinstance(factor, Automaton):
             raise AutompsError(
                 "A * B could mean one after the other, or a product on the same sites. "
@@ -213,16 +209,16 @@ class Automaton(Expression):
 
     __rmul__ = __mul__
 
-    def __neg__(self) -> "Automaton":
+    def __neg__(self) -> Automaton:
         return self * -1
 
-    def __and__(self, other: "Automaton") -> "Automaton":
+    def __and__(self, other: Automaton) -> Automaton:
         if not isinstance(other, Automaton):
             return NotImplemented
         core.require_bare_kets(self._core, other._core)
         return self._combined(products.intersect, other)
 
-    def __matmul__(self, other: "Automaton") -> "Automaton":
+    def __matmul__(self, other: Automaton) -> Automaton:
         if not isinstance(other, Automaton):
             raise AutompsError(
                 f"@ takes another Automaton here, not {type(other).__name__}. On a chain, any "
@@ -236,27 +232,27 @@ class Automaton(Expression):
             "Write A.repeat(2) or A @ A."
         )
 
-    def concatenate(self, *others: "Automaton") -> "Automaton":
+    def concatenate(self, *others: Automaton) -> Automaton:
         """A word of this automaton, followed by a word of each of the others."""
         return self._combined(rational.concatenate, *others)
 
-    def repeat(self, count: int) -> "Automaton":
+    def repeat(self, count: int) -> Automaton:
         """`count` words in a row."""
         count = whole_number(count, "count", 0)
         return self._derived(rational.repeat, count, count)
 
-    def star(self) -> "Automaton":
+    def star(self) -> Automaton:
         """Any number of words in a row. The empty word must have weight zero."""
         return self._derived(rational.star)
 
-    def adjoint(self) -> "Automaton":
+    def adjoint(self) -> Automaton:
         return self._derived(reflections.adjoint)
 
-    def reverse(self) -> "Automaton":
+    def reverse(self) -> Automaton:
         """The mirror image: what was on site i is on site N − 1 − i, with fermion signs."""
         return self._derived(reflections.reverse)
 
-    def complement(self, alphabet: Word | None = None) -> "Automaton":
+    def complement(self, alphabet: Word | None = None) -> Automaton:
         """Weight 1 for each word over `alphabet` (by default its own) that it does not accept."""
         core.require_bare_kets(self._core)
         provisos = [proviso for proviso in self._core.provisos if proviso.kind != "letter"]
@@ -270,18 +266,18 @@ class Automaton(Expression):
         provisos += core.letters_without_edges(letters, result)
         return Automaton._wrap(replace(result, provisos=(*provisos, COMPARED_BY_NAME)))
 
-    def trim(self) -> "Automaton":
+    def trim(self) -> Automaton:
         """Without the states that no accepted walk passes through."""
         return self._derived(trim)
 
-    def minimize(self) -> "Automaton":
+    def minimize(self) -> Automaton:
         """An equivalent automaton with the least number of states.
 
         A trace automaton stays as it is unless an open one has fewer states.
         """
         return self._derived(minimize)
 
-    def expand(self, site: str | Site) -> "Automaton":
+    def expand(self, site: str | Site) -> Automaton:
         """The same state or operator on sites of one kind, in the letters `|a>` or `|a><b|`.
 
         Those are independent, so `minimize` and `equivalent` then see through names.
@@ -289,11 +285,11 @@ class Automaton(Expression):
         kind = site if isinstance(site, Site) else named_site(site)
         return Automaton._wrap(expand(on_site(self._core, kind), kind))
 
-    def equivalent(self, other: "Automaton") -> bool:
+    def equivalent(self, other: Automaton) -> bool:
         """Whether the two give the same weight to every word of every length."""
         return self.witness(other) is None
 
-    def witness(self, other: "Automaton") -> str | None:
+    def witness(self, other: Automaton) -> str | None:
         """A shortest word on which the two differ (it may be `""`), or None if there is none."""
         core.require_one_kind(*self._cores(other))
         if (word := witness(self._core, other._core)) is None:
@@ -301,7 +297,7 @@ class Automaton(Expression):
         core.require_bare_kets(self._core, other._core)  # X@|0> and |1> differ only by name
         return spelling.spelled(word)
 
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+    def draw(self, path: FilePath | None = None) -> Picture:
         """A picture of the states and edges, also written to `path` (.svg, .png or .dot)."""
         edges = [(e.source, _label(e), e.weight.number, e.target) for e in self._core.edges]
         initial, final = (
@@ -323,15 +319,15 @@ class Automaton(Expression):
         closure = ", trace closure" * (self.closure == "trace")
         return f"<Automaton: {len(self.states)} states, {len(self._core.edges)} edges{closure}>"
 
-    def _derived(self, operation: Operation, *arguments: object) -> "Automaton":
+    def _derived(self, operation: Operation, *arguments: object) -> Automaton:
         return Automaton._wrap(derive(operation, [self._core], *arguments))
 
-    def _combined(self, operation: Operation, *others: "Automaton") -> "Automaton":
+    def _combined(self, operation: Operation, *others: Automaton) -> Automaton:
         operands = self._cores(*others)
         core.require_one_kind(*operands)
         return Automaton._wrap(derive(operation, operands))
 
-    def _cores(self, *others: "Automaton") -> list[core.Automaton]:
+    def _cores(self, *others: Automaton) -> list[core.Automaton]:
         for other in others:
             if not isinstance(other, Automaton):
                 raise AutompsError(
@@ -344,13 +340,6 @@ class Automaton(Expression):
         for state, value in entries:
             total[self.states[state]] = total.get(self.states[state], 0) + value
         return total
-
-
-def plain_texts(value: Any) -> Any:
-    """A text, or the texts among a table's values, with pasted punctuation made plain."""
-    if isinstance(value, Mapping):
-        return {name: plain_texts(entry) for name, entry in value.items()}
-    return plain(value) if isinstance(value, str) else value
 
 
 def _label(edge: core.Edge) -> str:

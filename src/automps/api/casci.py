@@ -1,5 +1,7 @@
 """automps as the CI solver of PySCF's CASCI and CASSCF."""
 
+from __future__ import annotations
+
 import math
 import sys
 from copy import copy
@@ -16,7 +18,6 @@ from automps.api.molecule import Molecule, molecule_of_space
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.pairs import pairs
-from automps.api.terms import terms
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.base.extras import optional_module
@@ -163,7 +164,7 @@ class CASCISolver:
         sz = abs(chain.sector["Sz"])
         least = sz * (sz + 1)
         wanted = least if wanted is None else wanted
-        excess = _spin_squared() - wanted * terms([1])
+        excess = _spin_squared(len(chain)) - wanted
         if wanted < least + _WRONG_SPIN:
             return (molecule + shift * excess).mpo(chain), wanted
         operator = excess.mpo(chain)
@@ -179,12 +180,13 @@ def _with_start(molecule: Molecule, guess: object) -> tuple[Molecule, MPS | None
     return molecule, None
 
 
-def _spin_squared() -> Expression:
-    return local("Sx^2 + Sy^2 + Sz^2") + pairs("Sx Sx + Sy Sy + Sz Sz", 2.0)
+def _spin_squared(orbitals: int) -> Expression:
+    on_site = local("Sx^2 + Sy^2 + Sz^2")
+    return on_site + pairs("Sx Sx + Sy Sy + Sz Sz", 2.0) if orbitals > 1 else on_site
 
 
 def _spin_of(state: MPS) -> float:
-    return max(0.0, state.expect(_spin_squared()).real)
+    return max(0.0, state.expect(_spin_squared(len(state.chain))).real)
 
 
 def _require_spin(states: list[MPS], wanted: float) -> None:

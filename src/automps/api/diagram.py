@@ -1,14 +1,16 @@
 """The public diagram: an automaton unrolled over a fixed number of sites."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
-from os import PathLike
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from numpy.typing import ArrayLike
 
+import automps as am
 from automps.api.arguments import whole_number
 from automps.api.expression import Expression
-from automps.api.pictures import shown
+from automps.api.pictures import FilePath, shown
 from automps.automata.language.parser import parse_letters
 from automps.automata.letter import Letter
 from automps.base.arrays import finite_numbers, is_integer
@@ -23,9 +25,6 @@ from automps.diagrams.trim import trimmed
 from automps.drawing.diagram import draw_diagram
 from automps.drawing.picture import Picture
 from automps.spaces.lattice import Chain
-
-if TYPE_CHECKING:
-    from automps.api.automaton import Automaton
 
 
 class Diagram(Expression):
@@ -74,7 +73,7 @@ class Diagram(Expression):
             )
         ]
 
-    def trim(self) -> "Diagram":
+    def trim(self) -> Diagram:
         """Without the nodes and edges that no walk uses. Pictures still show them, faded."""
         result = Diagram(trimmed(self._core))
         result._untrimmed = self._untrimmed
@@ -96,7 +95,7 @@ class Diagram(Expression):
         """The product of the matrices, for math mode with amsmath."""
         return printing.as_latex(self._core)
 
-    def edit(self, site: int, source: str | int, target: str | int, label: str | None) -> "Diagram":
+    def edit(self, site: int, source: str | int, target: str | int, label: str | None) -> Diagram:
         """Put `label`, such as `"Z"` or `"0.5 X + Z"`, on the edge between two nodes at one site.
 
         It replaces what was there. `None` or `"0"` removes the edge.
@@ -112,7 +111,7 @@ class Diagram(Expression):
             letters[letter] = letters.get(letter, 0) + weight
         return Diagram(editing.edited(self._core, site, near, far, letters))
 
-    def gauge(self, cut: int, matrix: ArrayLike, *, inverse: ArrayLike | None = None) -> "Diagram":
+    def gauge(self, cut: int, matrix: ArrayLike, *, inverse: ArrayLike | None = None) -> Diagram:
         """Insert X·X⁻¹ at a cut. X is `matrix`, [old node, new node], and need not be square.
 
         X⁻¹ is its pseudo-inverse unless given. A gauge that would change any term is refused.
@@ -120,21 +119,21 @@ class Diagram(Expression):
         given = None if inverse is None else finite_numbers(inverse, "the inverse")
         return Diagram(gauge.gauged(self._core, self._cut(cut), finite_numbers(matrix, "X"), given))
 
-    def reorder(self, cut: int, nodes: Sequence[str | int]) -> "Diagram":
+    def reorder(self, cut: int, nodes: Sequence[str | int]) -> Diagram:
         """The nodes of a cut in the given order."""
         if not isinstance(nodes, Iterable):
             raise AutompsError(f"a new order lists the nodes of the cut, not {nodes!r}.")
         order = [editing.find_node(self._core, self._cut(cut), node) for node in nodes]
         return Diagram(gauge.reordered(self._core, self._cut(cut), order))
 
-    def insert_node(self, cut: int, position: int, *, name: str | None = None) -> "Diagram":
+    def insert_node(self, cut: int, position: int, *, name: str | None = None) -> Diagram:
         """One more node at a cut, without edges, before the node now at `position`."""
         position = whole_number(position, "position", 0, self._core.widths[self._cut(cut)])
         if not isinstance(name, str | None):
             raise AutompsError(f"a node's name is text, not {name!r}.")
         return Diagram(gauge.with_empty_node(self._core, cut, position, name))
 
-    def remove_redundant(self, cut: int | None = None) -> "Diagram":
+    def remove_redundant(self, cut: int | None = None) -> Diagram:
         """Drop, by SVD of two neighbouring sites, the nodes not needed at a cut or at any.
 
         Letters count as independent symbols. `mps` and `mpo` also use their matrices.
@@ -143,14 +142,12 @@ class Diagram(Expression):
             return Diagram(redundancy.without_any_redundant(self._core))
         return Diagram(redundancy.without_redundant(self._core, self._cut(cut)))
 
-    def automaton(self) -> "Automaton":
+    def automaton(self) -> am.Automaton:
         """An automaton with a state `cut:node` for each node, and no words of other lengths."""
-        from automps.api.automaton import Automaton
-
-        return Automaton._wrap(as_automaton(self._core))
+        return am.Automaton._wrap(as_automaton(self._core))
 
     def draw(
-        self, path: str | PathLike[str] | None = None, *, walk: Walk | str | int | None = None
+        self, path: FilePath | None = None, *, walk: Walk | str | int | None = None
     ) -> Picture:
         """A picture, also saved to `path` if given. It highlights a `walk`, which is one from
         `walks()`, its number among them, or its word.

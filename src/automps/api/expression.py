@@ -1,12 +1,15 @@
 """What every way of writing an operator or a state has in common."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
-from typing import TYPE_CHECKING, Self
+from typing import Self, TypeVar
 
 import numpy as np
 
+import automps as am
 from automps.api.arguments import is_factor, truncation
 from automps.automata.letter import IDENTITY
 from automps.base.errors import AutompsError, located
@@ -20,10 +23,8 @@ from automps.mps.construction import state_from_reduced
 from automps.mps.mpo import MPO as Operator
 from automps.spaces.lattice import Chain
 
-if TYPE_CHECKING:
-    from automps.api.mpo import MPO
-    from automps.api.mps import MPS
-    from automps.api.peps import PEPO, PEPS
+_Item = TypeVar("_Item")
+Weighted = Sequence[tuple[complex, _Item]]
 
 
 class Expression:
@@ -35,7 +36,7 @@ class Expression:
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
     _place: str | None = None
 
-    def mpo(self, chain: Chain, *, tolerance: float = 0) -> "MPO":
+    def mpo(self, chain: Chain, *, tolerance: float = 0) -> am.MPO:
         """The operator on `chain`, with the least bond dimension at every cut.
 
         With a `tolerance`, it is compressed by at most that relative error, and the result's
@@ -45,35 +46,29 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance, keep_trace=not tolerance)
-        return _public(self._vouched_for(reduced, chain))
+        return am.MPO._wrap(self._vouched_for(reduced, chain))
 
-    def mps(self, chain: Chain) -> "MPS":
+    def mps(self, chain: Chain) -> am.MPS:
         """The state on `chain`, not normalized, with the least bond dimension at every cut."""
-        from automps.api.mps import MPS
-
         diagram = self._placed_diagram(chain)
         with self._located():
-            return MPS._wrap(state_from_reduced(chain, reduce_state(diagram, chain)))
+            return am.MPS._wrap(state_from_reduced(chain, reduce_state(diagram, chain)))
 
-    def pepo(self, grid: Chain) -> "PEPO":
+    def pepo(self, grid: Chain) -> am.PEPO:
         """The operator on a grid, as a network of the grid's own shape."""
-        from automps.api.peps import PEPO
+        return am.PEPO(self, grid)
 
-        return PEPO(self, grid)
-
-    def peps(self, grid: Chain) -> "PEPS":
+    def peps(self, grid: Chain) -> am.PEPS:
         """The state on a grid, as a network of the grid's own shape."""
-        from automps.api.peps import PEPS
+        return am.PEPS(self, grid)
 
-        return PEPS(self, grid)
-
-    def adjoint(self) -> "Expression":
+    def adjoint(self) -> Expression:
         """The Hermitian conjugate of an operator."""
         if self._is_state:
             raise AutompsError("only an operator has an adjoint, and this is a state.")
         return Sum(tuple((weight.conjugate(), part._adjoint()) for weight, part in self._parts))
 
-    def _adjoint(self) -> "Expression":
+    def _adjoint(self) -> Expression:
         """That of one part, at the same place."""
         return Adjoint(self)
 
@@ -81,13 +76,13 @@ class Expression:
     def _is_state(self) -> bool:
         return False
 
-    def _hamiltonian(self, chain: Chain, tolerance: float = 0) -> "MPO":
+    def _hamiltonian(self, chain: Chain, tolerance: float = 0) -> am.MPO:
         """An open MPO that a solver will accept."""
         _, tolerance = truncation(None, tolerance)
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance)
-            return _public(self._vouched_for(reduced, chain).checked())
+            return am.MPO._wrap(self._vouched_for(reduced, chain).checked())
 
     def _vouched_for(self, reduced: Reduced, chain: Chain) -> Operator:
         """Testing an MPO costs more than building it, so what the input shows is not tested."""
@@ -99,20 +94,19 @@ class Expression:
         """Whether this part is plainly Hermitian, and even in fermion operators."""
         return False
 
-    def _neutral_mpo(self, chain: Chain) -> "MPO":
+    def _neutral_mpo(self, chain: Chain) -> am.MPO:
         """The part that changes no charge, which is all that a state of one sector can see."""
         diagram = self._placed_diagram(chain)
         with self._located():
-            return _public(Operator.of(chain, reduce_operator(diagram, chain, neutral_part=True)))
+            reduced = reduce_operator(diagram, chain, neutral_part=True)
+        return am.MPO._wrap(Operator.of(chain, reduced))
 
     def _diagram(self, chain: Chain) -> Diagram:
         """This expression unrolled over `chain`."""
         raise NotImplementedError
 
     @classmethod
-    def _diagrams(
-        cls, parts: Sequence[tuple[complex, Self]], chain: Chain
-    ) -> list[tuple[complex, Diagram]]:
+    def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         """The (factor, diagram) pairs for the parts of a sum that are of this class."""
         return [(factor, part._placed_diagram(chain)) for factor, part in parts]
 
@@ -130,11 +124,11 @@ class Expression:
         """Name what was written in this part, but has no placement on `chain`."""
 
     @property
-    def _parts(self) -> tuple[tuple[complex, "Expression"], ...]:
+    def _parts(self) -> tuple[tuple[complex, Expression], ...]:
         """The (factor, expression) pairs that add up to this one. None of them is a sum."""
         return ((1.0, self),)
 
-    def _pieces(self, sites: tuple[int, ...]) -> Iterable["Expression"]:
+    def _pieces(self, sites: tuple[int, ...]) -> Iterable[Expression]:
         """The smallest parts, each with its own place, that may hold a term on these sites."""
         return (self,)
 
@@ -158,7 +152,7 @@ class Expression:
             with culprit._located():
                 raise
 
-    def _culprit(self, error: TermError, chain: Chain) -> "Expression":
+    def _culprit(self, error: TermError, chain: Chain) -> Expression:
         """The piece that shows the same fault by itself, at best on the same sites."""
         suspects = []
         for factor, part in self._parts:
@@ -174,12 +168,12 @@ class Expression:
                     suspects += [piece] * (own.fault == error.fault)
         return suspects[0] if suspects else self
 
-    def __add__(self, other: "Expression | complex") -> "Expression":
+    def __add__(self, other: Expression | complex) -> Expression:
         if isinstance(other, Expression):
             return Sum(self._parts + other._parts)
         return self.__radd__(other)
 
-    def __radd__(self, other: complex) -> "Expression":
+    def __radd__(self, other: complex) -> Expression:
         if not is_factor(other):
             return NotImplemented
         if other == 0:  # which is where Python's sum begins
@@ -191,18 +185,18 @@ class Expression:
             )
         return Sum(self._parts + (Identity() * other)._parts)
 
-    def __sub__(self, other: "Expression | complex") -> "Expression":
+    def __sub__(self, other: Expression | complex) -> Expression:
         if isinstance(other, Expression):
             return self + -other
         return self + -complex(other) if is_factor(other) else NotImplemented
 
-    def __rsub__(self, other: complex) -> "Expression":
+    def __rsub__(self, other: complex) -> Expression:
         return -self + other if is_factor(other) else NotImplemented
 
-    def __neg__(self) -> "Expression":
+    def __neg__(self) -> Expression:
         return self * -1
 
-    def __mul__(self, factor: complex) -> "Expression":
+    def __mul__(self, factor: complex) -> Expression:
         if not is_factor(factor):
             return NotImplemented
         products = ((complex(factor) * weight, part) for weight, part in self._parts)
@@ -210,10 +204,10 @@ class Expression:
             tuple((weight if weight.imag else weight.real, part) for weight, part in products)
         )
 
-    def __rmul__(self, factor: complex) -> "Expression":
+    def __rmul__(self, factor: complex) -> Expression:
         return self * factor
 
-    def __truediv__(self, divisor: complex) -> "Expression":
+    def __truediv__(self, divisor: complex) -> Expression:
         if not is_factor(divisor):
             return NotImplemented
         if divisor == 0:
@@ -279,9 +273,7 @@ class Adjoint(Expression):
         return adjoint_diagram(self._operand._diagram(chain), chain)
 
     @classmethod
-    def _diagrams(
-        cls, parts: Sequence[tuple[complex, Self]], chain: Chain
-    ) -> list[tuple[complex, Diagram]]:
+    def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         """The operands are added first, so that lists of terms share their nodes."""
         total = Sum(tuple((weight.conjugate(), part._operand) for weight, part in parts))
         return [(1, adjoint_diagram(total._diagram(chain), chain))]
@@ -300,9 +292,3 @@ class Adjoint(Expression):
 
     def __repr__(self) -> str:
         return f"{self._operand!r}.adjoint()"
-
-
-def _public(operator: Operator) -> "MPO":
-    from automps.api.mpo import MPO
-
-    return MPO._wrap(operator)

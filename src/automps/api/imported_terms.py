@@ -1,12 +1,13 @@
 """Operators from OpenFermion and Qiskit."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
 
-from automps.api.expression import Expression
-from automps.api.terms import Terms, acts_as
+from automps.api.expression import Expression, Weighted
+from automps.api.terms import Terms
 from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Diagram
 from automps.interop.openfermion import openfermion_terms
@@ -14,6 +15,7 @@ from automps.interop.products import Imported
 from automps.interop.qiskit import qiskit_terms
 from automps.spaces.catalogue import named_site
 from automps.spaces.lattice import Chain
+from automps.spaces.site import acts_as
 
 
 class ImportedTerms(Terms):
@@ -27,9 +29,7 @@ class ImportedTerms(Terms):
         return super()._diagram(chain)
 
     @classmethod
-    def _diagrams(
-        cls, parts: Sequence[tuple[complex, Self]], chain: Chain
-    ) -> list[tuple[complex, Diagram]]:
+    def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         for _, part in parts:
             part._require_fit(chain)
         return super()._diagrams(parts, chain)

@@ -1,21 +1,15 @@
 """The public chain and grid, whose sites can gain operators that are written as patterns."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from copy import copy
 from typing import cast
 
-from numpy.typing import ArrayLike
-
-from automps.automata.language.onsite import site_matrix
 from automps.automata.language.parameters import Parameters
-from automps.base.arrays import Array, finite_numbers
-from automps.base.errors import AutompsError, located
-from automps.base.typeset import plain
+from automps.automata.language.site_operators import Operators, with_operators
 from automps.spaces import lattice
-from automps.spaces.lattice import Conserve, Sites, unit_cell
-from automps.spaces.site import Site
-
-Operators = Mapping[str, str | ArrayLike] | None
+from automps.spaces.lattice import Conserve, Sites
 
 
 class Chain(lattice.Chain):
@@ -38,7 +32,7 @@ class Chain(lattice.Chain):
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
-        cell = _with_operators(sites, operators, parameters)
+        cell = with_operators(sites, operators, parameters)
         super().__init__(cell, length, conserve=conserve, periodic=periodic)
 
 
@@ -58,7 +52,7 @@ class Grid(lattice.Grid, Chain):
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
-        cell = _with_operators(sites, operators, parameters)
+        cell = with_operators(sites, operators, parameters)
         super().__init__(cell, shape, conserve=conserve, periodic=periodic)
 
 
@@ -69,35 +63,3 @@ def as_public(chain: lattice.Chain) -> Chain:
     public = copy(chain)
     public.__class__ = Grid if isinstance(chain, lattice.Grid) else Chain
     return cast(Chain, public)
-
-
-def _with_operators(sites: Sites, operators: Operators, parameters: Parameters) -> list[Site]:
-    cell = unit_cell(sites)
-    if operators is not None and not isinstance(operators, Mapping):
-        raise AutompsError(f"operators must be a table by name, not {operators!r}.")
-    grown = {site: site for site in cell}
-    for name, definition in (operators or {}).items():
-        with located(f"operators.{name}"):
-            refusals = []
-            for kind, site in grown.items():
-                try:
-                    matrix = _matrix(definition, site, parameters)
-                except AutompsError as refusal:
-                    refusals.append(refusal)
-                else:
-                    grown[kind] = site.with_operators({name: matrix})
-            if len(refusals) == len(grown):
-                raise refusals[0]
-    return [grown[site] for site in cell]
-
-
-def _matrix(definition: str | ArrayLike, site: Site, parameters: Parameters) -> Array:
-    if isinstance(definition, str):
-        return site_matrix(plain(definition), site, parameters)
-    matrix = finite_numbers(definition, "the matrix")
-    if matrix.shape != (site.dimension, site.dimension):
-        raise AutompsError(
-            f"the matrix has shape {matrix.shape}, but on a {site.name} site an operator is "
-            f"{site.dimension} × {site.dimension}."
-        )
-    return matrix

@@ -1,9 +1,12 @@
 """`local`: a pattern summed over every placement."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import NoReturn
 
-from automps.api.automaton import Automaton, plain_texts
+from automps.api.arguments import plain_texts
+from automps.api.automaton import Automaton
 from automps.api.expression import Expression
 from automps.automata import automaton as core
 from automps.automata.algebra.history import derive
@@ -43,10 +46,6 @@ class Local(Expression):
 
     def __init__(self, words: core.Automaton) -> None:
         self._core = words
-
-    @classmethod
-    def _wrap(cls, words: core.Automaton) -> "Local":
-        return cls(words)
 
     def __repr__(self) -> str:
         texts = dict.fromkeys(edge.mark.text for edge in self._core.edges if edge.mark)

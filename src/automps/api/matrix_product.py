@@ -1,48 +1,39 @@
 """What the public states and operators on a chain have in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from numbers import Complex
-from os import PathLike
-from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from automps.api import arguments
+from automps.api.automaton import Automaton
+from automps.api.diagram import Diagram
 from automps.api.lattice import Chain, as_public
+from automps.api.pictures import FilePath, shown
+from automps.api.wrapper import Wrapper
+from automps.base.arrays import Array
 from automps.base.errors import AutompsError, type_name
 from automps.base.limits import logarithm, number
+from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
+from automps.interop import quimb_networks
 from automps.mps import mpo, mps
-from automps.spaces import lattice
-
-if TYPE_CHECKING:
-    from automps.api.automaton import Automaton
-    from automps.api.diagram import Diagram
 
 Core = TypeVar("Core", mps.MPS, mpo.MPO)
 
 
-class MatrixProduct(ABC, Generic[Core]):
+class MatrixProduct(ABC, Wrapper[Core]):
     """A tensor on each site, open or closed by a trace. It never changes."""
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
     _center = 0  # the site to which `tensors` gives the scale
-    _core: Core
     _WAYS_TO_MAKE: ClassVar[str]
 
     def __init__(self, *_: object, **__: object) -> None:
         raise AutompsError(f"an {type(self).__name__} comes from {self._WAYS_TO_MAKE}.")
-
-    @staticmethod
-    def _require_chain_or_none(chain: object) -> None:
-        if not isinstance(chain, lattice.Chain | None):
-            raise AutompsError(f'`chain` is one such as Chain("qubit", 8), not {chain!r}.')
-
-    @classmethod
-    def _wrap(cls, core: Core) -> Self:
-        wrapped = cls.__new__(cls)
-        wrapped._core = core
-        return wrapped
 
     @cached_property
     def chain(self) -> Chain:
@@ -60,14 +51,27 @@ class MatrixProduct(ABC, Generic[Core]):
         return self._core.closure
 
     @abstractmethod
-    def diagram(self) -> "Diagram": ...
+    def diagram(self) -> Diagram: ...
 
-    def automaton(self) -> "Automaton":
+    def automaton(self) -> Automaton:
         """The automaton of its diagram, which has no words of other lengths."""
         return self.diagram().automaton()
 
     @abstractmethod
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture: ...
+    def tensors(self) -> list[Array]: ...
+
+    def to_quimb(self) -> Any:
+        """quimb's class of the same kind, without charges. It is cyclic if this is a trace."""
+        return quimb_networks.chain_network(type(self._core).__name__, self.tensors())
+
+    def draw(self, path: FilePath | None = None) -> Picture:
+        """Boxes and lines, also saved to `path` if given."""
+        closing = self._closing_bond() if self.closure == "trace" else None
+        operator = isinstance(self._core, mpo.MPO)
+        return shown(draw_chain(self.bonds, operator=operator, closing_bond=closing), path)
+
+    @abstractmethod
+    def _closing_bond(self) -> int: ...
 
     @abstractmethod
     def log_norm(self) -> float: ...
@@ -89,8 +93,7 @@ class MatrixProduct(ABC, Generic[Core]):
             return self
         return self._plus(self._summand(other))
 
-    def __radd__(self, other: complex) -> Self:
-        return self + other
+    __radd__ = __add__
 
     def __sub__(self, other: Self | complex) -> Self:
         return self + -(complex(other) if isinstance(other, Complex) else self._alike(other))
@@ -109,8 +112,7 @@ class MatrixProduct(ABC, Generic[Core]):
             )
         return self._times(complex(factor)) if arguments.is_factor(factor) else NotImplemented
 
-    def __rmul__(self, factor: complex) -> Self:
-        return self * factor
+    __rmul__ = __mul__
 
     def __truediv__(self, divisor: complex) -> Self:
         if not arguments.is_factor(divisor):

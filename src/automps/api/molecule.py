@@ -1,9 +1,10 @@
 """Hamiltonians from one- and two-electron integrals: `molecule` and `from_pyscf`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,11 @@ from numpy.typing import ArrayLike
 
 from automps.api.expression import Expression
 from automps.api.lattice import Chain
-from automps.api.terms import acts_as
-from automps.base.arrays import Array, finite_numbers, is_integer
+from automps.base.arrays import finite_numbers
 from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
-from automps.diagrams.reduction._sweep import ROUNDING
-from automps.diagrams.sources.integrals import (
-    MAX_INTEGRALS,
-    MAX_ORBITALS,
-    Integrals,
-    fiedler_order,
-    molecular_terms,
-)
+from automps.diagrams.sources.integral_arrays import electron_sector, integrals_from_arrays
+from automps.diagrams.sources.integrals import Integrals, fiedler_order, molecular_terms
 from automps.diagrams.sources.point_group import with_point_group
 from automps.diagrams.sources.spin_structure import seem_spin_orbitals
 from automps.diagrams.sources.terms import terms_diagram
@@ -31,7 +25,7 @@ from automps.interop.active_space import ActiveSpace
 from automps.interop.pyscf import space_of
 from automps.spaces import lattice
 from automps.spaces.catalogue import named_site
-from automps.spaces.site import Site
+from automps.spaces.site import Site, acts_as
 
 _LADDERS = {"electron": {"Cup", "Cdagup", "Cdn", "Cdagdn"}, "fermion": {"C", "Cdag"}}
 
@@ -57,7 +51,7 @@ class Molecule(Expression):
         """The orbital on each site, counted from 0."""
         return self.chain.orbitals or ()
 
-    def _in_order(self, orbitals: tuple[int, ...]) -> "Molecule":
+    def _in_order(self, orbitals: tuple[int, ...]) -> Molecule:
         return Molecule(self._integrals, self._sites, self.chain.sector, orbitals)
 
     def _diagram(self, chain: lattice.Chain) -> Diagram:
@@ -127,7 +121,7 @@ def molecule(
     if not isinstance(spin_orbitals, bool | np.bool_ | None):
         raise AutompsError(f"spin_orbitals must be True or False, not {spin_orbitals!r}.")
     if fcidump is None:
-        integrals = _from_arrays(one_body, two_body, constant or 0.0, labels)
+        integrals = integrals_from_arrays(one_body, two_body, constant or 0.0, labels)
         integrals = replace(integrals, basis="spin orbitals" if spin_orbitals else "restricted")
     elif one_body is None and two_body is None and labels is None:
         integrals = read_fcidump(fcidump, constant, bool(spin_orbitals))
@@ -142,7 +136,7 @@ def molecule(
             "spatial."
         )
     count = len(integrals.one_body) // integrals.per_site
-    sector = _sector(integrals, electrons, sz)
+    sector = electron_sector(integrals, electrons, sz)
     sites = [named_site("fermion" if spin_orbitals else "electron")] * count
     if point_group:
         integrals, sites, irreps = with_point_group(integrals, irrep, sector)
@@ -188,79 +182,3 @@ def molecule_of_space(space: ActiveSpace, reorder: bool) -> Molecule:
         irrep=space.irrep,
         spin_orbitals=False,
     )
-
-
-def _sector(integrals: Integrals, electrons: int | None, sz: float | None) -> dict[str, float]:
-    """The least spin, unless the caller or the file asks for another."""
-    if electrons is not None and not (is_integer(electrons) and electrons >= 0):
-        raise AutompsError(f"electrons must be a whole number, 0 or more, not {electrons!r}.")
-    if sz is not None and not (isinstance(sz, Real) and 2 * float(sz) % 1 == 0):
-        raise AutompsError(f"sz must be a multiple of 0.5, not {sz!r}.")
-    if integrals.basis == "spin orbitals":
-        if sz is not None:
-            raise AutompsError(
-                "spin orbitals may mix the spins, so Sz is not conserved. Leave it out."
-            )
-        electrons = integrals.electrons if electrons is None else electrons
-        return {} if electrons is None else {"N": electrons}
-    if electrons in (None, integrals.electrons):
-        electrons, sz = integrals.electrons, integrals.sz if sz is None else sz
-    if electrons is not None and sz is None:
-        sz = electrons % 2 / 2
-    return {name: value for name, value in (("N", electrons), ("Sz", sz)) if value is not None}
-
-
-def _from_arrays(
-    one_body: ArrayLike | None,
-    two_body: ArrayLike | None,
-    constant: float,
-    labels: Sequence[int] | None,
-) -> Integrals:
-    if one_body is None or two_body is None:
-        raise AutompsError("a molecule needs an FCIDUMP file, or both one_body and two_body.")
-    hopping = finite_numbers(one_body, "one_body")
-    count = len(hopping) if hopping.ndim else 0
-    if hopping.shape != (count, count) or not 1 <= count <= MAX_ORBITALS:
-        raise AutompsError(
-            f"one_body must be a square matrix over 1 to {MAX_ORBITALS} spatial orbitals, the same "
-            f"for both spins, but its shape is {hopping.shape}."
-        )
-    repulsion = _unpacked(finite_numbers(two_body, "two_body"), count)
-    if np.count_nonzero(repulsion) > MAX_INTEGRALS:
-        raise AutompsError(f"two_body may have at most {MAX_INTEGRALS:,} non-zero elements.")
-    if labels is not None and (np.shape(labels) != (count,) or not all(map(is_integer, labels))):
-        raise AutompsError(f"labels must be {count} whole numbers, one for each orbital.")
-    return Integrals(
-        constant,
-        hopping,
-        np.argwhere(repulsion),
-        repulsion[repulsion != 0],
-        labels=None if labels is None else tuple(map(int, labels)),
-        is_hermitian=_equal(hopping, hopping.T.conj())
-        and _equal(repulsion, repulsion.transpose(1, 0, 3, 2).conj()),
-    )
-
-
-def _equal(first: Array, second: Array) -> bool:
-    return bool(np.abs(first - second).max() <= ROUNDING * np.abs(first).max())
-
-
-def _unpacked(two_body: Array, count: int) -> Array:
-    """From all four indices, from pairs i ≥ j and k ≥ l, or from pairs of those pairs."""
-    pairs = count * (count + 1) // 2
-    if two_body.shape == (pairs * (pairs + 1) // 2,):
-        two_body = two_body[_triangle(pairs)]
-    if two_body.shape == (pairs, pairs):
-        two_body = two_body[_triangle(count)][:, :, _triangle(count)]
-    if two_body.shape not in ((count,) * 4, (count**2,) * 2):
-        raise AutompsError(
-            f"two_body must have the shape {(count,) * 4} to match one_body, not {two_body.shape}."
-        )
-    return two_body.reshape((count,) * 4)
-
-
-def _triangle(size: int) -> Array:
-    """Where element [a, b] of a symmetric matrix lies in its packed lower triangle."""
-    low, high = np.sort(np.indices((size, size)), axis=0)
-    places: Array = high * (high + 1) // 2 + low
-    return places

@@ -1,24 +1,23 @@
 """The public matrix product operator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from numbers import Complex
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 from numpy.typing import ArrayLike
 
 from automps.api import arguments
+from automps.api.diagram import Diagram
 from automps.api.expression import Identity
 from automps.api.matrix_product import MatrixProduct
 from automps.api.mps import MPS
-from automps.api.pictures import shown
 from automps.base.arrays import Array, Indices, finite_numbers
 from automps.base.errors import AutompsError, type_name
 from automps.base.limits import logarithm, number, spread
 from automps.diagrams.diagram import Closure
 from automps.diagrams.editing.as_diagram import operator_diagram
-from automps.drawing.boxes import draw_chain
-from automps.drawing.picture import Picture
 from automps.interop import quimb_networks, tenpy_in, tenpy_out
 from automps.measurements.overlaps import operator_overlap
 from automps.mps import mpo, operator_algebra, state_algebra
@@ -31,8 +30,6 @@ from automps.spaces.sectors import sector_charge
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
-
-    from automps.api.diagram import Diagram
 
 _Sector = Mapping[str, float] | Literal["all"] | None
 
@@ -56,13 +53,11 @@ class MPO(MatrixProduct[mpo.MPO]):
     @classmethod
     def from_tensors(
         cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
-    ) -> "MPO":
+    ) -> MPO:
         """From an array [left bond, bra, ket, right bond] for each site, with any fermion signs in.
 
         It is reduced like any other operator, so its bonds may be smaller than theirs.
         """
-        from automps.api.diagram import Diagram
-
         arguments.require_chain(chain)
         arrays = arguments.site_tensors(tensors)
         return Diagram(diagram_from_tensors(chain, arrays, closure)).mpo(chain)
@@ -73,11 +68,10 @@ class MPO(MatrixProduct[mpo.MPO]):
 
         Its sites and charges make the chain, unless one with matching sites is given.
         """
-        cls._require_chain_or_none(chain)
         return cls._wrap(tenpy_in.operator(operator, chain))
 
     @classmethod
-    def from_quimb(cls, chain: Chain, operator: Any) -> "MPO":
+    def from_quimb(cls, chain: Chain, operator: Any) -> MPO:
         """From a quimb `MatrixProductOperator` with any fermion signs in, reduced likewise."""
         arguments.require_chain(chain)
         tensors, log_scale = quimb_networks.chain_tensors("MPO", operator, chain)
@@ -97,7 +91,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         """An array [left bond, bra, ket, right bond] for each site, with scale and signs in."""
         return dense_sites(self._core, self._center)
 
-    def sparse(self, sector: _Sector = None) -> "csr_array[Any]":
+    def sparse(self, sector: _Sector = None) -> csr_array[Any]:
         """The matrix as a SciPy CSR array, within `sector` or else the chain's own.
 
         It covers the whole space if the chain has no sector, or if `sector` is "all".
@@ -107,7 +101,7 @@ class MPO(MatrixProduct[mpo.MPO]):
 
         return sparse_array(self._core, self._kept_basis(sector))
 
-    def linear_operator(self, sector: _Sector = None) -> "LinearOperator[Any]":
+    def linear_operator(self, sector: _Sector = None) -> LinearOperator[Any]:
         """The same matrix as `sparse`, with its adjoint, in the memory of a few vectors."""
         from automps.interop.scipy_forms import linear_operator
 
@@ -124,24 +118,13 @@ class MPO(MatrixProduct[mpo.MPO]):
         """
         return tenpy_out.operator(self._core, sites)
 
-    def to_quimb(self) -> Any:
-        """A quimb `MatrixProductOperator`, without charges. It is cyclic if this is a trace."""
-        return quimb_networks.chain_network("MPO", self.tensors())
-
-    def diagram(self) -> "Diagram":
+    def diagram(self) -> Diagram:
         """A node for each channel. Letters are named operators where they fit, or `|a><b|`."""
-        from automps.api.diagram import Diagram
-
         core = self._core
         factors = spread(core.log_scale, len(self.chain))
         return Diagram(operator_diagram(core.sites, factors, core.closure, self.chain))
 
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
-        """Boxes and lines, also saved to `path` if given."""
-        closing = len(self._core.sites[0].source_charges) if self.closure == "trace" else None
-        return shown(draw_chain(self.bonds, operator=True, closing_bond=closing), path)
-
-    def adjoint(self) -> "MPO":
+    def adjoint(self) -> MPO:
         """The conjugate transpose."""
         return MPO._wrap(operator_algebra.adjoint(self._core))
 
@@ -157,14 +140,14 @@ class MPO(MatrixProduct[mpo.MPO]):
         """ln √tr(A†A), which is −∞ for zero."""
         return operator_algebra.log_norm(self._core)
 
-    def canonical(self, center: int = 0) -> "MPO":
+    def canonical(self, center: int = 0) -> MPO:
         """The same operator, open, with isometries under tr(A†B)/d on both sides of `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         result = MPO._wrap(operator_algebra.centered(self._core, center))
         result._center = center
         return result
 
-    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple["MPO", float]:
+    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[MPO, float]:
         """An open operator B with smaller bonds, by SVD, and its error ‖A − B‖ / ‖A‖.
 
         The error is at most `tolerance`, unless the cap `bond` forces more. For a Hamiltonian,
@@ -175,10 +158,10 @@ class MPO(MatrixProduct[mpo.MPO]):
         return MPO._wrap(result), result.error
 
     @overload
-    def __matmul__(self, other: "MPO") -> "MPO": ...
+    def __matmul__(self, other: MPO) -> MPO: ...
     @overload
     def __matmul__(self, other: MPS) -> MPS: ...
-    def __matmul__(self, other: "MPO | MPS") -> "MPO | MPS":
+    def __matmul__(self, other: MPO | MPS) -> MPO | MPS:
         if isinstance(other, MPO):
             return MPO._wrap(operator_algebra.multiplied(self._core, other._core))
         if isinstance(other, MPS):
@@ -212,6 +195,9 @@ class MPO(MatrixProduct[mpo.MPO]):
         if isinstance(other, Complex):
             return self._wrap(Identity().mpo(self.chain)._core) * complex(other)
         return self._alike(other)
+
+    def _closing_bond(self) -> int:
+        return len(self._core.sites[0].source_charges)
 
     def _plus(self, other: Self) -> Self:
         return self._wrap(operator_algebra.added(self._core, other._core))

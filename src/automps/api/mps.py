@@ -1,27 +1,30 @@
 """The public matrix product state."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Self, cast, overload
+from typing import Any, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import automps as am
 from automps.api import arguments
+from automps.api.diagram import Diagram
+from automps.api.expression import Expression
+from automps.api.local import Local, local
 from automps.api.matrix_product import MatrixProduct
-from automps.api.pictures import shown
+from automps.automata.language.site_operators import site_operators
 from automps.base.arrays import Array, Indices, finite_numbers
 from automps.base.errors import AutompsError
 from automps.base.limits import number, require_memory, spread
 from automps.diagrams.diagram import Closure
 from automps.diagrams.editing.as_diagram import state_diagram
 from automps.diagrams.reduction.faults import TermError
-from automps.drawing.boxes import draw_chain
-from automps.drawing.picture import Picture
 from automps.environments.cache import expectation
 from automps.interop import quimb_networks, tenpy_in, tenpy_out
 from automps.measurements import observables as measure
@@ -37,11 +40,6 @@ from automps.mps.random import random_state
 from automps.mps.vectorized import elements_of_state
 from automps.spaces.lattice import Chain, require_same
 from automps.spaces.sectors import sector_charge, shown_sector
-
-if TYPE_CHECKING:
-    from automps.api.diagram import Diagram
-    from automps.api.expression import Expression
-    from automps.api.mpo import MPO
 
 
 class MPS(MatrixProduct[mps.MPS]):
@@ -71,16 +69,15 @@ class MPS(MatrixProduct[mps.MPS]):
         *,
         sector: Mapping[str, float] | None = None,
         seed: int | None = 0,
-    ) -> "MPS":
+    ) -> MPS:
         """A real, normalized state with bonds of at most `bond`."""
         arguments.require_chain(chain)
         bond, generator = arguments.whole_number(bond, "bond", 1), arguments.generator(seed)
         log_sizes = np.cumsum(np.log(sizes := mps.dimensions(chain)))
         log_bonds = np.minimum(log_sizes, math.log(bond))
         require_memory(8 * np.exp(2 * log_bonds) @ sizes, "this state")
-        return cls._wrap(
-            random_state(chain, sector_charge(chain, sector), bond, generator)
-        ).normalize()
+        state = random_state(chain, sector_charge(chain, sector), bond, generator)
+        return cls._wrap(state).normalize()
 
     @classmethod
     def from_dense(cls, chain: Chain, vector: ArrayLike) -> Self:
@@ -102,7 +99,6 @@ class MPS(MatrixProduct[mps.MPS]):
 
         Its sites and charges make the chain, unless one with matching sites is given.
         """
-        cls._require_chain_or_none(chain)
         return cls._wrap(tenpy_in.state(state, chain))
 
     @classmethod
@@ -139,39 +135,25 @@ class MPS(MatrixProduct[mps.MPS]):
             )
         return tenpy_out.state(self._unit, self.log_norm(), sites)
 
-    def to_quimb(self) -> Any:
-        """A quimb `MatrixProductState`, without charges. It is cyclic if this is a trace."""
-        return quimb_networks.chain_network("MPS", self.tensors())
-
-    def diagram(self) -> "Diagram":
+    def diagram(self) -> Diagram:
         """A node for each bond index, and an edge for each non-zero element."""
-        from automps.api.diagram import Diagram
-
         factors = spread(self._core.log_scale, len(self.chain))
         sites = elements_of_state(self._core)
         return Diagram(state_diagram(sites, factors, self._core.closure))
-
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
-        """Boxes and lines, also saved to `path` if given."""
-        closing = self._core.sites[0].near.dimension if self.closure == "trace" else None
-        return shown(draw_chain(self.bonds, operator=False, closing_bond=closing), path)
 
     def log_norm(self) -> float:
         """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
         return self._canonical.log_scale
 
-    def normalize(self) -> "MPS":
+    def normalize(self) -> MPS:
         """The same state with norm 1."""
         if self.closure == "open":
-            return (
-                MPS._wrap(self._unit).canonical(self._center)
-                if self._center
-                else MPS._wrap(self._unit)
-            )
+            unit = MPS._wrap(self._unit)
+            return unit.canonical(self._center) if self._center else unit
         self._require_not_zero()
-        return MPS._wrap(replace(self._core, log_scale=self._core.log_scale - self.log_norm()))
+        return self._rescaled(-self.log_norm())
 
-    def canonical(self, center: int = 0) -> "MPS":
+    def canonical(self, center: int = 0) -> MPS:
         """The same state, open, with isometries on both sides of the site `center`."""
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         self._require_not_zero()
@@ -179,7 +161,7 @@ class MPS(MatrixProduct[mps.MPS]):
         result._center = center
         return result
 
-    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple["MPS", float]:
+    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[MPS, float]:
         """An open state φ with smaller bonds, and its error ‖ψ − φ‖ / ‖ψ‖.
 
         The error is at most `tolerance`, unless the cap `bond` forces more. With neither, only
@@ -194,20 +176,18 @@ class MPS(MatrixProduct[mps.MPS]):
     @overload
     def expect(self, operator: str | Array) -> Array: ...
     @overload
-    def expect(self, operator: "MPO | Expression") -> complex: ...
-    def expect(self, operator: "str | Array | MPO | Expression") -> Array | complex:
+    def expect(self, operator: am.MPO | Expression) -> complex: ...
+    def expect(self, operator: str | Array | am.MPO | Expression) -> Array | complex:
         """⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩ of an MPO or expression, as a float if it is real.
 
         Text such as `"Sz"` or `"Sz Sz"`, or one site's matrix, gives a profile: an array with
         the value at each site where the pattern can start, and NaN elsewhere.
         """
-        from automps.api.local import Local, local
-
         if isinstance(operator, str):
             pictures = cast(Local, local(operator))._pictures(self.chain)
             return measure.pattern_profile(Probe(self._unit), pictures)
         if isinstance(operator, np.ndarray | list | tuple):
-            matrices = arguments.site_operators(self.chain, operator)
+            matrices = site_operators(self.chain, operator)
             return measure.profile(Probe(self._unit), matrices)
         return measure.expected(self._unit, self._operator(operator, neutral=True))
 
@@ -223,8 +203,8 @@ class MPS(MatrixProduct[mps.MPS]):
 
         `second` is `first` unless given. `connected` subtracts ⟨first_i⟩⟨second_j⟩.
         """
-        a = arguments.site_operators(self.chain, first)
-        b = a if second is None else arguments.site_operators(self.chain, second)
+        a = site_operators(self.chain, first)
+        b = a if second is None else site_operators(self.chain, second)
         chosen = arguments.site_numbers(self.chain, sites)
         return measure.correlations(Probe(self._unit), a, b, chosen, connected=connected)
 
@@ -236,7 +216,7 @@ class MPS(MatrixProduct[mps.MPS]):
         matrices = measure.one_particle_density(Probe(self._unit))
         return matrices if spin else matrices.sum(axis=0)
 
-    def variance(self, operator: "MPO | Expression") -> float:
+    def variance(self, operator: am.MPO | Expression) -> float:
         """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩²."""
         line = self._operator(operator, neutral=False)
         value = log_variance(self._unit, line)
@@ -285,6 +265,9 @@ class MPS(MatrixProduct[mps.MPS]):
     def _spectra(self) -> list[Array]:
         return truncated(self._unit).weights
 
+    def _closing_bond(self) -> int:
+        return self._core.sites[0].near.dimension
+
     def _plus(self, other: Self) -> Self:
         return self._wrap(state_algebra.added(self._core, other._core))
 
@@ -298,7 +281,7 @@ class MPS(MatrixProduct[mps.MPS]):
         value, log_scale = expectation(self._unit, None, other._unit)
         return value.real if other is self else value, log_scale + log_norms
 
-    def _seen(self, expression: "Expression") -> "MPO":
+    def _seen(self, expression: Expression) -> am.MPO:
         """The operator, less any terms that change a charge or a parity which this state has."""
         if self.chain.has_fermions:
             try:
@@ -308,13 +291,10 @@ class MPS(MatrixProduct[mps.MPS]):
                     raise
         return expression._neutral_mpo(self.chain)
 
-    def _operator(self, operator: "MPO | Expression", *, neutral: bool) -> mpo.MPO:
-        from automps.api.expression import Expression
-        from automps.api.mpo import MPO
-
+    def _operator(self, operator: am.MPO | Expression, *, neutral: bool) -> mpo.MPO:
         if isinstance(operator, Expression):
             operator = self._seen(operator) if neutral else operator.mpo(self.chain)
-        if not isinstance(operator, MPO):
+        if not isinstance(operator, am.MPO):
             raise AutompsError(
                 f"expected an MPO or an expression such as local(...), not {operator!r}."
             )

@@ -1,17 +1,17 @@
 """The public tensor network of any shape."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
-from os import PathLike
-from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api.arguments import truncation, whole_number
 from automps.api.mpo import MPO
-from automps.api.pictures import shown
+from automps.api.pictures import FilePath, shown
+from automps.api.wrapper import Wrapper
 from automps.base.arrays import Array, finite_numbers, frozen
 from automps.base.errors import AutompsError, suggestion, type_name
 from automps.blocks.labelled import Labelled, contract
@@ -25,7 +25,7 @@ from automps.network.optimize import Optimizer
 Names = str | Sequence[str]
 
 
-class Network:
+class Network(Wrapper[network.Network]):
     """Named factors, each given as (its indices, its array), and summed over the inner indices.
 
     Indices are a list of names, or one string with spaces between them. `physical` lists those
@@ -45,12 +45,6 @@ class Network:
         names = tuple(map(str, factors))
         self._core = network.Network(names, tuple(indices), tuple(arrays), _names(physical))
         network.require_consistent(self._core)
-
-    @classmethod
-    def _wrap(cls, core: network.Network) -> Self:
-        wrapped = cls.__new__(cls)
-        wrapped._core = core
-        return wrapped
 
     @property
     def factors(self) -> dict[str, tuple[tuple[str, ...], Array]]:
@@ -97,19 +91,19 @@ class Network:
         """ln √⟨1⟩"""
         return expectation.log_norm(self._state)
 
-    def expect(self, operator: "Network | MPO") -> complex:
+    def expect(self, operator: Network | MPO) -> complex:
         """⟨O⟩/⟨1⟩. The sites of an MPO are the physical indices, in their order."""
         value = expectation.expectation(self._state, self._operator(operator))
         return value if abs(value.imag) > 1e-13 * abs(value) else value.real
 
     def optimize(
         self,
-        hamiltonian: "Network | MPO",
+        hamiltonian: Network | MPO,
         *,
         factors: Names | None = None,
         passes: int = 200,
         tolerance: float = 1e-10,
-    ) -> "Optimized":
+    ) -> Optimized:
         """Lower the energy one factor at a time, changing only `factors` if they are named."""
         names = self._core.names
         tolerance = truncation(None, tolerance)[1]
@@ -119,19 +113,14 @@ class Network:
         for name in chosen:
             if name not in names:
                 raise AutompsError(f'there is no factor "{name}". {suggestion(name, names)}')
+        state, operator = self._state, self._operator(hamiltonian)
+        order, passes = [names.index(name) for name in chosen], whole_number(passes, "passes", 1)
         with blas_threads():
-            optimizer = Optimizer(self._state, self._operator(hamiltonian))
-            energies, converged = [optimizer.energy], False
-            for _ in range(whole_number(passes, "passes", 1)):
-                before = energies[-1]
-                energies += [optimizer.solve(names.index(name)) for name in chosen]
-                if converged := before - energies[-1] <= tolerance * np.abs(energies).max():
-                    break
-        return Optimized(
-            self._wrap(optimizer.state), energies[-1], tuple(energies), bool(converged)
-        )
+            optimizer = Optimizer(state, operator)
+            energies, converged = optimizer.sweep(order, passes, tolerance)
+        return Optimized(self._wrap(optimizer.state), energies[-1], energies, converged)
 
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+    def draw(self, path: FilePath | None = None) -> Picture:
         indices = dict(zip(self._core.names, self._core.indices, strict=True))
         return shown(draw_network(indices, self._core.open_indices), path)
 
@@ -145,24 +134,12 @@ class Network:
             raise AutompsError("this network is an operator, where a state is needed.")
         return self._core
 
-    def _operator(self, operator: "Network | MPO") -> network.Network:
+    def _operator(self, operator: Network | MPO) -> network.Network:
         if isinstance(operator, Network):
             return operator._core
         if not isinstance(operator, MPO):
             raise AutompsError(f"expected a Network or an MPO, but found {type_name(operator)}.")
-        count = len(self.physical)
-        if len(operator.chain) != count:
-            raise AutompsError(
-                f"the MPO has {len(operator.chain)} sites, "
-                f"but the state has {count} physical indices."
-            )
-        # A space cannot come from a user's string of names, so these cannot clash with those.
-        cuts = [f"cut {cut % count}" for cut in range(count + 1)]
-        indices = tuple(
-            (cuts[site], index, index + PRIME, cuts[site + 1])
-            for site, index in enumerate(self.physical)
-        )
-        return network.Network(tuple(cuts[:-1]), indices, tuple(operator.tensors()), self.physical)
+        return network.chain_operator(operator.tensors(), self.physical)
 
 
 @dataclass(frozen=True)

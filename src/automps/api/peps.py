@@ -1,5 +1,7 @@
 """The public PEPS and PEPO."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from math import prod
@@ -9,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
-from automps.api.arguments import generator, is_factor, site_operators, whole_number
+from automps.api.arguments import generator, is_factor, whole_number
 from automps.api.expression import Expression, Identity
 from automps.api.mpo import MPO
 from automps.api.projected_pairs import ProjectedPairs
+from automps.automata.language.site_operators import site_operators
 from automps.base.arrays import Array, finite_numbers, frozen
 from automps.base.errors import AutompsError, type_name
 from automps.base.limits import require_memory, spread
@@ -66,13 +69,12 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
             prod(sizes), -1
         )
 
-    def __add__(self, other: "PEPO | complex") -> Self:
+    def __add__(self, other: PEPO | complex) -> Self:
         return self._plus(1, other)
 
-    def __radd__(self, other: complex) -> Self:
-        return self + other
+    __radd__ = __add__
 
-    def __sub__(self, other: "PEPO | complex") -> Self:
+    def __sub__(self, other: PEPO | complex) -> Self:
         return self._plus(-1, other)
 
     def __rsub__(self, other: complex) -> Self:
@@ -87,10 +89,9 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
         number = complex(factor)
         return self._wrap(pepo.combination([(number if number.imag else number.real, self._core)]))
 
-    def __rmul__(self, factor: complex) -> Self:
-        return self * factor
+    __rmul__ = __mul__
 
-    def _plus(self, sign: int, other: "PEPO | complex") -> Self:
+    def _plus(self, sign: int, other: PEPO | complex) -> Self:
         if not isinstance(other, PEPO):
             if not is_factor(other):
                 raise AutompsError(

@@ -1,11 +1,13 @@
 """What the public states and operators on a grid have in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from os import PathLike
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, TypeVar
 
 from automps.api.lattice import Chain, as_public
-from automps.api.pictures import shown
+from automps.api.pictures import FilePath, shown
+from automps.api.wrapper import Wrapper
 from automps.automata.agents.tiling import neighbour
 from automps.base.arrays import Array
 from automps.drawing.boxes import draw_grid
@@ -16,16 +18,8 @@ from automps.interop import quimb_networks
 Core = TypeVar("Core", peps.PEPS, pepo.PEPO)
 
 
-class ProjectedPairs(ABC, Generic[Core]):
+class ProjectedPairs(ABC, Wrapper[Core]):
     """A tensor on each site of a grid, linked to its neighbours. It never changes."""
-
-    _core: Core
-
-    @classmethod
-    def _wrap(cls, core: Core) -> Self:
-        wrapped = cls.__new__(cls)
-        wrapped._core = core
-        return wrapped
 
     @property
     def grid(self) -> Chain:
@@ -56,7 +50,7 @@ class ProjectedPairs(ABC, Generic[Core]):
         kind = type(self._core).__name__
         return quimb_networks.grid_network(kind, self.tensors(), self.grid.shape)
 
-    def draw(self, path: str | PathLike[str] | None = None) -> Picture:
+    def draw(self, path: FilePath | None = None) -> Picture:
         """Boxes and lines, also saved to `path` if given."""
         grid, operator = self.grid, isinstance(self._core, pepo.PEPO)
         picture = draw_grid(grid.shape, self.bond, operator=operator, periodic=grid.periodic)

@@ -1,23 +1,24 @@
 """Operators written as a list of terms."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Complex
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.api.expression import Expression
-from automps.base.arrays import distinct, finite_numbers, is_integer
+from automps.api.expression import Expression, Weighted
+from automps.base.arrays import distinct
 from automps.base.errors import AutompsError, is_foreign, type_name
 from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.sources.term_list import TermList, joined
 from automps.diagrams.sources.terms import terms_diagram
-from automps.files.terms import ONE_NUMBER, TermReader, split_conjugate
+from automps.files.term_objects import bulk_terms, read_list
+from automps.files.terms import TermReader, split_conjugate
 from automps.spaces.lattice import Chain
-from automps.spaces.site import Site
 
 Term = str | complex | tuple[complex, str | Sequence[tuple[str, int]]]
 
@@ -34,9 +35,7 @@ class Terms(Expression):
         return terms_diagram(self._core, chain)
 
     @classmethod
-    def _diagrams(
-        cls, parts: Sequence[tuple[complex, Self]], chain: Chain
-    ) -> list[tuple[complex, Diagram]]:
+    def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         """One diagram for all, in which terms of different lists share their nodes."""
         try:
             return [(1, terms_diagram(joined([(w, part._core) for w, part in parts]), chain))]
@@ -59,14 +58,6 @@ class Terms(Expression):
 
     def __repr__(self) -> str:
         return f"<{len(self._core.count)} terms>"
-
-
-def acts_as(site: Site, standard: Site, names: Iterable[str]) -> bool:
-    """Whether these operators are on `site` what they are on `standard`."""
-    return np.array_equal(site.parity, standard.parity) and all(
-        name in site.operators and np.array_equal(site.operators[name], standard.operators[name])
-        for name in names
-    )
 
 
 def terms(
@@ -93,7 +84,7 @@ def terms(
         raise AutompsError(f"file must be a path, not a {type(file).__name__}.")
     if sites is not None or weights is not None:
         names, sign = split_conjugate(plain(terms)) if isinstance(terms, str) else (terms, 0)
-        bulk = Terms(_bulk(names, sites, weights))
+        bulk = Terms(bulk_terms(names, sites, weights))
         return bulk + sign * bulk.adjoint() if sign else bulk
     if file is not None:
         reader = TermReader(f"{os.fspath(file)}, line", parameters)
@@ -105,89 +96,9 @@ def terms(
         isinstance(terms, Mapping | bytes) or is_foreign(terms)
     ):
         reader = TermReader("term", parameters)
-        for number, term in enumerate([terms] if _is_one_term(terms) else terms):
-            try:
-                _add(reader, number, term)
-            except OverflowError:
-                raise reader.error(number, "the weight is not finite.") from None
+        read_list(reader, terms)
     else:
         advice = "For a file, use terms(file=…)." if isinstance(terms, os.PathLike) else ""
         raise AutompsError(f"terms must be text or a list, not {type_name(terms)}. {advice}")
     written, conjugated = Terms(reader.terms()), reader.conjugated()
     return written if conjugated is None else written + Terms(conjugated).adjoint()
-
-
-def _is_one_term(terms: object) -> bool:
-    """Whether this is (0.5, "X0"), which does not mean the two terms 0.5 and X0."""
-    match terms:
-        case tuple((Complex(), str() | [[*_], *_])):
-            return True
-    return False
-
-
-def _add(reader: TermReader, number: int, term: Any) -> None:
-    match term:
-        case str():
-            _add_lines(reader, number, term, 1)
-        case Complex():
-            reader.add_factors(number, complex(term), [])
-        case (Complex() as weight, str() as text):
-            _add_lines(reader, number, text if text.strip() else "1", complex(weight))
-        case (Complex() as weight, [*_] as factors) if all(map(_is_factor, factors)):
-            reader.add_factors(number, complex(weight), [(name, int(k)) for name, k in factors])
-        case (Complex(), [*_] as factors) if any(map(_has_coordinates, factors)):
-            raise reader.error(number, f"cannot read {term!r}. {ONE_NUMBER}")
-        case _:
-            raise reader.error(
-                number,
-                f'cannot read {term!r}. Write "0.5 Sp0 Sm7", (0.5, "Sp0 Sm7") or '
-                '(0.5, [("Sp", 0), ("Sm", 7)]).',
-            )
-
-
-def _add_lines(reader: TermReader, number: int, text: str, weight: complex) -> None:
-    for line in plain(text).splitlines():
-        if written := line.partition("#")[0].strip():
-            reader.add_text(number, written, weight)
-
-
-def _is_factor(factor: object) -> bool:
-    match factor:
-        case (str(), site):
-            return is_integer(site)
-    return False
-
-
-def _has_coordinates(factor: object) -> bool:
-    match factor:
-        case (str(), (_, _)) | (str(), _, _):
-            return True
-    return False
-
-
-def _bulk(operators: object, sites: ArrayLike | None, weights: ArrayLike | None) -> TermList:
-    listed = operators.split() if isinstance(operators, str) else operators
-    names = list(listed) if isinstance(listed, Iterable) else []
-    if sites is None or not names or not all(isinstance(name, str) for name in names):
-        raise AutompsError(
-            'terms in bulk need operators and sites: terms("Sp Sm", sites=[[0, 7]], weights=[2]).'
-        )
-    table = finite_numbers(sites, "sites")
-    if table.ndim == 1 and (len(names) == 1 or not table.size):
-        table = table.reshape(-1, len(names))
-    if table.shape == (len(names),):
-        table = table[None]
-    if table.ndim != 2 or table.shape[1] != len(names):
-        raise AutompsError(
-            f"sites must have a row for each term and {len(names)} columns, one for each of "
-            f"{' '.join(names)}, but its shape is {table.shape}. {ONE_NUMBER}"
-        )
-    if np.iscomplexobj(table) or (table % 1).any() or (np.abs(table) > 2**53).any():
-        raise AutompsError("sites must be whole numbers.")
-    values = finite_numbers(1 if weights is None else weights, "weights")
-    if values.shape not in ((), (len(table),)):
-        raise AutompsError(
-            f"weights must be one number, or one for each of the {len(table)} rows of sites, "
-            f"but its shape is {values.shape}."
-        )
-    return TermList.of_one_shape(names, table.astype(np.int64), np.broadcast_to(values, len(table)))

@@ -16,7 +16,7 @@ from automps.base.errors import AutompsError
 from automps.base.extras import optional_module
 from automps.spaces.catalogue import named_site
 from automps.spaces.lattice import Chain
-from automps.spaces.site import Site
+from automps.spaces.site import Site, acts_as
 from automps.symmetry.charges import Charge
 
 
@@ -45,10 +45,7 @@ def built_in_kind(site: Site) -> Site | None:
     """The built-in site that this is, apart from added operators and charges."""
     with suppress(AutompsError):
         kind = named_site(site.name)
-        if np.array_equal(kind.parity, site.parity) and all(
-            np.array_equal(matrix, site.operators.get(name, ()))
-            for name, matrix in kind.operators.items()
-        ):
+        if acts_as(site, kind, kind.operators):
             return kind
     return None
 

@@ -95,6 +95,8 @@ def _end(channel: int | None, width: int, name: str) -> int:
 def _chain_and_counterparts(
     sites: Sequence[Any], chain: Chain | None
 ) -> tuple[Chain, list[Counterpart]]:
+    if not isinstance(chain, Chain | None):
+        raise AutompsError(f'`chain` is one such as Chain("qubit", 8), not {chain!r}.')
     if chain is not None:
         return chain, matched(chain, sites)
     twins = {site: counterpart(site) for site in dict.fromkeys(sites)}

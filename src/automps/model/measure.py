@@ -16,6 +16,7 @@ from automps.api.mps import MPS
 from automps.api.peps import PEPO, PEPS
 from automps.automata.formula import POSITION
 from automps.automata.language.parser import parse_one_site
+from automps.automata.language.site_operators import site_operators
 from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads, blas_threads, on_threads
 from automps.diagrams.sources.pictures import Picture
@@ -182,7 +183,7 @@ class Measurements:
             for text in self._asked.profiles:
                 self._one_site(text)
                 try:
-                    arguments.site_operators(grid, text)
+                    site_operators(grid, text)
                 except AutompsError:
                     raise AutompsError(
                         f'on a PEPS a profile has no parameters or positions, but "{text}" has. '

@@ -1,5 +1,7 @@
 """The model file in Python."""
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace

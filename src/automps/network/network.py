@@ -131,3 +131,15 @@ def walks(network: Network) -> Iterator[NetworkWalk]:
         for element, factor in reversed(fitting.get(tuple(values[i] for i in known), ())):
             chosen = dict(zip(network.indices[depth], element, strict=True))
             waiting.append((depth + 1, values | chosen, weight * factor))
+
+
+def chain_operator(tensors: Sequence[Array], physical: tuple[str, ...]) -> Network:
+    """An MPO's tensors [left, bra, ket, right], as an operator on these indices."""
+    if len(tensors) != (count := len(physical)):
+        raise AutompsError(
+            f"the MPO has {len(tensors)} sites, but the state has {count} physical indices."
+        )
+    # A space cannot come from a user's string of names, so these cannot clash with those.
+    cuts = [f"cut {cut % count}" for cut in range(count + 1)]
+    indices = tuple((cuts[k], name, name + PRIME, cuts[k + 1]) for k, name in enumerate(physical))
+    return Network(tuple(cuts[:-1]), indices, tuple(tensors), physical)

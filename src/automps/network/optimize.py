@@ -35,6 +35,18 @@ class Optimizer:
     def contractions(self) -> int:
         return self._energy.tree.contractions + self._norm.tree.contractions
 
+    def sweep(
+        self, factors: Sequence[int], passes: int, tolerance: float
+    ) -> tuple[tuple[float, ...], bool]:
+        """Solve the factors in turn. Returns every energy, and whether they converged."""
+        energies = [self.energy]
+        for _ in range(passes):
+            before = energies[-1]
+            energies += map(self.solve, factors)
+            if before - energies[-1] <= tolerance * np.abs(energies).max():
+                return tuple(energies), True
+        return tuple(energies), False
+
     def solve(self, factor: int) -> float:
         """Give one factor its best value, and return the energy."""
         indices = self._start.indices[factor]

@@ -1,7 +1,9 @@
 """One site: its basis, operators, charges and fermion parity."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -83,7 +85,7 @@ class Site:
             )
         return frozen(matrix)
 
-    def with_operators(self, operators: Mapping[str, ArrayLike]) -> "Site":
+    def with_operators(self, operators: Mapping[str, ArrayLike]) -> Site:
         """The same site with more named operators. A name that is taken is refused."""
         added = _named(operators, "operators")
         for name, matrix in added.items():
@@ -130,6 +132,14 @@ class Site:
 
     def __repr__(self) -> str:
         return f"Site({self.name!r}, {self.dimension})"
+
+
+def acts_as(site: Site, standard: Site, names: Iterable[str]) -> bool:
+    """Whether these operators are on `site` what they are on `standard`."""
+    return np.array_equal(site.parity, standard.parity) and all(
+        name in site.operators and np.array_equal(site.operators[name], standard.operators[name])
+        for name in names
+    )
 
 
 def _named(table: Mapping[str, _Value] | None, what: str) -> dict[str, _Value]:
