@@ -184,3 +184,12 @@ def test_refusals(water, symmetric):
         am.CASCISolver().make_rdm1(np.eye(2), 2, 2)
     with pytest.raises(am.AutompsError, match="conserve N and Sz"):
         am.CASCISolver().make_rdm12(am.MPS.random(am.Chain("electron", 2), 4), 2, 2)
+
+
+@pytest.mark.filterwarnings("error::automps.AutompsWarning")
+def test_one_orbital_gives_no_warning_about_pairs():
+    solver = am.CASCISolver()
+    solver.ss_penalty = 0.2  # as `fix_spin_` sets it
+    energy, state = solver.kernel(-np.ones((1, 1)), np.ones((1,) * 4), 1, (1, 0))
+    assert energy == pytest.approx(-1)
+    assert solver.spin_square(state, 1, (1, 0)) == pytest.approx((0.75, 2))

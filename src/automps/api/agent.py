@@ -34,10 +34,29 @@ MAX_DRAWN_SIDE = 6
 class Agent(Expression, Wrapper[core.Agent]):
     """A weighted finite signalling agent: an operator or a state for grids of every size.
 
-    Each rule is (up, left, letter, right, down), and its letter may carry a weight. `initial`
-    names the signals that enter at the top and left, `final` those that may leave at the bottom
-    and right, and `corner` those that the bottom-right site must send. Each is a name, a list
-    or a table of weights. With closure = "trace", signals go round the periodic directions.
+    Each of `initial`, `final` and `corner` is a signal's name, a list or a table of weights.
+
+    Parameters
+    ----------
+    rules
+        Each is (up, left, letter, right, down), and its letter may carry a weight.
+    initial
+        The signals that enter at the top and left.
+    final
+        The signals that may leave at the bottom and right.
+    corner
+        The signals that the bottom-right site must send.
+    closure
+        `"open"`, or `"trace"` for signals that go round the periodic directions.
+    parameters
+        The numbers and arrays that formulas name.
+
+    Examples
+    --------
+    >>> rules = [("a", "a", "|0>", "a", "a"), ("b", "b", "|1>", "b", "b")]
+    >>> cat = am.Agent(rules, initial=["a", "b"], final=["a", "b"])
+    >>> cat("11; 11"), cat("01; 11")
+    (1.0, 0.0)
     """
 
     def __init__(
@@ -60,9 +79,20 @@ class Agent(Expression, Wrapper[core.Agent]):
 
     @classmethod
     def from_local(cls, expression: Expression, grid: Chain) -> Self:
-        """The agent for a `local` sum of pictures, as they read on the sites of `grid`.
+        """The agent for a `local` sum of pictures. It then serves every open grid.
 
-        It then serves every open grid. Pictures too large for `grid` are left out.
+        Parameters
+        ----------
+        expression
+            A `local` sum, whose weights do not depend on position.
+        grid
+            The sites on which the pictures are read. Those too large for it are left out.
+
+        Examples
+        --------
+        >>> agent = am.Agent.from_local(am.local("X; X"), am.Grid("qubit", (2, 2)))
+        >>> sorted(agent.pictures((2, 2)))
+        ['I X; I X', 'X I; X I']
         """
         pictures = []
         for factor, part in expression._parts:
@@ -82,6 +112,7 @@ class Agent(Expression, Wrapper[core.Agent]):
 
     @property
     def signals(self) -> tuple[str, ...]:
+        """The names of the signals."""
         return self._core.signals
 
     @property
@@ -94,14 +125,30 @@ class Agent(Expression, Wrapper[core.Agent]):
         ]
 
     def __call__(self, picture: Rows, *, periodic: Periodic = False) -> complex:
-        """The weight of a picture such as "I X X; I X X", ["IXX", "IXX"] or "01; 10"."""
+        """The weight of a picture.
+
+        Parameters
+        ----------
+        picture
+            Such as `"I X X; I X X"`, `["IXX", "IXX"]` or `"01; 10"`.
+        periodic
+            Whether signals wrap round: one truth value, or one for each direction.
+        """
         weight = frontier.total_weight(
             frontier.required_moves(tiling_of_picture(self._core, picture, periodic))
         )
         return weight if weight.imag else weight.real
 
     def pictures(self, shape: Sequence[int], *, periodic: Periodic = False) -> dict[str, complex]:
-        """Every picture that it accepts on `shape` = (rows, columns), with its weight."""
+        """Every picture of one shape that it accepts, with its weight.
+
+        Parameters
+        ----------
+        shape
+            (rows, columns).
+        periodic
+            Whether signals wrap round: one truth value, or one for each direction.
+        """
         tiling = laid_out(self._core, _shape(shape), directions(periodic))
         words = list(islice(frontier.words(frontier.required_moves(tiling)), MAX_PICTURES + 1))
         if len(words) > MAX_PICTURES:
@@ -121,7 +168,19 @@ class Agent(Expression, Wrapper[core.Agent]):
         picture: Rows | None = None,
         periodic: Periodic = False,
     ) -> Picture:
-        """The rules and, under them, `picture` or some picture of `shape`, with its signals."""
+        """The rules and, under them, one picture with its signals.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        shape
+            Show some picture of these (rows, columns).
+        picture
+            Show this picture, such as `"I X; I X"`.
+        periodic
+            Whether signals wrap round: one truth value, or one for each direction.
+        """
         if picture is not None:
             tiling = tiling_of_picture(self._core, picture, periodic)
         elif shape is not None:

@@ -46,7 +46,20 @@ MAX_LENGTH = 1_000_000
 
 
 def pattern(text: str, /, **parameters: object) -> Automaton:
-    """The automaton of a pattern that spans the whole chain, such as `I* X X I*`."""
+    """The automaton of a pattern that spans the whole chain, such as `I* X X I*`.
+
+    Parameters
+    ----------
+    text
+        A weighted regular expression, whose letters are one-site operators or kets.
+    **parameters
+        The numbers and arrays that the weights name.
+
+    Examples
+    --------
+    >>> am.pattern("I* J X X I*", J=2).words(3)
+    {'I X X': 2.0, 'X X I': 2.0}
+    """
     phrase = parse_pattern(plain_texts(text), plain_texts(parameters))
     if phrase.has_rows:
         raise phrase.mark.error(
@@ -61,15 +74,29 @@ def pattern(text: str, /, **parameters: object) -> Automaton:
 class Automaton(Expression, Wrapper[core.Automaton]):
     """A weighted finite automaton whose letters are kets or one-site operators.
 
-    Each edge is (source, letter, target). The letter is a one-site pattern such as `"0.5 Z"`, and
-    a number after the target multiplies it. `initial` and `final` are a state, a list of states
-    or a mapping from states to weights; `closure="trace"` takes their place. `states` lists the
-    states in order, and may include some that lead nowhere.
-
-        Automaton([("A", "|0>", "A"), ("A", "|1>", "B"), ("B", "|0>", "B")], initial="A", final="B")
-
     `+` is the union, `&` the intersection, and `@` the operator product or the application to a
     state. Letters are compared by name; `expand` compares them as matrices.
+
+    Parameters
+    ----------
+    edges
+        Each is (source, letter, target). The letter is a one-site pattern such as `"0.5 Z"`, and a
+        number after the target multiplies it.
+    initial, final
+        Where walks begin and end: a state, a list of states, or a mapping from states to weights.
+    closure
+        `"open"`, or `"trace"` for walks that end where they began, with no `initial` or `final`.
+    states
+        The states in order. It may include some that lead nowhere.
+    parameters
+        The numbers and arrays that formulas name.
+
+    Examples
+    --------
+    >>> edges = [("A", "|0>", "A"), ("A", "|1>", "B"), ("B", "|0>", "B")]
+    >>> w = am.Automaton(edges, initial="A", final="B")
+    >>> w("010"), w("011")
+    (1.0, 0.0)
     """
 
     # The operator patterns that it adds up. What other algebra makes has words that nobody wrote.
@@ -98,14 +125,29 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         initial: ArrayLike | None = None,
         final: ArrayLike | None = None,
     ) -> Self:
-        """From the paper's (Q, Σ, W, α, Ω), with a matrix [source, target] for each letter.
+        """From the tuple (Q, Σ, W, α, Ω) that defines a weighted automaton.
 
-        A letter that is a whole number is that ket. Without α and Ω it closes with the trace.
+        Parameters
+        ----------
+        states
+            Q: the states' names, or their number.
+        alphabet
+            Σ: the letters. One that is a whole number is that ket.
+        matrices
+            W: a matrix [source, target] for each letter, in order or by letter.
+        initial, final
+            α and Ω: a weight for each state. Without them it closes with the trace.
+
+        Examples
+        --------
+        >>> am.Automaton.from_tuple(2, [0, 1], [np.eye(2), [[0, 1], [0, 0]]], [1, 0], [0, 1])("010")
+        1.0
         """
         return cls._wrap(explicit.from_tuple(states, alphabet, matrices, initial, final))
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states."""
         return self._core.states
 
     @property
@@ -133,10 +175,17 @@ class Automaton(Expression, Wrapper[core.Automaton]):
 
     @property
     def closure(self) -> str:
+        """`"open"`, or `"trace"` if a walk must end at the state where it began."""
         return self._core.closure
 
     def __call__(self, word: Word) -> complex:
-        """The weight of a word: `"0110"`, `"XXII"`, `"Sp I Sm"`, or a list of letters."""
+        """The weight of a word.
+
+        Parameters
+        ----------
+        word
+            Such as `"0110"`, `"XXII"`, `"Sp I Sm"`, or a list of letters.
+        """
         letters, _ = spelling.read_word(word, self._core)
         spelling.require_readable(letters, self._core)
         if not (weight := weight_of(self._core, letters)):
@@ -144,14 +193,35 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         return weight
 
     def words(self, length: int) -> dict[str, complex]:
-        """The words of one length whose weight is not zero, with their weights."""
+        """The words of one length whose weight is not zero, with their weights.
+
+        Parameters
+        ----------
+        length
+            The number of letters in each word.
+
+        Examples
+        --------
+        >>> sorted(am.pattern("|0>* |1> |0>*").words(3))
+        ['001', '010', '100']
+        """
         found = words_of(self._core, whole_number(length, "length", 0, MAX_LENGTH))
         return {spelling.spelled(word): weight for word, weight in found.items()}
 
     def diagram(self, length: int | Chain, /, *, trim: bool = True) -> Diagram:
-        """The automaton unrolled over a number of sites, or over a chain.
+        """The automaton unrolled over sites.
 
-        With `trim=False` it keeps the nodes that no walk uses.
+        Parameters
+        ----------
+        length
+            The number of sites, or a chain.
+        trim
+            If false, keep the nodes that no walk uses.
+
+        Examples
+        --------
+        >>> am.pattern("I* X X I*").diagram(5).bonds
+        [2, 3, 3, 2]
         """
         if isinstance(length, Chain):
             whole = unroll_whole(on_sites(self._core, length), length.shape, length.sites)
@@ -233,11 +303,23 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         )
 
     def concatenate(self, *others: Automaton) -> Automaton:
-        """A word of this automaton, followed by a word of each of the others."""
+        """A word of this automaton, followed by a word of each of the others.
+
+        Parameters
+        ----------
+        *others
+            The automata that follow, in order.
+        """
         return self._combined(rational.concatenate, *others)
 
     def repeat(self, count: int) -> Automaton:
-        """`count` words in a row."""
+        """Several words in a row.
+
+        Parameters
+        ----------
+        count
+            How many.
+        """
         count = whole_number(count, "count", 0)
         return self._derived(rational.repeat, count, count)
 
@@ -246,6 +328,7 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         return self._derived(rational.star)
 
     def adjoint(self) -> Automaton:
+        """The Hermitian conjugate of an operator."""
         return self._derived(reflections.adjoint)
 
     def reverse(self) -> Automaton:
@@ -253,7 +336,13 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         return self._derived(reflections.reverse)
 
     def complement(self, alphabet: Word | None = None) -> Automaton:
-        """Weight 1 for each word over `alphabet` (by default its own) that it does not accept."""
+        """Weight 1 for each word that it does not accept.
+
+        Parameters
+        ----------
+        alphabet
+            The letters of those words. By default its own.
+        """
         core.require_bare_kets(self._core)
         provisos = [proviso for proviso in self._core.provisos if proviso.kind != "letter"]
         if alphabet is None:
@@ -274,6 +363,11 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         """An equivalent automaton with the least number of states.
 
         A trace automaton stays as it is unless an open one has fewer states.
+
+        Examples
+        --------
+        >>> len(am.pattern("I* X I* + I* Z I*").minimize().states)
+        2
         """
         return self._derived(minimize)
 
@@ -281,16 +375,38 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         """The same state or operator on sites of one kind, in the letters `|a>` or `|a><b|`.
 
         Those are independent, so `minimize` and `equivalent` then see through names.
+
+        Parameters
+        ----------
+        site
+            The kind of site, such as `"qubit"`.
         """
         kind = site if isinstance(site, Site) else named_site(site)
         return Automaton._wrap(expand(on_site(self._core, kind), kind))
 
     def equivalent(self, other: Automaton) -> bool:
-        """Whether the two give the same weight to every word of every length."""
+        """Whether the two give the same weight to every word of every length.
+
+        Parameters
+        ----------
+        other
+            The automaton to compare with.
+
+        Examples
+        --------
+        >>> am.pattern("X X*").equivalent(am.pattern("X* X"))
+        True
+        """
         return self.witness(other) is None
 
     def witness(self, other: Automaton) -> str | None:
-        """A shortest word on which the two differ (it may be `""`), or None if there is none."""
+        """A shortest word on which the two differ (it may be `""`), or None if there is none.
+
+        Parameters
+        ----------
+        other
+            The automaton to compare with.
+        """
         core.require_one_kind(*self._cores(other))
         if (word := witness(self._core, other._core)) is None:
             return None
@@ -298,7 +414,13 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         return spelling.spelled(word)
 
     def draw(self, path: FilePath | None = None) -> Picture:
-        """A picture of the states and edges, also written to `path` (.svg, .png or .dot)."""
+        """A picture of the states and edges.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        """
         edges = [(e.source, _label(e), e.weight.number, e.target) for e in self._core.edges]
         initial, final = (
             np.array([end.get(state, 0) for state in self.states])

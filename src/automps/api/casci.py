@@ -32,11 +32,26 @@ _WRONG_SPIN = 0.5
 class CASCISolver:
     """DMRG as the `fcisolver` of PySCF's CASCI or CASSCF. Its CI vectors are `MPS`s.
 
-        casci.fcisolver = CASCISolver(mol, bond=256)
+    PySCF's `nroots`, `spin`, `orbsym`, `wfnsym` and `fix_spin_` apply. `result` is the `Result` of
+    the last solve. The methods are those that PySCF calls.
 
-    `mol` is needed only to read an irrep's name. `reorder` is as for `molecule`, and the other
-    options are those of `dmrg`. PySCF's `nroots`, `spin`, `orbsym`, `wfnsym` and `fix_spin_` apply.
-    `result` is the `Result` of the last solve. The methods are those that PySCF calls.
+    Parameters
+    ----------
+    mol
+        PySCF's molecule. It is needed only to read an irrep's name.
+    bond, tolerance, seed, threads, memory
+        As for `dmrg`.
+    reorder
+        Put the orbitals on the sites in Fiedler order.
+
+    Examples
+    --------
+    >>> from pyscf import gto, mcscf
+    >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0)
+    >>> casci = mcscf.CASCI(mol.RHF().run(), 2, 2)
+    >>> casci.fcisolver = am.CASCISolver(mol, bond=16)
+    >>> print(f"{casci.kernel()[0]:.4f}")
+    -1.1373
     """
 
     def __init__(
@@ -68,7 +83,26 @@ class CASCISolver:
     def kernel(
         self, h1e: Any, eri: Any, norb: int, nelec: Any, ci0: Any = None, **options: Any
     ) -> tuple[Any, Any]:
-        """The energy and the state or, for several roots, an array and a list of them."""
+        """Solve for the lowest states of an active space.
+
+        Parameters
+        ----------
+        h1e, eri
+            The one- and two-electron integrals.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        ci0
+            An earlier state to start from, if it fits.
+        **options
+            `ecore`, `nroots`, `orbsym`, `wfnsym` and `verbose` are read.
+
+        Returns
+        -------
+        tuple
+            The energy and the state or, for several roots, an array and a list of them.
+        """
         self.converged = False
         nroots, orbsym, wfnsym = (
             getattr(self, name) if options.get(name) is None else options[name]
@@ -103,32 +137,96 @@ class CASCISolver:
         return (energies, states) if nroots > 1 else (energies[0], states[0])
 
     def make_rdm1s(self, state: MPS, norb: int, nelec: Any, link_index: Any = None) -> Any:
-        """⟨c†(q) c(p)⟩ as [p, q], for up and for down."""
+        """⟨c†(q) c(p)⟩ as [p, q], for up and for down.
+
+        Parameters
+        ----------
+        state
+            A state that this solver returned.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        link_index
+            Not used.
+        """
         up, down = _checked(state, norb).one_particle_density(spin=True)
         return up.T.copy(), down.T.copy()
 
     # PySCF's state averaging overrides the public methods, so none of them may call another.
     def make_rdm1(self, state: MPS, norb: int, nelec: Any, link_index: Any = None) -> Array:
-        """⟨c†(q) c(p)⟩ as [p, q], summed over spin."""
+        """⟨c†(q) c(p)⟩ as [p, q], summed over spin.
+
+        Parameters
+        ----------
+        state
+            A state that this solver returned.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        link_index
+            Not used.
+        """
         return _checked(state, norb).one_particle_density().T.copy()
 
     def make_rdm12s(self, state: MPS, norb: int, nelec: Any, link_index: Any = None) -> Any:
-        """`make_rdm1s`, and ⟨c†(p) c†(r) c(s) c(q)⟩ as [p, q, r, s] for ↑↑, ↑↓ and ↓↓."""
+        """`make_rdm1s`, and ⟨c†(p) c†(r) c(s) c(q)⟩ as [p, q, r, s] for ↑↑, ↑↓ and ↓↓.
+
+        Parameters
+        ----------
+        state
+            A state that this solver returned.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        link_index
+            Not used.
+        """
         two = _two_particle(_checked(state, norb))
         return CASCISolver.make_rdm1s(self, state, norb, nelec), (two[0, 0], two[0, 1], two[1, 1])
 
     def make_rdm12(self, state: MPS, norb: int, nelec: Any, link_index: Any = None) -> Any:
-        """The matrices of `make_rdm12s`, summed over spin."""
+        """The matrices of `make_rdm12s`, summed over spin.
+
+        Parameters
+        ----------
+        state
+            A state that this solver returned.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        link_index
+            Not used.
+        """
         two = _two_particle(_checked(state, norb))
         return CASCISolver.make_rdm1(self, state, norb, nelec), two.sum(axis=(0, 1))
 
     def spin_square(self, state: MPS, norb: int, nelec: Any) -> tuple[float, float]:
-        """⟨S²⟩, and the multiplicity 2S + 1."""
+        """⟨S²⟩, and the multiplicity 2S + 1.
+
+        Parameters
+        ----------
+        state
+            A state that this solver returned.
+        norb
+            The number of active orbitals.
+        nelec
+            The number of active electrons, in all or as (up, down).
+        """
         value = _spin_of(_checked(state, norb))
         return value, math.sqrt(4 * value + 1)
 
     def dump_flags(self, verbose: Any = None) -> Self:
-        """Write the settings to PySCF's log."""
+        """Write the settings to PySCF's log.
+
+        Parameters
+        ----------
+        verbose
+            PySCF's level of logging. By default the solver's own.
+        """
         self._log(verbose).info("automps DMRG: bond = %s, reorder = %s", self.bond, self.reorder)
         return self
 

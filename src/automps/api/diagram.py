@@ -33,6 +33,12 @@ class Diagram(Expression):
     Cut c lies to the left of site c. A node is given by its name or by its number in the cut.
     Get a diagram from an automaton's, a state's or an operator's `.diagram`. It never changes:
     every method returns a new one.
+
+    Examples
+    --------
+    >>> diagram = am.pattern("I* X X I*").diagram(3)
+    >>> sorted(diagram.terms())
+    ['I X X', 'X X I']
     """
 
     def __init__(self, core: diagram.Diagram) -> None:
@@ -59,11 +65,23 @@ class Diagram(Expression):
         return self._core.closure
 
     def nodes(self, cut: int) -> tuple[str, ...]:
-        """The names of the nodes at a cut, from 0 to N."""
+        """The names of the nodes at a cut.
+
+        Parameters
+        ----------
+        cut
+            From 0 to N.
+        """
         return editing.node_names(self._core, whole_number(cut, "cut", 0, len(self)))
 
     def edges(self, site: int) -> list[tuple[str, str, str, complex]]:
-        """(source, letter, target, weight) of each edge across a site."""
+        """(source, letter, target, weight) of each edge across a site.
+
+        Parameters
+        ----------
+        site
+            The site, counted from 0.
+        """
         layer = self._core.layers[self._site(site)]
         before, after = self.nodes(site), self.nodes(site + 1)
         return [
@@ -80,7 +98,13 @@ class Diagram(Expression):
         return result
 
     def walks(self) -> Iterator[Walk]:
-        """Every walk, with its `nodes`, `letters`, `word` and `weight`, one at a time."""
+        """Every walk, with its `nodes`, `letters`, `word` and `weight`, one at a time.
+
+        Examples
+        --------
+        >>> [walk.word for walk in am.pattern("I* Z I*").diagram(2).walks()]
+        ['I Z', 'Z I']
+        """
         return walks(self._core)
 
     def terms(self) -> dict[str, complex]:
@@ -96,9 +120,21 @@ class Diagram(Expression):
         return printing.as_latex(self._core)
 
     def edit(self, site: int, source: str | int, target: str | int, label: str | None) -> Diagram:
-        """Put `label`, such as `"Z"` or `"0.5 X + Z"`, on the edge between two nodes at one site.
+        """Replace the edge between two nodes at one site.
 
-        It replaces what was there. `None` or `"0"` removes the edge.
+        Parameters
+        ----------
+        site
+            The site, counted from 0.
+        source, target
+            The nodes to the left and to the right of the site, by name or number.
+        label
+            Such as `"Z"` or `"0.5 X + Z"`. `None` or `"0"` removes the edge.
+
+        Examples
+        --------
+        >>> am.pattern("X X").diagram(2).edit(1, 0, 0, "2 Z").terms()
+        {'X Z': 2.0}
         """
         near = editing.find_node(self._core, self._site(site), source)
         far = editing.find_node(self._core, site + 1, target)
@@ -112,31 +148,61 @@ class Diagram(Expression):
         return Diagram(editing.edited(self._core, site, near, far, letters))
 
     def gauge(self, cut: int, matrix: ArrayLike, *, inverse: ArrayLike | None = None) -> Diagram:
-        """Insert X·X⁻¹ at a cut. X is `matrix`, [old node, new node], and need not be square.
+        """Insert X·X⁻¹ at a cut. A gauge that would change any term is refused.
 
-        X⁻¹ is its pseudo-inverse unless given. A gauge that would change any term is refused.
+        Parameters
+        ----------
+        cut
+            The number of sites to the left of the cut.
+        matrix
+            X, as [old node, new node]. It need not be square.
+        inverse
+            X⁻¹. By default the pseudo-inverse.
         """
         given = None if inverse is None else finite_numbers(inverse, "the inverse")
         return Diagram(gauge.gauged(self._core, self._cut(cut), finite_numbers(matrix, "X"), given))
 
     def reorder(self, cut: int, nodes: Sequence[str | int]) -> Diagram:
-        """The nodes of a cut in the given order."""
+        """The nodes of a cut in another order.
+
+        Parameters
+        ----------
+        cut
+            The number of sites to the left of the cut.
+        nodes
+            All of the cut's nodes, by name or number, in the new order.
+        """
         if not isinstance(nodes, Iterable):
             raise AutompsError(f"a new order lists the nodes of the cut, not {nodes!r}.")
         order = [editing.find_node(self._core, self._cut(cut), node) for node in nodes]
         return Diagram(gauge.reordered(self._core, self._cut(cut), order))
 
     def insert_node(self, cut: int, position: int, *, name: str | None = None) -> Diagram:
-        """One more node at a cut, without edges, before the node now at `position`."""
+        """One more node at a cut, without edges.
+
+        Parameters
+        ----------
+        cut
+            The number of sites to the left of the cut.
+        position
+            The number that the new node gets. Later nodes move up by one.
+        name
+            The new node's name.
+        """
         position = whole_number(position, "position", 0, self._core.widths[self._cut(cut)])
         if not isinstance(name, str | None):
             raise AutompsError(f"a node's name is text, not {name!r}.")
         return Diagram(gauge.with_empty_node(self._core, cut, position, name))
 
     def remove_redundant(self, cut: int | None = None) -> Diagram:
-        """Drop, by SVD of two neighbouring sites, the nodes not needed at a cut or at any.
+        """Drop, by SVD of two neighbouring sites, the nodes that are not needed.
 
         Letters count as independent symbols. `mps` and `mpo` also use their matrices.
+
+        Parameters
+        ----------
+        cut
+            The cut to work on. By default every cut.
         """
         if cut is None:
             return Diagram(redundancy.without_any_redundant(self._core))
@@ -149,8 +215,14 @@ class Diagram(Expression):
     def draw(
         self, path: FilePath | None = None, *, walk: Walk | str | int | None = None
     ) -> Picture:
-        """A picture, also saved to `path` if given. It highlights a `walk`, which is one from
-        `walks()`, its number among them, or its word.
+        """A picture of the nodes and edges.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        walk
+            A walk to highlight: one from `walks()`, its number among them, or its word.
         """
         edges = None if walk is None else find_walk(self._untrimmed, walk)
         return shown(draw_diagram(self._untrimmed, edges), path)

@@ -31,6 +31,12 @@ class Expression:
     """An operator or a state that is not yet tied to a chain. Expressions add and scale.
 
     A number that is added to an operator stands for that multiple of the identity.
+
+    Examples
+    --------
+    >>> H = am.local("Z Z") - 0.5 * am.local("X") + 2
+    >>> H.mpo(am.Chain("qubit", 4)).bonds
+    [3, 3, 3]
     """
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
@@ -39,8 +45,17 @@ class Expression:
     def mpo(self, chain: Chain, *, tolerance: float = 0) -> am.MPO:
         """The operator on `chain`, with the least bond dimension at every cut.
 
-        With a `tolerance`, it is compressed by at most that relative error, and the result's
-        `error` says by how much.
+        Parameters
+        ----------
+        chain
+            The sites.
+        tolerance
+            Compress by at most this relative error. The result's `error` says by how much.
+
+        Examples
+        --------
+        >>> am.local("Sx Sx + Sy Sy + Sz Sz").mpo(am.Chain("spin-1/2", 6)).bonds
+        [4, 5, 5, 5, 4]
         """
         _, tolerance = truncation(None, tolerance)
         diagram = self._placed_diagram(chain)
@@ -49,17 +64,50 @@ class Expression:
         return am.MPO._wrap(self._vouched_for(reduced, chain))
 
     def mps(self, chain: Chain) -> am.MPS:
-        """The state on `chain`, not normalized, with the least bond dimension at every cut."""
+        """The state on `chain`, not normalized, with the least bond dimension at every cut.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+
+        Examples
+        --------
+        >>> am.pattern("|0>* |1> |0>*").mps(am.Chain("qubit", 4)).bonds
+        [2, 2, 2]
+        """
         diagram = self._placed_diagram(chain)
         with self._located():
             return am.MPS._wrap(state_from_reduced(chain, reduce_state(diagram, chain)))
 
     def pepo(self, grid: Chain) -> am.PEPO:
-        """The operator on a grid, as a network of the grid's own shape."""
+        """The operator on a grid, as a network of the grid's own shape.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+
+        Examples
+        --------
+        >>> am.local("Z Z + (Z; Z)").pepo(am.Grid("qubit", (2, 2))).dense().shape
+        (16, 16)
+        """
         return am.PEPO(self, grid)
 
     def peps(self, grid: Chain) -> am.PEPS:
-        """The state on a grid, as a network of the grid's own shape."""
+        """The state on a grid, as a network of the grid's own shape.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+
+        Examples
+        --------
+        >>> am.pattern("|0>*").peps(am.Grid("qubit", (2, 2)))
+        <PEPS: 2 × 2, bond 1>
+        """
         return am.PEPS(self, grid)
 
     def adjoint(self) -> Expression:

@@ -56,14 +56,36 @@ class ImportedTerms(Terms):
 def from_openfermion(operator: Any, *, spin: bool = False) -> Expression:
     """One of OpenFermion's operators, for `qubit` or `fermion` sites. Qubit or mode k is site k.
 
-    With `spin`, it is for `electron` sites: mode 2k is up on site k, and mode 2k + 1 is down.
+    Parameters
+    ----------
+    operator
+        Such as a QubitOperator, a FermionOperator or an InteractionOperator.
+    spin
+        Make it for `electron` sites: mode 2k is up on site k, and mode 2k + 1 is down.
+
+    Examples
+    --------
+    >>> from openfermion import QubitOperator
+    >>> am.from_openfermion(QubitOperator("X0 X1") + QubitOperator("Z0"))
+    <2 terms>
     """
     return ImportedTerms(openfermion_terms(operator, spin=spin))
 
 
 def from_qiskit(operator: Any) -> Expression:
-    """A SparsePauliOp, Pauli or SparseObservable, for as many `qubit` sites as it has qubits.
+    """One of Qiskit's operators, for as many `qubit` sites as it has qubits.
 
     Qubit k is site k, so the label "XZ" is Z on site 0 and X on site 1.
+
+    Parameters
+    ----------
+    operator
+        A SparsePauliOp, Pauli or SparseObservable.
+
+    Examples
+    --------
+    >>> from qiskit.quantum_info import SparsePauliOp
+    >>> am.from_qiskit(SparsePauliOp(["XX", "IZ"], [1, 0.5]))
+    <2 terms>
     """
     return ImportedTerms(qiskit_terms(operator))

@@ -13,13 +13,31 @@ from automps.spaces.lattice import Conserve, Sites
 
 
 class Chain(lattice.Chain):
-    """Sites in a row, counted from 0. A list of `sites` repeats until it fills the length.
+    """Sites in a row, counted from 0.
 
-    `conserve` names the charges to use; as a mapping it also gives the default sector.
-    `operators` names matrices or one-site patterns, which may use `parameters` and earlier
-    names. Each goes on every kind of site that it fits.
+    Parameters
+    ----------
+    sites
+        A name such as `"spin-1/2"`, a `Site`, or a list of those, which repeats to fill the system.
+    length
+        The number of sites.
+    conserve
+        The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
+        sector.
+    periodic
+        Whether the last site is a neighbour of the first.
+    operators
+        More operators by name, as matrices or one-site patterns, which may use `parameters` and
+        earlier names. Each goes on every kind of site that it fits.
+    parameters
+        The numbers and arrays that formulas name.
 
-        Chain(["electron", "boson-3"], 20, conserve={"Nf": 10}, operators={"Q": "B + Bdag"})
+    Examples
+    --------
+    >>> chain = am.Chain("spin-1/2", 10, conserve={"Sz": 0})
+    >>> len(chain), chain.sector
+    (10, {'Sz': 0})
+    >>> mixed = am.Chain(["electron", "boson-3"], 20, operators={"Q": "B + Bdag"})
     """
 
     def __init__(
@@ -37,9 +55,30 @@ class Chain(lattice.Chain):
 
 
 class Grid(lattice.Grid, Chain):
-    """Sites on `shape` = (rows, columns), numbered row × columns + column.
+    """Sites in rows and columns, numbered row × columns + column.
 
-    `periodic` is one truth value, or one for each direction. The rest is as for `Chain`.
+    Parameters
+    ----------
+    sites
+        A name such as `"spin-1/2"`, a `Site`, or a list of those, which repeats to fill the system.
+    shape
+        (rows, columns).
+    conserve
+        The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
+        sector.
+    periodic
+        One truth value, or one for each direction.
+    operators
+        More operators by name, as matrices or one-site patterns, which may use `parameters` and
+        earlier names. Each goes on every kind of site that it fits.
+    parameters
+        The numbers and arrays that formulas name.
+
+    Examples
+    --------
+    >>> cylinder = am.Grid("spin-1/2", (6, 4), periodic=(False, True))
+    >>> len(cylinder)
+    24
     """
 
     def __init__(

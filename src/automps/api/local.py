@@ -32,7 +32,18 @@ def local(
     Placements wrap round periodic directions. On mixed sites a word goes wherever its letters
     exist. A word that has no placement, such as one longer than the system, gives a warning.
 
-        local("J (Sx Sx + Sy Sy + Sz Sz) + h[i] Sz", J=1.0, h=fields)
+    Parameters
+    ----------
+    patterns
+        Text such as `"J Sz Sz + h[i] Sx"`, an automaton, or a list of those.
+    **parameters
+        The numbers and arrays that the weights name.
+
+    Examples
+    --------
+    >>> H = am.local("J Z Z + h[i] X", J=1.0, h=[0.1, 0.2, 0.3, 0.4])
+    >>> H.mpo(am.Chain("qubit", 4)).bonds
+    [3, 3, 3]
     """
     if isinstance(patterns, str | bytes) or not isinstance(patterns, Iterable):
         patterns = [patterns]

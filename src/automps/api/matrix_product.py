@@ -65,7 +65,13 @@ class MatrixProduct(ABC, Wrapper[Core]):
         return quimb_networks.chain_network(type(self._core).__name__, self.tensors())
 
     def draw(self, path: FilePath | None = None) -> Picture:
-        """Boxes and lines, also saved to `path` if given."""
+        """A picture of boxes and lines.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        """
         closing = self._closing_bond() if self.closure == "trace" else None
         operator = isinstance(self._core, mpo.MPO)
         return shown(draw_chain(self.bonds, operator=operator, closing_bond=closing), path)
@@ -81,11 +87,29 @@ class MatrixProduct(ABC, Wrapper[Core]):
         return number(1, self.log_norm(), "the norm", "Use `log_norm()`.").real
 
     def overlap(self, other: Self) -> complex:
-        """⟨self|other⟩ of states, or tr(self† other) of operators. It is not normalized."""
+        """⟨self|other⟩ of states, or tr(self† other) of operators. It is not normalized.
+
+        Parameters
+        ----------
+        other
+            Another of the same class, on the same chain.
+
+        Examples
+        --------
+        >>> chain = am.Chain("qubit", 2)
+        >>> abs(am.MPS.product(chain, "01").overlap(am.MPS.product(chain, "10")))
+        0.0
+        """
         return number(*self._overlap(self._alike(other)), "the overlap", "Use `log_overlap`.")
 
     def log_overlap(self, other: Self) -> complex:
-        """The logarithm of the overlap. Its imaginary part is the phase."""
+        """The logarithm of the overlap. Its imaginary part is the phase.
+
+        Parameters
+        ----------
+        other
+            Another of the same class, on the same chain.
+        """
         return logarithm(*self._overlap(self._alike(other)))
 
     def __add__(self, other: Self | complex) -> Self:

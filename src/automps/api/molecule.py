@@ -31,7 +31,7 @@ _LADDERS = {"electron": {"Cup", "Cdagup", "Cdn", "Cdagdn"}, "fermion": {"C", "Cd
 
 
 class Molecule(Expression):
-    """What `molecule` returns. `chain` has its sites and sector."""
+    """What `molecule` and `from_pyscf` return. `chain` has its sites and sector."""
 
     def __init__(
         self,
@@ -101,15 +101,41 @@ def molecule(
 ) -> Molecule:
     """The Hamiltonian of an FCIDUMP file, or of arrays of integrals.
 
-    `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
-    `electrons`, `sz` and `irrep` choose the sector, in place of a file's own. `reorder` puts the
-    orbitals in Fiedler order. `point_group` conserves their `labels` (ORBSYM) as Z2 charges.
-    With a file, `constant` stands in for a `0 0 0 0` line that it lacks.
-    `spin_orbitals=True` says that the indices count spin orbitals, each on a fermion site. If it
-    is not given, integrals that seem to be of that kind draw a warning.
+    Parameters
+    ----------
+    fcidump
+        The file's path. Without it, give `one_body` and `two_body`.
+    one_body
+        The matrix of one-electron integrals.
+    two_body
+        `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
+    constant
+        The core energy. With a file, it stands in for a `0 0 0 0` line that the file lacks.
+    labels
+        Each orbital's irrep (ORBSYM).
+    electrons, sz
+        The sector, in place of a file's own.
+    reorder
+        Put the orbitals on the sites in Fiedler order.
+    point_group
+        Conserve the orbitals' irreps, as Z2 charges.
+    irrep
+        The state's irrep, in place of a file's own. It needs `point_group`.
+    spin_orbitals
+        True says that the indices count spin orbitals, each on a fermion site. If it is not given,
+        integrals that seem to be of that kind draw a warning.
 
-        water = molecule("water.fcidump")
-        H = water.mpo(water.chain)
+    Returns
+    -------
+    Molecule
+        An expression, whose `chain` has its sites and sector.
+
+    Examples
+    --------
+    >>> hopping = [[0, -1], [-1, 0]]
+    >>> dimer = am.molecule(one_body=hopping, two_body=np.zeros((2,) * 4), electrons=2)
+    >>> round(am.dmrg(dimer.mpo(dimer.chain)).energy, 6)
+    -2.0
     """
     if constant is not None:
         energy = finite_numbers(constant, "constant")
@@ -155,11 +181,30 @@ def from_pyscf(
 ) -> Molecule:
     """The Hamiltonian in the orbitals of a restricted mean field, or in a CASCI's active space.
 
-    `active` lists orbitals, counted from 0. The others stay full or empty. `irrep` is PySCF's
-    name or ID, and by default the mean field's own. The rest is as for `molecule`.
+    Parameters
+    ----------
+    mean_field
+        PySCF's mean field, after its run, or a CASCI object.
+    active
+        The orbitals to keep, counted from 0. The others stay full or empty.
+    reorder
+        Put the orbitals on the sites in Fiedler order.
+    point_group
+        Conserve the orbitals' irreps, as Z2 charges.
+    irrep
+        PySCF's name or ID for the state's irrep. By default the mean field's own.
 
-        water = from_pyscf(mol.RHF().run(), active=range(1, 7))
-        H = water.mpo(water.chain)
+    Returns
+    -------
+    Molecule
+        An expression, whose `chain` has its sites and sector.
+
+    Examples
+    --------
+    >>> from pyscf import gto
+    >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="sto-3g", verbose=0)
+    >>> am.from_pyscf(mol.RHF().run())
+    <molecule of 2 orbitals>
     """
     if irrep is not None and not point_group:
         raise AutompsError("irrep needs point_group=True.")

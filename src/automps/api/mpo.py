@@ -40,13 +40,33 @@ class MPO(MatrixProduct[mpo.MPO]):
     Get one from an expression's `.mpo(chain)`. Operators add and scale, and `@` multiplies one
     into another or into a state. An added number is that multiple of the identity. Norms and
     overlaps are Frobenius's.
+
+    Examples
+    --------
+    >>> chain = am.Chain("qubit", 3)
+    >>> flip = am.pattern("X*").mpo(chain)
+    >>> (flip @ am.MPS.product(chain, "001")).expect("Z")
+    array([-1., -1.,  1.])
     """
 
     _WAYS_TO_MAKE = "an expression's .mpo(chain), or MPO.from_dense or from_tensors"
 
     @classmethod
     def from_dense(cls, chain: Chain, matrix: ArrayLike) -> Self:
-        """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
+        """From a matrix, exactly and at the least bond dimensions.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        matrix
+            With site 0 the most significant index.
+
+        Examples
+        --------
+        >>> am.MPO.from_dense(am.Chain("qubit", 2), np.eye(4)).bonds
+        [1]
+        """
         arguments.require_chain(chain)
         return cls._wrap(operator_from_dense(chain, finite_numbers(matrix, "the matrix")))
 
@@ -54,9 +74,16 @@ class MPO(MatrixProduct[mpo.MPO]):
     def from_tensors(
         cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
     ) -> MPO:
-        """From an array [left bond, bra, ket, right bond] for each site, with any fermion signs in.
+        """From its tensors. It is reduced like any other operator, so its bonds may be smaller.
 
-        It is reduced like any other operator, so its bonds may be smaller than theirs.
+        Parameters
+        ----------
+        chain
+            The sites.
+        tensors
+            An array [left bond, bra, ket, right bond] for each site, with any fermion signs in.
+        closure
+            `"open"`, or `"trace"` to join the two outer bonds.
         """
         arguments.require_chain(chain)
         arrays = arguments.site_tensors(tensors)
@@ -64,15 +91,28 @@ class MPO(MatrixProduct[mpo.MPO]):
 
     @classmethod
     def from_tenpy(cls, operator: Any, *, chain: Chain | None = None) -> Self:
-        """From a finite TeNPy MPO such as `model.H_MPO`, reduced to the least bonds.
+        """From a finite TeNPy MPO, reduced to the least bonds.
 
-        Its sites and charges make the chain, unless one with matching sites is given.
+        Parameters
+        ----------
+        operator
+            Such as `model.H_MPO`.
+        chain
+            A chain with matching sites. By default TeNPy's sites and charges make one.
         """
         return cls._wrap(tenpy_in.operator(operator, chain))
 
     @classmethod
     def from_quimb(cls, chain: Chain, operator: Any) -> MPO:
-        """From a quimb `MatrixProductOperator` with any fermion signs in, reduced likewise."""
+        """From quimb, reduced to the least bonds.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        operator
+            A `MatrixProductOperator`, with any fermion signs in.
+        """
         arguments.require_chain(chain)
         tensors, log_scale = quimb_networks.chain_tensors("MPO", operator, chain)
         closure: Closure = "trace" if len(tensors[0]) > 1 else "open"
@@ -92,29 +132,62 @@ class MPO(MatrixProduct[mpo.MPO]):
         return dense_sites(self._core, self._center)
 
     def sparse(self, sector: _Sector = None) -> csr_array[Any]:
-        """The matrix as a SciPy CSR array, within `sector` or else the chain's own.
+        """The matrix as a SciPy CSR array, of at most 2²⁶ rows and 2²⁸ non-zero elements.
 
-        It covers the whole space if the chain has no sector, or if `sector` is "all".
-        `basis(sector)` lists its rows. At most 2²⁶ rows and 2²⁸ non-zero elements.
+        `basis(sector)` lists its rows.
+
+        Parameters
+        ----------
+        sector
+            The value of each conserved charge, or `"all"` for the whole space. By default the
+            chain's sector, or the whole space if it has none.
+
+        Examples
+        --------
+        >>> H = am.local("Sp Sm + h.c.").mpo(am.Chain("spin-1/2", 4, conserve={"Sz": 0}))
+        >>> H.sparse().shape, H.sparse("all").shape
+        ((6, 6), (16, 16))
         """
         from automps.interop.scipy_forms import sparse_array
 
         return sparse_array(self._core, self._kept_basis(sector))
 
     def linear_operator(self, sector: _Sector = None) -> LinearOperator[Any]:
-        """The same matrix as `sparse`, with its adjoint, in the memory of a few vectors."""
+        """The same matrix as `sparse`, with its adjoint, in the memory of a few vectors.
+
+        Parameters
+        ----------
+        sector
+            The value of each conserved charge, or `"all"` for the whole space. By default the
+            chain's sector, or the whole space if it has none.
+        """
         from automps.interop.scipy_forms import linear_operator
 
         return linear_operator(self._core, self._kept_basis(sector))
 
     def basis(self, sector: _Sector = None) -> Indices:
-        """[row, site]: the basis state of each row of `sparse(sector)`, in the dense order."""
+        """The basis state of each row of `sparse(sector)`, in the dense order.
+
+        Parameters
+        ----------
+        sector
+            The value of each conserved charge, or `"all"` for the whole space. By default the
+            chain's sector, or the whole space if it has none.
+
+        Returns
+        -------
+        ndarray
+            Integers [row, site].
+        """
         return configurations(sector_basis(self.chain, self._charge_of(sector)))
 
     def to_tenpy(self, sites: Any = None) -> Any:
         """A finite TeNPy MPO, with the chain's charges.
 
-        To fit a TeNPy model, give its lattice, its list of sites or one site as `sites`.
+        Parameters
+        ----------
+        sites
+            To fit a TeNPy model: its lattice, its list of sites, or one site.
         """
         return tenpy_out.operator(self._core, sites)
 
@@ -141,17 +214,42 @@ class MPO(MatrixProduct[mpo.MPO]):
         return operator_algebra.log_norm(self._core)
 
     def canonical(self, center: int = 0) -> MPO:
-        """The same operator, open, with isometries under tr(A†B)/d on both sides of `center`."""
+        """The same operator, open and in mixed canonical form under the product tr(A†B)/d.
+
+        Parameters
+        ----------
+        center
+            The site that has isometries on both sides.
+        """
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         result = MPO._wrap(operator_algebra.centered(self._core, center))
         result._center = center
         return result
 
     def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[MPO, float]:
-        """An open operator B with smaller bonds, by SVD, and its error ‖A − B‖ / ‖A‖.
+        """An open operator B with smaller bonds, by SVD.
 
-        The error is at most `tolerance`, unless the cap `bond` forces more. For a Hamiltonian,
-        `.mpo(chain, tolerance=...)` is better: it stays Hermitian and sparse.
+        For a Hamiltonian, `.mpo(chain, tolerance=...)` is better: it stays Hermitian and sparse.
+
+        Parameters
+        ----------
+        bond
+            The cap on the bond dimension.
+        tolerance
+            The largest relative error, unless `bond` forces more.
+
+        Returns
+        -------
+        operator : MPO
+            B.
+        error : float
+            ‖A − B‖ / ‖A‖.
+
+        Examples
+        --------
+        >>> smaller, error = am.pattern("4 X X + 3 Z Z").mpo(am.Chain("qubit", 2)).compress(bond=1)
+        >>> smaller.bonds, round(error, 6)
+        ([1], 0.6)
         """
         bond, tolerance = arguments.truncation(bond, tolerance)
         result = operator_algebra.compressed(self._core, bond, tolerance)

@@ -47,15 +47,34 @@ class MPS(MatrixProduct[mps.MPS]):
 
     It need not be normalized. Its scale is kept as a logarithm, and every measurement is of the
     normalized state. Cut c lies to the left of site c.
+
+    Examples
+    --------
+    >>> state = am.pattern("|0>* + |1>*").mps(am.Chain("qubit", 4))
+    >>> state
+    <MPS of 4 sites, bond 2>
+    >>> round(state.norm() ** 2, 6)
+    2.0
     """
 
     _WAYS_TO_MAKE = "an expression's .mps(chain), MPS.product, random, from_dense or from_tensors"
 
     @classmethod
     def product(cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]) -> Self:
-        """One basis state or vector on each site: `"0110"`, `["up", "down"]`, `[[1, 1j]]`.
+        """A product state.
 
-        A shorter list repeats until it fills the chain.
+        Parameters
+        ----------
+        chain
+            The sites.
+        states
+            A basis state or a vector for each site: `"0110"`, `["up", "down"]`, `[[1, 1j]]`. A
+            shorter list repeats until it fills the chain.
+
+        Examples
+        --------
+        >>> am.MPS.product(am.Chain("spin-1/2", 4), ["up", "down"]).expect("Sz")
+        array([ 0.5, -0.5,  0.5, -0.5])
         """
         arguments.require_chain(chain)
         vectors = arguments.site_vectors(chain, states)
@@ -70,7 +89,24 @@ class MPS(MatrixProduct[mps.MPS]):
         sector: Mapping[str, float] | None = None,
         seed: int | None = 0,
     ) -> MPS:
-        """A real, normalized state with bonds of at most `bond`."""
+        """A random state that is real and normalized.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        bond
+            The cap on the bond dimension.
+        sector
+            The value of each conserved charge, if the chain does not give it.
+        seed
+            The seed of the random numbers. None takes one from the system.
+
+        Examples
+        --------
+        >>> am.MPS.random(am.Chain("qubit", 6), 4).bonds
+        [2, 4, 4, 4, 2]
+        """
         arguments.require_chain(chain)
         bond, generator = arguments.whole_number(bond, "bond", 1), arguments.generator(seed)
         log_sizes = np.cumsum(np.log(sizes := mps.dimensions(chain)))
@@ -81,7 +117,20 @@ class MPS(MatrixProduct[mps.MPS]):
 
     @classmethod
     def from_dense(cls, chain: Chain, vector: ArrayLike) -> Self:
-        """Exactly, at the least bond dimensions. Site 0 is the most significant index."""
+        """From a vector, exactly and at the least bond dimensions.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        vector
+            The amplitudes, with site 0 the most significant index.
+
+        Examples
+        --------
+        >>> am.MPS.from_dense(am.Chain("qubit", 2), [0, 1, -1, 0]).bonds
+        [2]
+        """
         arguments.require_chain(chain)
         return cls._wrap(state_from_dense(chain, finite_numbers(vector, "the vector")))
 
@@ -89,7 +138,17 @@ class MPS(MatrixProduct[mps.MPS]):
     def from_tensors(
         cls, chain: Chain, tensors: Iterable[ArrayLike], *, closure: Closure = "open"
     ) -> Self:
-        """From an array [left bond, basis state, right bond] for each site."""
+        """From its tensors.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        tensors
+            An array [left bond, basis state, right bond] for each site.
+        closure
+            `"open"`, or `"trace"` to join the two outer bonds.
+        """
         arguments.require_chain(chain)
         return cls._wrap(state_from_tensors(chain, arguments.site_tensors(tensors), closure))
 
@@ -97,13 +156,26 @@ class MPS(MatrixProduct[mps.MPS]):
     def from_tenpy(cls, state: Any, *, chain: Chain | None = None) -> Self:
         """From a finite TeNPy MPS, with its norm.
 
-        Its sites and charges make the chain, unless one with matching sites is given.
+        Parameters
+        ----------
+        state
+            TeNPy's `MPS`.
+        chain
+            A chain with matching sites. By default TeNPy's sites and charges make one.
         """
         return cls._wrap(tenpy_in.state(state, chain))
 
     @classmethod
     def from_quimb(cls, chain: Chain, state: Any) -> Self:
-        """From a quimb `MatrixProductState`, open or cyclic."""
+        """From quimb.
+
+        Parameters
+        ----------
+        chain
+            The sites.
+        state
+            A `MatrixProductState`, open or cyclic.
+        """
         arguments.require_chain(chain)
         tensors, log_scale = quimb_networks.chain_tensors("MPS", state, chain)
         closure: Closure = "trace" if len(tensors[0]) > 1 else "open"
@@ -126,7 +198,10 @@ class MPS(MatrixProduct[mps.MPS]):
     def to_tenpy(self, sites: Any = None) -> Any:
         """A finite, canonical TeNPy MPS with the chain's charges. Its `norm` is this state's.
 
-        To fit a TeNPy model, give its lattice, its list of sites or one site as `sites`.
+        Parameters
+        ----------
+        sites
+            To fit a TeNPy model: its lattice, its list of sites, or one site.
         """
         if self.closure == "trace":
             raise AutompsError(
@@ -154,7 +229,13 @@ class MPS(MatrixProduct[mps.MPS]):
         return self._rescaled(-self.log_norm())
 
     def canonical(self, center: int = 0) -> MPS:
-        """The same state, open, with isometries on both sides of the site `center`."""
+        """The same state, open and in mixed canonical form.
+
+        Parameters
+        ----------
+        center
+            The site that has isometries on both sides.
+        """
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         self._require_not_zero()
         result = MPS._wrap(canonical(self._canonical, center))
@@ -162,10 +243,28 @@ class MPS(MatrixProduct[mps.MPS]):
         return result
 
     def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[MPS, float]:
-        """An open state φ with smaller bonds, and its error ‖ψ − φ‖ / ‖ψ‖.
+        """An open state φ with smaller bonds. With neither limit, only rounding is dropped.
 
-        The error is at most `tolerance`, unless the cap `bond` forces more. With neither, only
-        rounding is dropped. φ is not normalized again.
+        Parameters
+        ----------
+        bond
+            The cap on the bond dimension.
+        tolerance
+            The largest relative error, unless `bond` forces more.
+
+        Returns
+        -------
+        state : MPS
+            φ, which is not normalized again.
+        error : float
+            ‖ψ − φ‖ / ‖ψ‖.
+
+        Examples
+        --------
+        >>> state = am.MPS.from_dense(am.Chain("qubit", 2), [0.8, 0, 0, 0.6])
+        >>> smaller, error = state.compress(bond=1)
+        >>> smaller.bonds, round(error, 6)
+        ([1], 0.6)
         """
         bond, tolerance = arguments.truncation(bond, tolerance)
         if self.log_norm() == -math.inf:
@@ -178,10 +277,26 @@ class MPS(MatrixProduct[mps.MPS]):
     @overload
     def expect(self, operator: am.MPO | Expression) -> complex: ...
     def expect(self, operator: str | Array | am.MPO | Expression) -> Array | complex:
-        """⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩ of an MPO or expression, as a float if it is real.
+        """The expectation value ⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩.
 
-        Text such as `"Sz"` or `"Sz Sz"`, or one site's matrix, gives a profile: an array with
-        the value at each site where the pattern can start, and NaN elsewhere.
+        Parameters
+        ----------
+        operator
+            An MPO or an expression. For a profile, text such as `"Sz Sz"`, or one site's matrix.
+
+        Returns
+        -------
+        complex or ndarray
+            The value, as a float if it is real. A profile has the value at each site where the
+            pattern can start, and NaN elsewhere.
+
+        Examples
+        --------
+        >>> state = am.MPS.product(am.Chain("qubit", 3), "001")
+        >>> round(state.expect(am.local("Z")), 6)
+        1.0
+        >>> state.expect("Z Z")
+        array([ 1., -1., nan])
         """
         if isinstance(operator, str):
             pictures = cast(Local, local(operator))._pictures(self.chain)
@@ -199,9 +314,28 @@ class MPS(MatrixProduct[mps.MPS]):
         sites: Iterable[int] | None = None,
         connected: bool = False,
     ) -> Array:
-        """The matrix ⟨first_i second_j⟩ over all sites or the given ones, with fermion signs.
+        """The two-point function ⟨first_i second_j⟩, with fermion signs.
 
-        `second` is `first` unless given. `connected` subtracts ⟨first_i⟩⟨second_j⟩.
+        Parameters
+        ----------
+        first, second
+            One-site operators, as patterns or matrices. `second` is `first` unless given.
+        sites
+            The sites that i and j run over. By default all.
+        connected
+            Subtract ⟨first_i⟩⟨second_j⟩.
+
+        Returns
+        -------
+        ndarray
+            The matrix [i, j].
+
+        Examples
+        --------
+        >>> singlet = am.MPS.from_dense(am.Chain("spin-1/2", 2), [0, 1, -1, 0])
+        >>> singlet.correlations("Sz")
+        array([[ 0.25, -0.25],
+               [-0.25,  0.25]])
         """
         a = site_operators(self.chain, first)
         b = a if second is None else site_operators(self.chain, second)
@@ -209,37 +343,104 @@ class MPS(MatrixProduct[mps.MPS]):
         return measure.correlations(Probe(self._unit), a, b, chosen, connected=connected)
 
     def one_particle_density(self, *, spin: bool = False) -> Array:
-        """⟨c†_p c_q⟩ as [p, q], summed over spin or, with `spin`, as [up or down, p, q].
+        """The one-particle density matrix ⟨c†_p c_q⟩.
 
         A molecule's orbitals are in the order of its integrals, even if the sites are not.
+
+        Parameters
+        ----------
+        spin
+            Keep the two spins apart.
+
+        Returns
+        -------
+        ndarray
+            [p, q] summed over spin or, with `spin`, [up or down, p, q].
         """
         matrices = measure.one_particle_density(Probe(self._unit))
         return matrices if spin else matrices.sum(axis=0)
 
     def variance(self, operator: am.MPO | Expression) -> float:
-        """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩²."""
+        """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩².
+
+        Parameters
+        ----------
+        operator
+            H, as an MPO or an expression.
+
+        Examples
+        --------
+        >>> round(am.MPS.product(am.Chain("qubit", 3), "000").variance(am.local("X")), 6)
+        3.0
+        """
         line = self._operator(operator, neutral=False)
         value = log_variance(self._unit, line)
         return number(1, value, "the variance", "Scale the operator down.").real
 
     def spectrum(self, cut: int) -> Array:
-        """The squared Schmidt values between the first `cut` sites and the rest, descending."""
+        """The squared Schmidt values at a cut, descending.
+
+        Parameters
+        ----------
+        cut
+            The number of sites to its left.
+
+        Examples
+        --------
+        >>> am.MPS.from_dense(am.Chain("qubit", 2), [0.8, 0, 0, 0.6]).spectrum(1)
+        array([0.64, 0.36])
+        """
         return self._spectra[arguments.whole_number(cut, "cut", 1, len(self.chain) - 1) - 1].copy()
 
     def entropy(self, *, order: float = 1) -> Array:
-        """The entanglement entropy at the N − 1 inner cuts, in nats. Other orders are Rényi's."""
+        """The entanglement entropy at the N − 1 inner cuts, in nats.
+
+        Parameters
+        ----------
+        order
+            1 for von Neumann's entropy, and any other for Rényi's.
+
+        Examples
+        --------
+        >>> am.pattern("|0>* + |1>*").mps(am.Chain("qubit", 3)).entropy() / np.log(2)
+        array([1., 1.])
+        """
         if not (isinstance(order, Real) and order >= 0):
             raise AutompsError(f"the order of an entropy is 0 or more, not {order!r}.")
         return np.array([measure.entropy(weights, order) for weights in self._spectra])
 
     def amplitude(self, configuration: str | Sequence[str | int]) -> complex:
-        """⟨configuration|ψ⟩, not normalized, for one such as `"0100"` or `["up", "down"]`."""
+        """⟨configuration|ψ⟩, not normalized.
+
+        Parameters
+        ----------
+        configuration
+            A basis state for each site, such as `"0100"` or `["up", "down"]`.
+        """
         states = arguments.basis_states(self.chain, configuration)
         value = sampling.amplitude(self._core, states)
         return number(*value, "the amplitude", "Call `normalize()` first.")
 
     def sample(self, count: int, *, seed: int | None = 0) -> Indices:
-        """Basis states [sample, site], drawn independently with probability |amplitude|²."""
+        """Basis states, drawn independently with probability |amplitude|².
+
+        Parameters
+        ----------
+        count
+            The number of samples.
+        seed
+            The seed of the random numbers. None takes one from the system.
+
+        Returns
+        -------
+        ndarray
+            Integers [sample, site].
+
+        Examples
+        --------
+        >>> am.MPS.product(am.Chain("qubit", 3), "010").sample(2).tolist()
+        [[0, 1, 0], [0, 1, 0]]
+        """
         count = arguments.whole_number(count, "the number of samples", 0)
         require_memory(8 * count * len(self.chain), "that many samples", "Draw fewer at a time.")
         return sampling.samples(self._unit, count, arguments.generator(seed))

@@ -26,11 +26,23 @@ Names = str | Sequence[str]
 
 
 class Network(Wrapper[network.Network]):
-    """Named factors, each given as (its indices, its array), and summed over the inner indices.
+    """A tensor network of any shape: named factors, summed over their inner indices.
 
-    Indices are a list of names, or one string with spaces between them. `physical` lists those
-    that stay open, the most significant first. A factor may have any number of these, and an inner
-    index may join any number of factors. An operator has α' (the ket) beside each physical α.
+    Indices are a list of names, or one string with spaces between them. An inner index may join any
+    number of factors. An operator has α' (the ket) beside each physical α.
+
+    Parameters
+    ----------
+    factors
+        By name, each factor as (its indices, its array).
+    physical
+        The indices that stay open, the most significant first. A factor may have any number.
+
+    Examples
+    --------
+    >>> factors = {"A": ("a i", np.eye(2)), "B": ("i b", [[1, 2], [3, 4]])}
+    >>> am.Network(factors, physical="a b").dense()
+    array([1., 2., 3., 4.])
     """
 
     def __init__(self, factors: Mapping[str, tuple[Names, ArrayLike]], *, physical: Names) -> None:
@@ -54,6 +66,7 @@ class Network(Wrapper[network.Network]):
 
     @property
     def physical(self) -> tuple[str, ...]:
+        """The indices that stay open, the most significant first."""
         return self._core.physical
 
     def dense(self) -> Array:
@@ -65,7 +78,13 @@ class Network(Wrapper[network.Network]):
         return array.reshape(rows, rows) if core.is_operator else array.ravel()
 
     def amplitude(self, states: str | Sequence[int]) -> complex:
-        """One element, at a value for each physical index (and then each primed one)."""
+        """One element of the dense array.
+
+        Parameters
+        ----------
+        states
+            A value for each physical index, and then for each primed one: `"0110"`, or a list.
+        """
         sizes, indices = self._core.sizes, self._core.open_indices
         if not isinstance(states, Iterable):
             raise AutompsError(f'give the values as text such as "0110" or a list, not {states!r}.')
@@ -88,11 +107,17 @@ class Network(Wrapper[network.Network]):
         return network.walks(self._core)
 
     def log_norm(self) -> float:
-        """ln √⟨1⟩"""
+        """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
         return expectation.log_norm(self._state)
 
     def expect(self, operator: Network | MPO) -> complex:
-        """⟨O⟩/⟨1⟩. The sites of an MPO are the physical indices, in their order."""
+        """The expectation value ⟨ψ|operator|ψ⟩ / ⟨ψ|ψ⟩.
+
+        Parameters
+        ----------
+        operator
+            A network, or an MPO whose sites are the physical indices in their order.
+        """
         value = expectation.expectation(self._state, self._operator(operator))
         return value if abs(value.imag) > 1e-13 * abs(value) else value.real
 
@@ -104,7 +129,31 @@ class Network(Wrapper[network.Network]):
         passes: int = 200,
         tolerance: float = 1e-10,
     ) -> Optimized:
-        """Lower the energy one factor at a time, changing only `factors` if they are named."""
+        """Lower the energy one factor at a time.
+
+        Parameters
+        ----------
+        hamiltonian
+            A network, or an MPO whose sites are the physical indices in their order.
+        factors
+            The names of the factors that may change. By default all.
+        passes
+            The largest number of passes over those factors.
+        tolerance
+            The relative change in energy over a pass that counts as converged.
+
+        Returns
+        -------
+        Optimized
+            The new `state`, its `energy`, the `energies` on the way, and whether it `converged`.
+
+        Examples
+        --------
+        >>> factors = {"A": ("a i", np.eye(2)), "B": ("i b", [[1, 2], [3, 4]])}
+        >>> H = am.local("X X + Z Z").mpo(am.Chain("qubit", 2))
+        >>> print(f"{am.Network(factors, physical='a b').optimize(H).energy:.6f}")
+        -2.000000
+        """
         names = self._core.names
         tolerance = truncation(None, tolerance)[1]
         if isinstance(factors, str) and factors in names:
@@ -121,6 +170,13 @@ class Network(Wrapper[network.Network]):
         return Optimized(self._wrap(optimizer.state), energies[-1], energies, converged)
 
     def draw(self, path: FilePath | None = None) -> Picture:
+        """A picture of the factors and their indices.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        """
         indices = dict(zip(self._core.names, self._core.indices, strict=True))
         return shown(draw_network(indices, self._core.open_indices), path)
 

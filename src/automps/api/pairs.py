@@ -45,10 +45,21 @@ def pairs(
 ) -> Expression:
     """A two-letter pattern on every pair of sites i < j, weighted by `coupling`.
 
-    The coupling is a formula in `i`, `j` and the distance `r`; a function of r, of (i, j) or of
-    (i, j, r); a matrix, read above its diagonal; or one number. Both may be given by keyword.
+    Parameters
+    ----------
+    operators
+        The pattern, such as `"Sp Sm + h.c."`. It may also be given by keyword, as may `coupling`.
+    coupling
+        A formula in `i`, `j` and the distance `r`; a function of r, of (i, j) or of (i, j, r); a
+        matrix, read above its diagonal; or one number.
+    **parameters
+        The numbers and arrays that the formulas name.
 
-        pairs("Sx Sx + Sy Sy + Sz Sz", "J / r^a", J=1.0, a=3)
+    Examples
+    --------
+    >>> H = am.pairs("Z Z", "J / r^a", J=1.0, a=3)
+    >>> H.mpo(am.Chain("qubit", 6)).bonds
+    [2, 4, 5, 4, 2]
     """
     operators = parameters.pop("operators", None) if operators is None else operators
     coupling = parameters.pop("coupling", None) if coupling is None else coupling

@@ -34,6 +34,18 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
     An agent keeps its signals as the bonds. A `local` sum of finite pictures gets bonds that do
     not depend on the size of an open grid. PEPOs add and scale, and an added number is that
     multiple of the identity.
+
+    Parameters
+    ----------
+    operator
+        An expression or an MPO.
+    grid
+        The sites, as a `Grid`.
+
+    Examples
+    --------
+    >>> am.PEPO(am.pattern("X*"), am.Grid("qubit", (3, 3)))
+    <PEPO: 3 × 3, bond 1>
     """
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
@@ -45,7 +57,15 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
 
     @classmethod
     def from_quimb(cls, grid: Chain, operator: Any) -> Self:
-        """From a quimb `PEPO`. It can be measured, but holds no list of terms for a solver."""
+        """From quimb. It can be measured, but holds no list of terms for a solver.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+        operator
+            quimb's `PEPO`, whose site (x, y) is (row, column).
+        """
         peps.require_no_fermions(grid)
         arrays, log_scale = quimb_networks.grid_tensors("PEPO", operator, grid)
         sites = []
@@ -109,7 +129,20 @@ class PEPO(ProjectedPairs[pepo.PEPO]):
 
 
 class PEPS(ProjectedPairs[peps.PEPS]):
-    """A projected entangled pair state, from an agent or any other expression of kets."""
+    """A projected entangled pair state.
+
+    Parameters
+    ----------
+    state
+        An agent, or any other expression of kets.
+    grid
+        The sites, as a `Grid`.
+
+    Examples
+    --------
+    >>> am.PEPS(am.pattern("|0>* + |1>*"), am.Grid("qubit", (2, 2)))
+    <PEPS: 2 × 2, bond 2>
+    """
 
     def __init__(self, state: Expression, grid: Chain) -> None:
         if not isinstance(state, Expression):
@@ -121,7 +154,15 @@ class PEPS(ProjectedPairs[peps.PEPS]):
 
     @classmethod
     def from_tensors(cls, grid: Chain, tensors: Iterable[ArrayLike]) -> Self:
-        """One array [up, left, right, down, basis state] for each site, row by row."""
+        """From its tensors.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+        tensors
+            An array [up, left, right, down, basis state] for each site, row by row.
+        """
         peps.require_no_fermions(grid)
         arrays = [finite_numbers(tensor, f"tensor {index}") for index, tensor in enumerate(tensors)]
         peps.require_fitting(grid, arrays)
@@ -129,7 +170,15 @@ class PEPS(ProjectedPairs[peps.PEPS]):
 
     @classmethod
     def from_quimb(cls, grid: Chain, state: Any) -> Self:
-        """From a quimb `PEPS`, whose site (x, y) is (row, column)."""
+        """From quimb.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+        state
+            quimb's `PEPS`, whose site (x, y) is (row, column).
+        """
         peps.require_no_fermions(grid)
         arrays, log_scale = quimb_networks.grid_tensors("PEPS", state, grid)
         peps.require_fitting(grid, arrays)
@@ -137,7 +186,19 @@ class PEPS(ProjectedPairs[peps.PEPS]):
 
     @classmethod
     def random(cls, grid: Chain, bond: int, *, seed: int = 0, dtype: type = float) -> Self:
-        """With normally distributed elements, `float` or `complex`."""
+        """A state with normally distributed elements.
+
+        Parameters
+        ----------
+        grid
+            The sites, as a `Grid`.
+        bond
+            The dimension of each link.
+        seed
+            The seed of the random numbers.
+        dtype
+            `float` or `complex`.
+        """
         peps.require_no_fermions(grid)
         bond = whole_number(bond, "bond", 1)
         dimensions = [site.dimension for site in grid.sites]
@@ -164,9 +225,24 @@ class PEPS(ProjectedPairs[peps.PEPS]):
     ) -> Estimate:
         """⟨O⟩/⟨1⟩ and the logarithm of the norm, each with an estimate of its error.
 
-        For a one-site pattern such as "Sz", the value and its error are [row, column] arrays.
-        Without `boundary_bond` the contraction is exact if that is cheap, and otherwise as
-        accurate as some seconds allow.
+        Parameters
+        ----------
+        operator
+            An expression, an MPO or a PEPO. For a profile, a one-site pattern such as `"Sz"`.
+        boundary_bond
+            The bond dimension of the boundary MPS. Without it the contraction is exact if that is
+            cheap, and otherwise as accurate as some seconds allow.
+
+        Returns
+        -------
+        Estimate
+            For a profile, its `value` and `error` are arrays [row, column].
+
+        Examples
+        --------
+        >>> state = am.pattern("|0>*").peps(am.Grid("qubit", (2, 2)))
+        >>> print(f"{state.expect(am.local('Z')).value:.3f}")
+        4.000
         """
         form: Terms | pepo.PEPO
         if isinstance(operator, str):
@@ -188,7 +264,14 @@ class PEPS(ProjectedPairs[peps.PEPS]):
         return found
 
     def normalize(self, *, boundary_bond: int | None = None) -> Self:
-        """The same state with norm 1, to the accuracy of the contraction."""
+        """The same state with norm 1, to the accuracy of the contraction.
+
+        Parameters
+        ----------
+        boundary_bond
+            The bond dimension of the boundary MPS. Without it the contraction is exact if that is
+            cheap, and otherwise as accurate as some seconds allow.
+        """
         log_norm = self.expect("I", boundary_bond=boundary_bond).log_norm
         return self._wrap(replace(self._core, log_scale=self._core.log_scale - log_norm))
 

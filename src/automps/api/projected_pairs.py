@@ -51,7 +51,13 @@ class ProjectedPairs(ABC, Wrapper[Core]):
         return quimb_networks.grid_network(kind, self.tensors(), self.grid.shape)
 
     def draw(self, path: FilePath | None = None) -> Picture:
-        """Boxes and lines, also saved to `path` if given."""
+        """A picture of boxes and lines.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        """
         grid, operator = self.grid, isinstance(self._core, pepo.PEPO)
         picture = draw_grid(grid.shape, self.bond, operator=operator, periodic=grid.periodic)
         return shown(picture, path)

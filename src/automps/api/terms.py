@@ -70,13 +70,29 @@ def terms(
 ) -> Expression:
     """A sum of terms. Factors multiply as written, in any order of sites, and may repeat a site.
 
-        terms("0.5 Sp0 Sm7")                                  # text, one term a line
-        terms([(0.5, "Sp0 Sm7"), (2, [("Sz", 1), ("Sz", 3)])])
-        terms(file="hamiltonian.txt")
-        terms("Sp Sm", sites=[[0, 7], [1, 3]], weights=[0.5, 2])  # in bulk, from arrays
+    A term that ends in `+ h.c.` also adds its adjoint, with the conjugate weight.
 
-    Weights in text may be formulas in `parameters`. A term that ends in `+ h.c.` also adds its
-    adjoint, with the conjugate weight.
+    Parameters
+    ----------
+    terms
+        Text with one term a line, or a list of terms. With `sites`, the operators' names.
+    file
+        A file of such text, in place of `terms`.
+    sites
+        For terms in bulk, an array [term, factor] of the sites that the operators act on.
+    weights
+        For terms in bulk, one number, or one for each row of `sites`.
+    parameters
+        The numbers and arrays that formulas name.
+
+    Examples
+    --------
+    >>> am.terms("0.5 Sp0 Sm7")
+    <1 terms>
+    >>> am.terms([(0.5, "Sp0 Sm7"), (2, [("Sz", 1), ("Sz", 3)])])
+    <2 terms>
+    >>> am.terms("Sp Sm", sites=[[0, 7], [1, 3]], weights=[0.5, 2])
+    <2 terms>
     """
     if (terms is None) == (file is None):
         raise AutompsError("give either the terms or a file of them.")

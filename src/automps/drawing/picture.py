@@ -22,9 +22,11 @@ class Picture:
     dot: str
 
     def svg(self) -> str:
+        """The picture as SVG text. It needs Graphviz."""
         return _render(self.dot, "-Tsvg").decode()
 
     def png(self) -> bytes:
+        """The content of a PNG file. It needs Graphviz."""
         return _render(self.dot, "-Tpng", "-Gdpi=144")
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:

@@ -32,9 +32,21 @@ Path = str | PathLike[str]
 
 
 class Model:
-    """A model file, given by its path or as a dictionary of its tables.
+    """A model file: sites, a Hamiltonian, and what to solve and measure.
 
-    Keyword arguments take the place of entries of `[parameters]`, as `--set` does.
+    Parameters
+    ----------
+    source
+        The file's path, or a dictionary of its tables.
+    **parameters
+        These take the place of entries of `[parameters]`, as `--set` does.
+
+    Examples
+    --------
+    >>> tables = {"sites": "qubit", "length": 4, "hamiltonian": {"local": "J Z Z"}}
+    >>> model = am.Model(tables | {"parameters": {"J": 1}}, J=2)
+    >>> round(model.solve().energy, 6)
+    -6.0
     """
 
     def __init__(self, source: Path | Mapping[str, Any], /, **parameters: object) -> None:
@@ -61,6 +73,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The entries of `[parameters]`, with any that were given in their place."""
         return dict(self._file.tables.parameters)
 
     @property
@@ -102,12 +115,23 @@ class Model:
         interrupt: Callable[[], bool] | None = None,
         **options: object,
     ) -> Iterator[Result]:
-        """The result after each pass. `options` take the place of keys of `[solve]`.
+        """Solve, and yield the result after each pass.
 
-        `out` is a file that gets a checkpoint after each pass, and `resume` one to continue
-        from. A run that is resumed without `out` goes on writing to the file that it came from.
-        Other writers of that file are refused from the first pass until the iterator ends, is
-        closed or is dropped.
+        Other writers of the checkpoint file are refused from the first pass until the iterator
+        ends, is closed or is dropped.
+
+        Parameters
+        ----------
+        out
+            A file that gets a checkpoint after each pass.
+        resume
+            A checkpoint to continue from. Without `out`, the run goes on writing to it.
+        overwrite
+            Replace `out` if it exists.
+        interrupt
+            Polled at each step. Once it is true, one last result is yielded.
+        **options
+            These take the place of keys of `[solve]`.
         """
         given = SolveTable.checked(options, "").model_dump(exclude_unset=True, exclude_none=True)
         checkpoints = Checkpoints(self._file, given, out=out, resume=resume, overwrite=overwrite)
@@ -128,12 +152,42 @@ class Model:
         overwrite: bool = False,
         **options: Any,
     ) -> Result:
-        """The lowest states: the last result of `sweeps`."""
+        """The lowest states: the last result of `sweeps`.
+
+        Parameters
+        ----------
+        out
+            A file that gets a checkpoint after each pass.
+        resume
+            A checkpoint to continue from. Without `out`, the run goes on writing to it.
+        overwrite
+            Replace `out` if it exists.
+        **options
+            These take the place of keys of `[solve]`.
+
+        Examples
+        --------
+        >>> model = am.Model({"sites": "qubit", "length": 4, "hamiltonian": {"local": "X"}})
+        >>> round(model.solve(bond=8).energy, 6)
+        -4.0
+        """
         results = self.sweeps(out=out, resume=resume, overwrite=overwrite, **options)
         return deque(results, maxlen=1)[0]._evaluated()
 
     def measure(self, state: MPS | PEPS) -> dict[str, Any]:
-        """What `[measure]` asks for, under the same keys."""
+        """What `[measure]` asks for, under the same keys.
+
+        Parameters
+        ----------
+        state
+            A state on the model's sites.
+
+        Examples
+        --------
+        >>> model = am.Model({"sites": "qubit", "length": 2, "measure": {"profiles": "Z"}})
+        >>> model.measure(am.MPS.product(model.chain, "01"))
+        {'profiles': {'Z': array([ 1., -1.])}}
+        """
         return self._measure(state, self._file.tables.solve.model_dump(exclude_none=True))
 
     def __repr__(self) -> str:

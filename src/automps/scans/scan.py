@@ -46,17 +46,45 @@ def scan(
     quiet: bool = False,
     **options: Any,
 ) -> list[dict[str, Any]]:
-    """Solve a model at each point of a grid, on Dask, and return a row for each point.
+    """Solve a model at each point of a grid, on Dask.
 
-    model: a `Model`, or the path or the tables of one.
-    vary: the values of some parameters, or of bond, boundary_bond or length: lists, or "0:2:21".
-    out: a CSV file that gets each row as it arrives. The points in it are not solved again.
-    scheduler: an address, or a Dask client or cluster. By default a local cluster of `workers`.
-    plot: a file for the curve or the phase diagram of `column`.
-    options: these take the place of keys of `[solve]`.
+    Parameters
+    ----------
+    model
+        A `Model`, or the path or the tables of one.
+    vary
+        The values of some parameters, or of bond, boundary_bond or length: lists, or `"0:2:21"`. A
+        repeated value counts once.
+    out
+        A CSV file that gets each row as it arrives. The points in it are not solved again.
+    overwrite
+        Start `out` and `plot` afresh if they exist.
+    scheduler
+        An address, or a Dask client or cluster. By default a local cluster.
+    workers
+        The number of workers of the local cluster.
+    plot
+        A file for the curve or the phase diagram of `column`.
+    column
+        The column to plot.
+    quiet
+        Show no progress.
+    **options
+        These take the place of keys of `[solve]`.
 
-    The rows follow the order of the values, the last name's fastest. A repeated value counts once.
-    A point that fails has its message under "error", and gives a warning.
+    Returns
+    -------
+    list of dict
+        A row for each point, in the order of the values, the last name's fastest. A point that
+        fails has its message under "error", and gives a warning.
+
+    Examples
+    --------
+    >>> model = {"sites": "qubit", "length": 4, "parameters": {"h": 1}}
+    >>> model["hamiltonian"] = {"local": "h X"}
+    >>> rows = am.scan(model, {"h": [1, 2]}, workers=1, quiet=True)
+    >>> [round(row["energy"], 6) for row in rows]
+    [-4.0, -8.0]
     """
     if not isinstance(model, Model | str | PathLike | Mapping):
         raise AutompsError(

@@ -21,8 +21,26 @@ _Value = TypeVar("_Value")
 class Site:
     """A local Hilbert space.
 
-    `parity` is 1 for each basis state that holds an odd number of fermions. `labels` gives
-    names to basis states, for kets such as `|up>`.
+    Parameters
+    ----------
+    name
+        What messages call this kind of site.
+    dimension
+        The number of basis states.
+    operators
+        Matrices by name. The identity `I` is always there.
+    charges
+        By name, each `Charge` that a chain of these sites may conserve.
+    parity
+        1 for each basis state that holds an odd number of fermions, and 0 for the others.
+    labels
+        Names for basis states, for kets such as `|up>`.
+
+    Examples
+    --------
+    >>> site = am.Site("rotor", 3, {"L": np.diag([-1, 0, 1])}, charges={"L": am.Charge([-1, 0, 1])})
+    >>> am.local("L L").mpo(am.Chain(site, 2, conserve={"L": 0})).sparse().shape
+    (3, 3)
     """
 
     def __init__(
@@ -86,7 +104,13 @@ class Site:
         return frozen(matrix)
 
     def with_operators(self, operators: Mapping[str, ArrayLike]) -> Site:
-        """The same site with more named operators. A name that is taken is refused."""
+        """The same site with more named operators. A name that is taken is refused.
+
+        Parameters
+        ----------
+        operators
+            Matrices by name.
+        """
         added = _named(operators, "operators")
         for name, matrix in added.items():
             if name in self.operators and not np.array_equal(matrix, self.operators[name]):
@@ -103,7 +127,13 @@ class Site:
         )
 
     def basis_state(self, label: str) -> int:
-        """The index that the `label` of a ket stands for."""
+        """The index of a basis state.
+
+        Parameters
+        ----------
+        label
+            What a ket holds, such as `"1"` or `"up"`.
+        """
         if label.isdecimal() and len(label) < 10 and int(label) < self.dimension:
             return int(label)
         if found := match_name(label, self.labels):
@@ -115,7 +145,13 @@ class Site:
         )
 
     def operator(self, name: str) -> Array:
-        """The matrix of a named operator, or of `|a><b|`."""
+        """The matrix of an operator.
+
+        Parameters
+        ----------
+        name
+            Its name, or `|a><b|`.
+        """
         if element := re.fullmatch(r"\|([^|<>]*)><([^|<>]*)\|", name):
             matrix = np.zeros((self.dimension, self.dimension))
             matrix[self.basis_state(element[1].strip()), self.basis_state(element[2].strip())] = 1
@@ -127,7 +163,13 @@ class Site:
         )
 
     def is_odd(self, matrix: Array) -> bool:
-        """Whether an operator on this site changes the fermion parity."""
+        """Whether an operator on this site changes the fermion parity.
+
+        Parameters
+        ----------
+        matrix
+            The operator.
+        """
         return bool(matrix[self.parity[:, None] != self.parity].any())
 
     def __repr__(self) -> str:

@@ -17,8 +17,21 @@ MAX_CHARGE = 10**9
 class Charge:
     """What each basis state of a site carries of one conserved quantity.
 
-    `values` are integers that add over sites, modulo `modulus` if that is not 0. Users see them
-    multiplied by `unit` (0.5 for Sz) or, for a `sign` such as parity, as (−1) to that power.
+    Parameters
+    ----------
+    values
+        An integer for each basis state. They add over sites.
+    modulus
+        0 for U(1), or n for Z_n.
+    unit
+        Users see the integers multiplied by this, which is 0.5 for Sz.
+    sign
+        Users see (−1) to the power of the integer, as for a parity. It needs `modulus=2`.
+
+    Examples
+    --------
+    >>> am.Charge([1, -1], unit=0.5)
+    Charge(values=(1, -1), modulus=0, unit=0.5, sign=False)
     """
 
     values: Sequence[int]
