@@ -1,4 +1,7 @@
-"""The weighted automaton, as data."""
+"""The weighted automaton (Q, Σ, W, α, Ω), as data.
+
+Source: Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
+"""
 
 import cmath
 from collections.abc import Iterable
@@ -57,7 +60,7 @@ class Edge(NamedTuple):
 
 
 class Proviso(NamedTuple):
-    """Something that was taken on trust without sites, for `provisos.py` to check on them.
+    """A deferred check: an assumption that `provisos.py` verifies once the sites are known.
 
     One of kind "letter" only says that the alphabet holds a letter which may be on no edge.
     """
@@ -149,7 +152,7 @@ class Automaton:
 
 
 def end_vectors(automaton: Automaton) -> tuple[Array, Array]:
-    """The paper's α and Ω."""
+    """The boundary vectors α and Ω."""
     initial, final = np.zeros((2, len(automaton.states)), complex)
     for state, value in automaton.initial:
         initial[state] += value
@@ -159,7 +162,7 @@ def end_vectors(automaton: Automaton) -> tuple[Array, Array]:
 
 
 def letters_without_edges(letters: Iterable[Letter], automaton: Automaton) -> list[Proviso]:
-    """What keeps `letters` in the automaton's alphabet, over which its complement is taken."""
+    """Provisos that keep `letters` in the alphabet, over which the complement is taken."""
     on_edges = set(automaton.alphabet)
     return [Proviso("letter", str(letter)) for letter in letters if letter not in on_edges]
 
@@ -203,7 +206,7 @@ def require_bare_kets(*automata: Automaton) -> None:
         )
 
 
-def told_apart(names: Iterable[str]) -> tuple[str, ...]:
+def unique_names(names: Iterable[str]) -> tuple[str, ...]:
     """The names, with a number added to each repeat. Empty names stay empty."""
     listed = list(names)
     taken, copies = set(listed), dict[str, int]()

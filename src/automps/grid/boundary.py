@@ -1,6 +1,8 @@
 """The boundary: all the rows on one side of a cut, as a matrix product state.
 
-With its anchor in column c, a boundary reads
+This is the boundary-MPS method of Verstraete and Cirac, arXiv:cond-mat/0407066, with variational
+fitting. A term's anchor is the column of its first factor (see `comb.py`). With its anchor in
+column c, a boundary reads
 
     BEFORE ─ … ─ BEFORE ─ block at c ─ AFTER ─ … ─ AFTER
 
@@ -79,8 +81,8 @@ def absorbed(boundary: Boundary, pairs: Sequence[Pair], row: Row, bond: int) -> 
 class _Sweep:
     """One pass along a row that finds the isometries on one `side` of the anchor.
 
-    `carried` keeps what was pushed over each site, for a sweep the other way to fit to. Whatever
-    has passed its anchor goes on as a random sketch, so that far anchors have their say as well.
+    `carried` keeps what was pushed over each site, for a sweep the other way to fit to. Channels
+    past their anchor are carried on as a random sketch, so that distant anchors enter the fit too.
     """
 
     def __init__(
@@ -102,7 +104,7 @@ class _Sweep:
                 break
             own = {right: matrix for (right, down), matrix in carried.items() if down == side}
             if opposite is None:
-                isometry, complete = sampled_columns(_guide(own, carried), bond)
+                isometry, complete = sampled_columns(_initial_target(own, carried), bond)
             else:
                 isometry, complete = dominant_columns(_coupling(own, opposite[column + 1]), bond)
             self.exact &= complete
@@ -130,11 +132,11 @@ def _coupling(own: Blocks, ahead: _Carried) -> Coupling:
     return [(own[signal], groups) for signal, groups in fars.items()]
 
 
-def _guide(own: Blocks, carried: _Carried) -> Array:
+def _initial_target(own: Blocks, carried: _Carried) -> Array:
     """What to fit while nothing is known of the rest of the row.
 
-    The old anchor blocks carry the old Schmidt weights. The rest come faintly behind, so that
-    nothing is lost while there is room.
+    The old anchor blocks carry the old Schmidt weights. The other blocks get a small weight, so
+        that they are kept as long as the bond has room for them.
     """
     anchored = [matrix for (_, down), matrix in carried.items() if down not in (BEFORE, AFTER)]
     return np.hstack([*anchored, *(1e-4 * matrix for matrix in own.values())])

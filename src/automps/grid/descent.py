@@ -1,4 +1,7 @@
-"""Limited-memory BFGS on all sites at once, preconditioned by each site's norm matrix."""
+"""Limited-memory BFGS on all sites at once, preconditioned by each site's norm matrix.
+
+Source: Nocedal, Math. Comp. 35, 773 (1980).
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -10,12 +13,12 @@ from automps.base.arrays import Array
 
 _MEMORY = 30
 _BACKTRACKS = 3
-_LONGEST_STEP = 0.3  # as a fraction of the length of all the sites together
+_LONGEST_STEP = 0.3  # as a fraction of the norm of all the sites together
 
 
 @dataclass(frozen=True)
 class Point:
-    """All sites as one vector, with what one pass over the environments says of them."""
+    """All sites as one vector, with the energy, the gradient and the preconditioner there."""
 
     position: Array
     energy: float
@@ -24,14 +27,14 @@ class Point:
 
 
 class Descent:
-    """Steps downhill from `point`, remembering the curvature that it has met."""
+    """L-BFGS from `point`, with a history of steps and of the changes in the gradient."""
 
     def __init__(self, evaluate: Callable[[Array], Point], start: Array) -> None:
         self._evaluate = evaluate
         self.point = evaluate(start)
         self._history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
 
-    def look_again(self) -> None:
+    def reevaluate(self) -> None:
         """Evaluate the present point afresh, after `evaluate` has become more accurate."""
         self.point = self._evaluate(self.point.position)
 
@@ -52,7 +55,7 @@ class Descent:
                     self._history.append((moved, turned))
                 self.point = trial
                 return True
-            # The least of the parabola through both energies and the slope.
+            # The minimum of the parabola through both energies and the slope.
             length *= max(0.1, -slope * length / (2 * (rise - slope * length)))
         return False
 

@@ -1,12 +1,13 @@
-"""The paper's cached recursion in two dimensions, O = L·A·B·R.
+"""The cached environments of a PEPS site.
 
           top boundary
     left ──── site ──── right
         bottom boundary
 
-The paper's L and R, for whole columns, are here the boundaries of whole rows, and its A and B
-the environments within a row. Each is built from its neighbour and kept until a site that it
-holds is replaced. A sweep along the rows so costs amortized O(1) contractions for each site.
+This is the recursion O = L·A·B·R of Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008), with
+rows in place of columns: L and R are the boundaries, and A and B the environments within a row.
+Each is built from its neighbour and kept until a site in it is replaced, so a sweep along the rows
+costs amortized O(1) contractions for each site.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -22,11 +23,11 @@ from automps.grid.transfer import (
     Pair,
     add,
     closed,
-    hole,
     joined,
     mirrored,
     pushed,
     rescaled,
+    site_environment,
 )
 
 
@@ -112,7 +113,7 @@ class Environments:
                 half = joined(turned.reshape(len(turned), -1), block, right_bond)
                 swapped = half.reshape(-1, len(turned), block.shape[3]).swapaxes(1, 2)
                 lower[edge.right, edge.down] = swapped.reshape(half.shape)
-            return hole(upper[edge.left, edge.up], lower[edge.right, edge.down])
+            return site_environment(upper[edge.left, edge.up], lower[edge.right, edge.down])
 
         norm = around(IDENTITY)
         edges = [

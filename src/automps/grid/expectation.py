@@ -27,9 +27,9 @@ from automps.grid.reading import ROUNDING, Errors, Reading, errors, read
 from automps.grid.terms import Terms
 from automps.grid.whole import is_small, read_whole
 
-# Left to itself, the boundary bond doubles until this accuracy or this many multiplications.
+# By default, the boundary bond doubles until this accuracy or this many multiplications.
 _ACCURACY, _WORK = 1e-9, 2e10
-_TELLING_BOND = 4  # halving a smaller bond than this says little, so look upward as well
+_MIN_HALVED_BOND = 4  # below this, halving gives a poor estimate, so try a larger bond too
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def expectation(
         # Rounding goes by the size of the terms, even where their values vanish.
         rounding = ROUNDING
         doubt = doubt + ROUNDING * (1 if by_site else sum(abs(w) for w, _ in form.products))
-    # An imaginary part that is within the error says nothing.
+    # An imaginary part smaller than the error is not significant.
     if np.all(np.abs(value.imag) <= np.minimum(10 * doubt, 1e-2 * size) + rounding):
         value = value.real
     value = scale * (value if by_site else value.item())
@@ -104,8 +104,8 @@ def _by_boundaries(
     while True:
         fine, coarse = readings(bond)
         error = errors(fine, coarse)
-        if bond < _TELLING_BOND and not fine.exact:
-            error = Errors._make(map(add, error, errors(fine, readings(_TELLING_BOND)[0])))
+        if bond < _MIN_HALVED_BOND and not fine.exact:
+            error = Errors._make(map(add, error, errors(fine, readings(_MIN_HALVED_BOND)[0])))
         wanted = _ACCURACY * np.abs(fine.values).sum()
         accurate = error.total <= wanted and error.log_norm <= _ACCURACY * len(bras)
         if boundary_bond or fine.exact or accurate or cost.work(2 * bond) > _WORK:

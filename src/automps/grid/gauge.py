@@ -1,8 +1,10 @@
 """A gauge in which boundaries compress well.
 
-Truncation weighs a bond by its plain length, so X·X⁻¹ on the bonds changes what is lost, though
-not the state. Belief propagation estimates how each bond looks from its two ends, and the gauge
-chosen makes both views the same diagonal matrix.
+Truncation uses the Euclidean norm on each bond, so X·X⁻¹ on the bonds changes the truncation error,
+though not the state. Belief propagation approximates the environment at each end of a bond by a
+message, and the gauge chosen makes both messages the same diagonal matrix.
+
+Source: Tindall and Fishman, SciPost Phys. 15, 222 (2023).
 """
 
 from collections.abc import Sequence
@@ -19,7 +21,7 @@ _FLOOR = 1e-6  # keeps each X invertible where a bond has states that one end ne
 
 
 def prepared(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
-    """Open, balanced and of unit length, with the logarithm of the scale taken out."""
+    """Open, balanced and of unit norm, with the logarithm of the scale taken out."""
     sites, given = normalized(sites)
     sites, moved = normalized(_balanced(opened(sites, shape), shape))
     return sites, given + moved

@@ -1,4 +1,7 @@
-"""The lowest PEPS: the simple update, sweeps of the one-site eigenproblem, then gradient steps."""
+"""The lowest PEPS: the simple update, sweeps of the one-site eigenproblem, then gradient steps.
+
+The sweeps are the variational method of Verstraete and Cirac, arXiv:cond-mat/0407066.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -12,7 +15,7 @@ from automps.base.errors import AutompsError
 from automps.grid.comb import Row, comb
 from automps.grid.cost import Cost
 from automps.grid.gauge import prepared
-from automps.grid.optimize import Landscape
+from automps.grid.optimize import Objective
 from automps.grid.peps import site_shapes
 from automps.grid.search import Checked, Search
 from automps.grid.simple_update import simple_update
@@ -20,7 +23,7 @@ from automps.grid.terms import Terms
 
 MAX_PASSES = 100
 _TOLERANCE = 1e-4
-# A grid so small that nothing is truncated may hold the exact state, so it is given a while.
+# A grid so small that nothing is truncated may hold the exact state, so it gets more passes.
 _EXACT_TOLERANCE, _EXACT_PASSES = 1e-10, 25
 _NOISE = 0.02
 
@@ -50,8 +53,8 @@ def passes(
         prepared(start, shape)[0] if start else simple_update(terms, shape, bond, random, interrupt)
     )
     if not start or [site.shape for site in sites] != shapes:
-        sites = _widened(sites, shapes, random)
-    search = Search(Landscape(edges, shapes), sites, bonds)
+        sites = _padded(sites, shapes, random)
+    search = Search(Objective(edges, shapes), sites, bonds)
     patience = _EXACT_PASSES if search.best.exact else 0
 
     def pause() -> None:
@@ -75,7 +78,7 @@ def passes(
 def _working_bonds(
     shapes: Sequence[tuple[int, ...]], edges: Sequence[Row], bond: int, boundary_bond: int | None
 ) -> list[int]:
-    """From a cheap one up to the cap. Left to itself, it stops short of what would not fit."""
+    """Boundary bonds from a small one up to the cap. By default, only those that fit in memory."""
     cost = Cost(shapes, shapes, edges, itemsize=16)
     cap = boundary_bond or max(32, 4 * bond**2)
     bonds = [min(cap, max(12, 7 * bond**2 // 4))]
@@ -88,7 +91,7 @@ def _working_bonds(
     return bonds
 
 
-def _widened(
+def _padded(
     sites: Sequence[Array], shapes: Sequence[tuple[int, ...]], random: np.random.Generator
 ) -> list[Array]:
     """Padded to their full shapes. Noise gives unused states a gradient, and breaks symmetry."""

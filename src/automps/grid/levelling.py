@@ -1,8 +1,9 @@
-"""Weights on the signals that spread a state's scale evenly over the grid.
+"""A diagonal gauge that spreads a state's scale evenly over the grid, as in matrix balancing.
 
-A boundary drops whatever is under rounding beside its largest part. If a branch of the state is
-faint in some rows and strong in others, it is lost before it has its turn. The diagonal gauge that
-makes the product of the sites' lengths least gives each branch the same share at every site.
+A boundary MPS loses components that are below the rounding error of its largest one. So a component
+of the state that is tiny in some rows and large in others would be lost before the rows where it
+matters. The diagonal gauge that minimizes the product of the site tensors' norms gives each
+component the same relative weight at every site. It is found by iteration with momentum.
 """
 
 from collections.abc import Sequence
@@ -15,11 +16,11 @@ from automps.grid.peps import normalized
 
 _MOMENTUM = 0.9
 _MAX_WORK = 1e8  # elements visited, over all rounds
-_FAINTEST = 1e-200
+_TINY = 1e-200
 
 
 def levelled(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
-    """The same state with sites of unit length, and the logarithm of the scale taken out."""
+    """The same state with tensors of unit norm, and the logarithm of the scale taken out."""
     sites, given = normalized(sites)
     legs = np.max([site.shape[:4] for site in sites], axis=0)
     weights = np.zeros((*shape, *legs))  # [row, column, up, left, right, down]
@@ -29,18 +30,18 @@ def levelled(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array
     # The logarithm of the factor on the weight of each signal that a site sends right, and down.
     right, down = np.zeros((*shape, legs[RIGHT])), np.zeros((*shape, legs[DOWN]))
     across, along = right, down
-    # What is left on each link adds up along a column, then over the sites on one side of a cut.
+    # The residual on each link adds up along a column, then over the sites on one side of a cut.
     settled = min(1e-2, 10 / max(shape) ** 3)
     for _ in range(min(50 * max(shape), int(_MAX_WORK / weights.size))):
-        pulls = _step(weights, RIGHT), _step(weights, DOWN)
-        if max(np.abs(pull).max() for pull in pulls) < settled:
+        updates = _step(weights, RIGHT), _step(weights, DOWN)
+        if max(np.abs(update).max() for update in updates) < settled:
             break
-        kept = _MOMENTUM * (np.vdot(pulls[0], across) + np.vdot(pulls[1], along) > 0)
+        kept = _MOMENTUM * (np.vdot(updates[0], across) + np.vdot(updates[1], along) > 0)
         across, along = (
-            (kept * a + b).clip(-8, 8) for a, b in zip((across, along), pulls, strict=True)
+            (kept * a + b).clip(-8, 8) for a, b in zip((across, along), updates, strict=True)
         )
         weights *= np.einsum("xyu,xyl,xyr,xyd->xyulrd", *_factors(across, along))
-        weights /= weights.sum(axis=(2, 3, 4, 5), keepdims=True) + _FAINTEST
+        weights /= weights.sum(axis=(2, 3, 4, 5), keepdims=True) + _TINY
         right, down = right + across, down + along
 
     logs, moved = _on_legs(right / 2, down / 2), 0.0
@@ -58,7 +59,7 @@ def _step(weights: Array, leg: int) -> Array:
     """Part of the way to where both ends of each link give a signal the same share."""
     near = np.einsum(weights, range(6), [0, 1, 2 + leg])
     far = np.roll(np.einsum(weights, range(6), [0, 1, 5 - leg]), -1, axis=3 - leg)
-    return np.asarray(np.log((far + _FAINTEST) / (near + _FAINTEST)) * (near * far > 0) / 5)
+    return np.asarray(np.log((far + _TINY) / (near + _TINY)) * (near * far > 0) / 5)
 
 
 def _on_legs(right: Array, down: Array) -> tuple[Array, ...]:

@@ -1,4 +1,4 @@
-"""A low product state, grown from one corner so that it has no domain walls or vortices."""
+"""A mean-field product state, grown from one corner to avoid domain walls and vortices."""
 
 from math import prod
 
@@ -25,7 +25,7 @@ def _attempt(
 ) -> tuple[float, list[Array]]:
     """Each site in turn takes the lowest state in its field. Sites not yet set are fully mixed.
 
-    A random field that fades away breaks ties, and lets order arise that the fields alone hide.
+    A random field that fades away breaks ties, and lets a symmetry break spontaneously.
     """
     means = {
         factor: np.trace(terms.matrices[factor[1]]).item() / terms.dimensions[factor[0]]

@@ -1,4 +1,4 @@
-"""The two moves that lower the energy of a PEPS, both from the same cached environments."""
+"""One-site sweeps and the energy gradient of a PEPS, both from the same cached environments."""
 
 from collections.abc import Callable, Iterator, Sequence
 from math import prod
@@ -15,8 +15,8 @@ _CUTOFF, _DAMPING = 1e-8, 1e-4
 _PRECONDITIONER_FLOOR = 1e-3
 
 
-class Landscape:
-    """The energy of the states of one shape, as seen through boundaries of a given bond.
+class Objective:
+    """The energy as a function of a PEPS's tensors, contracted at a given boundary bond.
 
     The terms that finish at each site are shifted by their last known mean, `local_energies`.
     Far terms then add nearly nothing to a site's H, and nor does their truncation error.

@@ -14,8 +14,8 @@ from automps.automata.agents.tiling import (
     RIGHT,
     UP,
     Tiling,
-    answered,
     neighbour,
+    pruned,
     signals_of,
 )
 from automps.automata.letter import Letter
@@ -81,7 +81,7 @@ def numbered(
     sizes: Sequence[tuple[int, int]],
 ) -> tuple[Rules, ...]:
     """Each link counts only the signals that it really carries. `sizes` is (bra, ket)."""
-    entries = answered(entries, lambda entry: entry[0], shape, traced)
+    entries = pruned(entries, lambda entry: entry[0], shape, traced)
     sites = []
     for site, listed in enumerate(entries):
         signals = np.array([legs for legs, _ in listed], np.int64).reshape(-1, 4)

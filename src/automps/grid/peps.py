@@ -27,13 +27,13 @@ class PEPS:
 
 
 def from_sites(grid: Chain, sites: Iterable[Array], log_scale: float = 0.0) -> PEPS:
-    """With each site's length moved into the scale, so that no product of them overflows."""
+    """With each tensor's norm moved into the scale, so that no product of them overflows."""
     units, log_lengths = normalized(sites)
     return PEPS(grid, tuple(frozen(real_if_exact(site)) for site in units), log_scale + log_lengths)
 
 
 def normalized(sites: Iterable[Array]) -> tuple[list[Array], float]:
-    """Sites of unit length, and the logarithm of the product of their lengths."""
+    """Tensors of unit norm, and the logarithm of the product of their norms."""
     units, log_scale = [], 0.0
     for site in sites:
         largest = np.abs(site).max() or 1.0

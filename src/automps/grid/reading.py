@@ -11,7 +11,7 @@ ROUNDING = 1e-14
 
 
 class Reading(NamedTuple):
-    """`values` are the terms that finish at each site, over the norm as that same site sees it.
+    """`values` are the terms that finish at each site, over the norm from that site's environments.
 
     So every site gives its own ln √⟨1⟩, and `spread` is their range. It is infinite if some norm
     is not positive.
@@ -41,11 +41,11 @@ class Errors(NamedTuple):
 
 
 def errors(fine: Reading, coarse: Reading) -> Errors:
-    """How far apart two readings are. A lucky cancellation between sites does not count."""
+    """How far two contractions differ, without letting the errors of different sites cancel."""
     if not np.isfinite(fine.spread + coarse.spread):
         return Errors(np.full(fine.values.shape, np.inf), np.inf, np.inf)
     change = fine.values - coarse.values
-    # A value is no surer than the norm under it.
+    # A value is divided by the norm, so it inherits the norm's relative error.
     floor = (ROUNDING + 2 * max(fine.spread, coarse.spread)) * np.abs(fine.values)
     typical = np.sqrt(np.mean(np.abs(change) ** 2))
     return Errors(

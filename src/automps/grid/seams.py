@@ -20,7 +20,7 @@ def opened_shapes(shapes: Sequence[Sequence[int]], shape: tuple[int, int]) -> li
 
 
 def opened(sites: Sequence[Array], shape: tuple[int, int]) -> list[Array]:
-    """The same network with open edges: each link round the back is led through the sites."""
+    """The same network with open edges: each periodic bond is routed through the sites."""
     rows, columns = shape
     sites = list(sites)
     for row in range(rows):

@@ -1,7 +1,7 @@
-"""Choosing the next move for a PEPS, and judging what it gave.
+"""The schedule of a PEPS optimization: one-site sweeps or L-BFGS steps, and the boundary bond.
 
-Moves work with as small a boundary bond as will do. Each is judged at twice that bond, and one
-that has only profited from truncation is thrown away.
+Each pass uses as small a boundary bond as it can. Its energy is then measured at twice that bond,
+and the pass is rejected if its gain was only an artefact of truncation.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,12 +15,12 @@ from automps.base.errors import AutompsError
 from automps.grid.descent import Descent
 from automps.grid.environments import Environments
 from automps.grid.gauge import prepared
-from automps.grid.optimize import Landscape
+from automps.grid.optimize import Objective
 from automps.grid.reading import ROUNDING, errors, read
 
 _STEPS = 10  # gradient steps in a pass
-_LEAST_CHECK = 8  # two boundaries narrower than this can be wrong alike
-_SWEEPS_PAY = 2e-3  # below this relative gain, gradient steps do better than another sweep
+_MIN_CHECK_BOND = 8  # two boundary bonds below this can agree and both be wrong
+_MIN_SWEEP_GAIN = 2e-3  # below this relative gain, gradient steps do better than another sweep
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Checked:
 class Search:
     """The best state so far. `bonds` are the working boundary bonds allowed, ascending."""
 
-    def __init__(self, landscape: Landscape, sites: Sequence[Array], bonds: Sequence[int]) -> None:
-        self._landscape, self._bonds = landscape, list(bonds)
+    def __init__(self, objective: Objective, sites: Sequence[Array], bonds: Sequence[int]) -> None:
+        self._objective, self._bonds = objective, list(bonds)
         self._descent: Descent | None = None
         self._sweeping, self._steps = True, _STEPS
         self._idle = 0  # moves in a row that gained too little
@@ -59,7 +59,7 @@ class Search:
 
     def advance(self, tolerance: float, pause: Callable[[], None]) -> bool:
         """Make one pass, and say whether there is nothing more to gain."""
-        self._landscape.local_energies, self._landscape.pause = self.best.local_energies, pause
+        self._objective.local_energies, self._objective.pause = self.best.local_energies, pause
         swept, before = self._sweeping, self.best
         found = self._checked(self._swept() if swept else self._descended())
         gain, enough = before.energy - found.energy, tolerance * before.size + ROUNDING
@@ -70,7 +70,7 @@ class Search:
             self.best = found
         if swept or not accepted:
             self._descent = None
-        self._sweeping = swept and accepted and gain > _SWEEPS_PAY * found.size
+        self._sweeping = swept and accepted and gain > _MIN_SWEEP_GAIN * found.size
 
         if found.error > max(0.3 * abs(gain), enough) or np.isinf(found.error):
             if self._widen():
@@ -92,16 +92,16 @@ class Search:
         return True
 
     def _swept(self) -> list[Array]:
-        return self._landscape.swept(self.best.sites, self._bonds[0])
+        return self._objective.swept(self.best.sites, self._bonds[0])
 
     def _descended(self) -> list[Array]:
         if self._descent is None:
-            start = self._landscape.packed(self.best.sites)
-            self._descent = Descent(lambda at: self._landscape.point(at, self._bonds[0]), start)
+            start = self._objective.packed(self.best.sites)
+            self._descent = Descent(lambda at: self._objective.point(at, self._bonds[0]), start)
         for _ in range(self._steps):
             if not self._descent.step():
                 break
-        return self._landscape.unpacked(self._descent.point.position)
+        return self._objective.unpacked(self._descent.point.position)
 
     def _widen(self) -> bool:
         if len(self._bonds) == 1:
@@ -109,18 +109,18 @@ class Search:
         del self._bonds[0]
         self.best = self._checked(self.best.sites)
         if self._descent:
-            self._descent.look_again()
+            self._descent.reevaluate()
         return True
 
     def _checked(self, sites: Sequence[Array]) -> Checked:
-        landscape = self._landscape
-        sites, _ = prepared(sites, landscape.shape)
-        make = partial(Environments, sites, landscape.comb, pause=landscape.pause)
+        objective = self._objective
+        sites, _ = prepared(sites, objective.shape)
+        make = partial(Environments, sites, objective.comb, pause=objective.pause)
         coarse = read(make(self._bonds[0]))
-        fine = coarse if coarse.exact else read(make(max(_LEAST_CHECK, 2 * self._bonds[0])))
+        fine = coarse if coarse.exact else read(make(max(_MIN_CHECK_BOND, 2 * self._bonds[0])))
         if np.isinf(fine.spread + coarse.spread):
-            return Checked(sites, 0.0, np.inf, np.inf, np.zeros(landscape.shape), exact=False)
-        # The two are contracted apart, so their difference already shows the coarse one's faults.
+            return Checked(sites, 0.0, np.inf, np.inf, np.zeros(objective.shape), exact=False)
+        # The two contractions are independent, so their difference shows the coarse one's error.
         error = errors(fine, coarse._replace(spread=0.0)).total
         local = fine.values.real
         return Checked(sites, fine.log_norm, float(local.sum()), error, local, coarse.exact)

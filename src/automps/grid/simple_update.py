@@ -1,6 +1,9 @@
-"""A cheap start: imaginary time, with a weight on each bond standing in for the environment.
+"""The simple update: imaginary-time evolution, with bond weights in place of the environment.
 
-Terms on two neighbours act as gates. Every other term acts through its mean field.
+Terms on two neighbours act as gates. Every other term acts through its mean field. The result is a
+cheap starting state.
+
+Source: Jiang, Weng and Xiang, Phys. Rev. Lett. 101, 090603 (2008).
 """
 
 from collections.abc import Callable

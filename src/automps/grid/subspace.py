@@ -1,4 +1,7 @@
-"""The dominant column space of a matrix, by a randomized range finder."""
+"""The dominant column space of a matrix, by a randomized range finder.
+
+Source: Halko, Martinsson and Tropp, SIAM Review 53, 217 (2011).
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache

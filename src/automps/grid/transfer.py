@@ -91,7 +91,7 @@ def closed(carried: Array, bottom: Array) -> Array:
     return np.asarray(bottom.reshape(len(carried), -1).T @ carried)
 
 
-def hole(upper_left: Array, lower_right: Array) -> Array:
+def site_environment(upper_left: Array, lower_right: Array) -> Array:
     """All but the site, as a matrix [bra (up, left, right, down), ket (the same)].
 
     Both halves come from `joined`; the second has had its top and bottom exchanged.
@@ -110,7 +110,7 @@ def add(sums: dict[_Key, Array], key: _Key, part: Array) -> None:
 
 
 def rescaled(blocks: Mapping[int, Array], by: int) -> tuple[Blocks, float]:
-    """The blocks divided by the length of one of them, and the logarithm of that length."""
+    """The blocks divided by the norm of one of them, and the logarithm of that norm."""
     length = float(np.linalg.norm(blocks[by]))
     if length == 0:
         return dict(blocks), -np.inf

@@ -1,7 +1,7 @@
 """Measuring a small state through its whole vector.
 
-One layer costs the square root of two, which on a small torus is the difference between an exact
-answer and a rough one.
+Contracting the ket alone costs the square root of contracting bra and ket together. On a small
+torus, that makes an exact answer affordable.
 """
 
 from collections.abc import Sequence

@@ -8,6 +8,8 @@
 
 A picture's weight is the sum, over all ways of giving each site a rule so that neighbours agree
 on the signal between them, of the product of the rules' weights.
+
+Source: Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
 """
 
 from collections import defaultdict
@@ -16,7 +18,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from automps.automata.automaton import told_apart
+from automps.automata.automaton import unique_names
 from automps.automata.letter import Letter
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
@@ -37,10 +39,11 @@ class Rule(NamedTuple):
 class Agent:
     """The arrays give a weight for each signal.
 
-    `initial` weighs what enters at the top and left, and `final` what leaves at the bottom and
-    right, except that the bottom-right site answers to `corner`. Under the trace closure, what
-    leaves in a periodic direction comes back in instead. `scale` weighs, once, the signal that the
-    bottom-right site sends right; it lets each part of a sum have a factor of its own.
+    `initial` weights the signals that enter at the top and left, and `final` those that leave at
+    the bottom and right. The bottom-right site uses `corner` in place of `final`. Under the trace
+    closure, a signal that leaves in a periodic direction enters again on the other side. `scale`
+    is one more weight on the signal that the bottom-right site sends right, which lets each part
+    of a sum have its own coefficient.
     """
 
     signals: tuple[str, ...]
@@ -83,7 +86,7 @@ def union(first: Agent, second: Agent) -> Agent:
     )
     vectors = (np.concatenate(pair) for pair in zip(_vectors(first), _vectors(second), strict=True))
     initial, final, corner, scale = vectors
-    signals = told_apart([*first.signals, *second.signals])
+    signals = unique_names([*first.signals, *second.signals])
     return Agent(signals, (*first.rules, *moved), initial, final, corner, scale, first.closure)
 
 
@@ -119,12 +122,12 @@ def intersection(first: Agent, second: Agent) -> Agent:
     ones, others = np.array(list(pairs)).T
     vectors = (a[ones] * b[others] for a, b in zip(_vectors(first), _vectors(second), strict=True))
     initial, final, corner, scale = vectors
-    signals = told_apart([f"{first.signals[a]} & {second.signals[b]}" for a, b in pairs])
+    signals = unique_names([f"{first.signals[a]} & {second.signals[b]}" for a, b in pairs])
     return Agent(signals, rules, initial, final, corner, scale, first.closure)
 
 
 def _keys(agent: Agent) -> dict[Letter, str]:
-    """Case does not count in a name, but an agent with both spellings may mean two letters."""
+    """Names are compared ignoring case, but an agent with both spellings may mean two letters."""
     spellings: dict[str, str] = {}
     for letter in agent.alphabet:
         if (other := spellings.setdefault(letter.key, str(letter))) != str(letter):

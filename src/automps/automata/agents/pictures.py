@@ -1,9 +1,10 @@
 """Finite pictures compiled to an agent's rules.
 
 Each row of a picture passes what it has read to the right, and the last column passes it down.
-The bottom-right cell so knows the whole picture, and gives it its weight. As in the paper's agent
-for four X, it then sends a boundary right and down. Boundaries cannot cross, so there is just one
-picture, and the corner of the grid tells whether there was any.
+The bottom-right cell thus knows the whole picture, and applies its weight. It then sends a
+boundary signal right and down. No rule lets two boundaries cross, so the grid holds at most one
+picture, and the signal at the grid's corner says whether it holds one. This generalizes the
+four-X agent of Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
 
     X ─ X   ·            A signal names all the letters behind it. Pictures that begin
         │                alike share signals, and how many there are does not depend
@@ -44,7 +45,7 @@ class Step(NamedTuple, Generic[_Letter]):
 
 
 class Compiler(Generic[_Letter]):
-    """Numbers the signals of any number of pictures, across and down apart."""
+    """Numbers the signals of any number of pictures, horizontal and vertical ones separately."""
 
     def __init__(self) -> None:
         self._across: dict[Hashable, int] = {}

@@ -112,7 +112,7 @@ def _weights(
 
 
 def _require_no_misspelling(agent: Agent) -> None:
-    """A slip in a name would quietly switch its rule off."""
+    """A misspelt signal would silently disable its rule."""
     uses = Counter(s for rule in agent.rules for s in (rule.up, rule.left, rule.right, rule.down))
     common = {name.casefold(): name for k, name in enumerate(agent.signals) if uses[k] > 2}
     for k, name in enumerate(agent.signals):

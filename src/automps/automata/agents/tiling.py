@@ -59,10 +59,10 @@ def laid_out(
                 r._replace(weight=r.weight * weights[signals_of(r)[leg]].item()) for r in rules
             ]
         sites.append([rule for rule in rules if rule.weight])
-    return Tiling(shape, traced, tuple(map(tuple, answered(sites, signals_of, shape, traced))))
+    return Tiling(shape, traced, tuple(map(tuple, pruned(sites, signals_of, shape, traced))))
 
 
-def answered(
+def pruned(
     sites: Sequence[Sequence[_Item]],
     legs: Callable[[_Item], Sequence[int]],
     shape: tuple[int, int],

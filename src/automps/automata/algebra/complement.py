@@ -1,4 +1,7 @@
-"""The complement of a language, by the subset construction."""
+"""The complement of a language, by the subset construction.
+
+Source: Rabin and Scott, IBM J. Res. Dev. 3, 114 (1959).
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -6,7 +9,7 @@ from dataclasses import replace
 from automps.automata.algebra.minimize import minimize
 from automps.automata.algebra.rational import opened
 from automps.automata.algebra.trim import trim
-from automps.automata.automaton import Automaton, Edge, Weight, require_within_limits, told_apart
+from automps.automata.automaton import Automaton, Edge, Weight, require_within_limits, unique_names
 from automps.automata.letter import Letter
 from automps.base.errors import AutompsError
 
@@ -61,7 +64,7 @@ def complement(automaton: Automaton, alphabet: Sequence[Letter]) -> Automaton:
         require_within_limits(len(subsets), len(edges))
     names = ("+".join(automaton.states[s] for s, _ in members) or "other" for members in subsets)
     result = trim(Automaton(tuple(names), tuple(edges), ((0, 1.0),), tuple(final)))
-    return replace(result, states=told_apart(result.states))
+    return replace(result, states=unique_names(result.states))
 
 
 def _rounded(members: Subset) -> tuple[tuple[int, str], ...]:

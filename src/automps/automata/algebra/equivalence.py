@@ -1,10 +1,13 @@
-"""Whether two automata agree on the words of every length (Tzeng's algorithm)."""
+"""Whether two automata agree on the words of every length (Tzeng's algorithm).
+
+Source: Tzeng, SIAM J. Comput. 21, 216 (1992).
+"""
 
 import cmath
 
 from automps.automata.algebra.rational import opened, scale, union
 from automps.automata.algebra.span import Span
-from automps.automata.algebra.trim import merge_twins, trim
+from automps.automata.algebra.trim import merge_equal, trim
 from automps.automata.algebra.words import weight_of
 from automps.automata.automaton import Automaton
 from automps.automata.letter import Letter
@@ -16,7 +19,7 @@ def witness(first: Automaton, second: Automaton) -> tuple[Letter, ...] | None:
 
     Their difference is zero on all words if it is zero on those that span its forward vectors.
     """
-    halves = (merge_twins(trim(opened(half))) for half in (first, scale(second, -1.0)))
+    halves = (merge_equal(trim(opened(half))) for half in (first, scale(second, -1.0)))
     difference = union(*halves)
     by_position = any(edge.weight.formulas for edge in difference.edges)
     span, undecided = Span(difference), False

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from automps.automata.algebra.rational import opened
-from automps.automata.automaton import Automaton, Edge, Weight, require_within_limits, told_apart
+from automps.automata.automaton import Automaton, Edge, Weight, require_within_limits, unique_names
 from automps.automata.formula import Formula, Step, Table
 from automps.automata.letter import Letter, parities
 from automps.automata.mark import Mark
@@ -35,7 +35,7 @@ class Grading:
     def split(self, automaton: Automaton) -> tuple[Automaton, list[int]]:
         """An equivalent automaton, and the parity of every word that leads to each of its states.
 
-        An edge's letter is then odd just if the parities at its two ends differ.
+        An edge's letter is then odd exactly when the parities at its two ends differ.
         """
         variants = {letter: self.variants(letter) for letter in automaton.alphabet}
         if not any(parity for listed in variants.values() for parity, _ in listed):
@@ -54,7 +54,7 @@ class Grading:
                     edges.append(Edge(source, edge.letter, index[pair], weight, edge.mark))
         require_within_limits(len(pairs), len(edges))
         graded = Automaton(
-            told_apart(automaton.states[state] for state, _ in pairs),
+            unique_names(automaton.states[state] for state, _ in pairs),
             tuple(edges),
             tuple((index[state, 0], value) for state, value in automaton.initial),
             tuple((n, w) for (state, _), n in index.items() for w in automaton.accepting[state]),

@@ -1,4 +1,4 @@
-"""Whether a term of a pattern is its own adjoint."""
+"""Whether a term of a pattern is its own adjoint, by randomized polynomial identity testing."""
 
 import numpy as np
 

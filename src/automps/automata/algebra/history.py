@@ -1,8 +1,8 @@
-"""Applying the algebra without sites, in a way that can be done again on them.
+"""Recording operations on automata, so that their fermion signs can be redone on real sites.
 
 Adjoints, mirror images and products carry fermion signs, and only the sites can say which
-letters are odd. So `derive` goes by the letters' names and keeps a history from there on, and
-`replay` works through that history with the true parities.
+letters are odd. So `derive` guesses the parities from the letters' names and records each
+operation, and `replay` repeats the recorded operations with the true parities.
 """
 
 from collections.abc import Callable, Sequence

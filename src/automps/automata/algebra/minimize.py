@@ -1,10 +1,13 @@
-"""Schützenberger's minimization: keep only what is reached, then only what is observed."""
+"""Schützenberger's minimization: restrict to the span of the forward, then the backward vectors.
+
+Source: Schützenberger, Information and Control 4, 245 (1961).
+"""
 
 import numpy as np
 
 from automps.automata.algebra.rational import opened, transposed
 from automps.automata.algebra.span import Span
-from automps.automata.algebra.trim import merge_twins, trim
+from automps.automata.algebra.trim import merge_equal, trim
 from automps.automata.automaton import Automaton, Edge, Weight
 
 
@@ -14,7 +17,7 @@ def minimize(automaton: Automaton) -> Automaton:
     That bound holds for open automata. A trace automaton that has fewer is kept as it is.
     """
     trimmed = trim(automaton)
-    least = merge_twins(opened(trimmed))
+    least = merge_equal(opened(trimmed))
     for _ in ("forward", "backward"):
         least = transposed(_reached_part(least))
     return least if len(least.states) < len(trimmed.states) else trimmed

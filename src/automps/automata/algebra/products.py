@@ -1,4 +1,4 @@
-"""Running two automata in step: intersection, and the operator product site by site."""
+"""The product construction on two automata: intersection, and the operator product site by site."""
 
 from collections.abc import Callable, Iterable
 
@@ -10,7 +10,7 @@ from automps.automata.automaton import (
     Edge,
     multiplied,
     require_within_limits,
-    told_apart,
+    unique_names,
 )
 from automps.automata.letter import Letter
 from automps.base.errors import AutompsError
@@ -18,7 +18,7 @@ from automps.base.errors import AutompsError
 MAX_FACTORS = 1024
 
 # Given a state of each automaton: the pairs of edges that go together, their letter and sign.
-Meeting = Callable[[int, int], Iterable[tuple[Edge, Edge, Letter, int]]]
+EdgePairs = Callable[[int, int], Iterable[tuple[Edge, Edge, Letter, int]]]
 
 
 def intersect(first: Automaton, second: Automaton) -> Automaton:
@@ -29,18 +29,18 @@ def intersect(first: Automaton, second: Automaton) -> Automaton:
     for edge in second.edges:
         by_name.setdefault((edge.source, keys[edge.letter], edge.weight.below), []).append(edge)
 
-    def meeting(one: int, other: int) -> Iterable[tuple[Edge, Edge, Letter, int]]:
+    def edge_pairs(one: int, other: int) -> Iterable[tuple[Edge, Edge, Letter, int]]:
         for edge in first.leaving[one]:
             for match in by_name.get((other, keys[edge.letter], edge.weight.below), ()):
                 yield edge, match, edge.letter, 1
 
-    return _in_step(first, second, meeting)
+    return _product(first, second, edge_pairs)
 
 
 def multiply(left: Automaton, right: Automaton, grading: Grading) -> Automaton:
     """The operator `left` times the operator or state `right`.
 
-    To reach its own site, each letter of `left` passes the earlier letters of `right`.
+    Fermion signs arise as each letter of `left` is commuted past the earlier letters of `right`.
     """
     if left.has_kets:
         raise AutompsError("only an operator can stand on the left of @, and this is a state.")
@@ -52,7 +52,7 @@ def multiply(left: Automaton, right: Automaton, grading: Grading) -> Automaton:
     if has_signs:
         left, right = graded_left, graded_right
 
-    def meeting(one: int, other: int) -> Iterable[tuple[Edge, Edge, Letter, int]]:
+    def edge_pairs(one: int, other: int) -> Iterable[tuple[Edge, Edge, Letter, int]]:
         for edge in left.leaving[one]:
             swaps = has_signs and right_parity[other] & (
                 left_parity[one] ^ left_parity[edge.target]
@@ -60,7 +60,7 @@ def multiply(left: Automaton, right: Automaton, grading: Grading) -> Automaton:
             for match in right.leaving[other]:
                 yield edge, match, edge.letter @ match.letter, -1 if swaps else 1
 
-    return _in_step(left, right, meeting)
+    return _product(left, right, edge_pairs)
 
 
 def _most_factors(automaton: Automaton) -> int:
@@ -71,14 +71,14 @@ def _closed_alike(first: Automaton, second: Automaton) -> tuple[Automaton, Autom
     return (first, second) if first.closure == second.closure else (opened(first), opened(second))
 
 
-def _in_step(first: Automaton, second: Automaton, meeting: Meeting) -> Automaton:
+def _product(first: Automaton, second: Automaton, edge_pairs: EdgePairs) -> Automaton:
     require_within_limits(len(first.initial) * len(second.initial), 0)
     starts = [((p, q), multiplied(a, b)) for p, a in first.initial for q, b in second.initial]
     pairs = list(dict.fromkeys(pair for pair, _ in starts))
     index = {pair: number for number, pair in enumerate(pairs)}
     edges: list[Edge] = []
     for source, (one, other) in enumerate(pairs):  # grows as pairs are found
-        for edge, match, letter, sign in meeting(one, other):
+        for edge, match, letter, sign in edge_pairs(one, other):
             pair = (edge.target, match.target)
             if index.setdefault(pair, len(pairs)) == len(pairs):
                 pairs.append(pair)
@@ -95,4 +95,4 @@ def _in_step(first: Automaton, second: Automaton, meeting: Meeting) -> Automaton
     ]
     names = (",".join(filter(None, (first.states[p], second.states[q]))) for p, q in pairs)
     initial = tuple((index[pair], value) for pair, value in starts)
-    return trim(Automaton(told_apart(names), tuple(edges), initial, tuple(final), first.closure))
+    return trim(Automaton(unique_names(names), tuple(edges), initial, tuple(final), first.closure))

@@ -1,7 +1,9 @@
 """The rational operations: sum, scaling, concatenation, repetition and star.
 
-No edge is ever empty. Where one automaton hands over to the next, its final states take copies
-of the next one's first edges, as in Glushkov's construction.
+There are no ε-transitions. Where one automaton is followed by another, its final states get copies
+of the other's first edges, as in Glushkov's construction.
+
+Source: Glushkov, Russian Math. Surveys 16(5), 1 (1961).
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,7 +16,7 @@ from automps.automata.automaton import (
     Weight,
     multiplied,
     require_within_limits,
-    told_apart,
+    unique_names,
 )
 from automps.automata.letter import Letter
 from automps.automata.mark import Mark
@@ -54,12 +56,12 @@ def union(*parts: Automaton) -> Automaton:
         initial += [(state + offset, value) for state, value in part.initial]
         final += [(state + offset, weight) for state, weight in part.final]
     closure = parts[0].closure if parts else "open"
-    return Automaton(told_apart(states), tuple(edges), tuple(initial), tuple(final), closure)
+    return Automaton(unique_names(states), tuple(edges), tuple(initial), tuple(final), closure)
 
 
 def concatenate(*parts: Automaton) -> Automaton:
     """A word of each part in turn."""
-    return _in_turn(parts, len(parts))
+    return _concatenations(parts, len(parts))
 
 
 def repeat(automaton: Automaton, least: int, most: int) -> Automaton:
@@ -70,8 +72,8 @@ def repeat(automaton: Automaton, least: int, most: int) -> Automaton:
     require_within_limits(1 + most * max(1, len(body.states)), edges)
     if least == 0:
         start = empty_word(name="start" if any(automaton.states) else "")
-        return _in_turn([start, *[automaton] * most], 1)
-    return _in_turn([automaton] * most, least)
+        return _concatenations([start, *[automaton] * most], 1)
+    return _concatenations([automaton] * most, least)
 
 
 def star(automaton: Automaton) -> Automaton:
@@ -86,7 +88,7 @@ def star(automaton: Automaton) -> Automaton:
     if not body.states:
         return empty_word(name="start" if any(automaton.states) else "")
     require_within_limits(0, len(body.edges) + len(body.final) * len(body.leaving[0]))
-    returning = _handing_over(body.final, body.leaving[0], 0)
+    returning = _joining_edges(body.final, body.leaving[0], 0)
     return replace(body, edges=(*body.edges, *returning), final=((0, _ONE), *body.final))
 
 
@@ -107,7 +109,7 @@ def opened(automaton: Automaton) -> Automaton:
         require_within_limits(len(states), len(edges))
         initial.append((new[start], value))
         final.append((new[start], _ONE))
-    return Automaton(told_apart(states), tuple(edges), tuple(initial), tuple(final))
+    return Automaton(unique_names(states), tuple(edges), tuple(initial), tuple(final))
 
 
 def transposed(automaton: Automaton) -> Automaton:
@@ -129,7 +131,7 @@ def with_one_start(automaton: Automaton) -> Automaton:
     name = "start" if any(names) else ""
     if replaces_one:
         name, names[starts[0]] = names[starts[0]], ""
-    *names, name = told_apart([*names, name])
+    *names, name = unique_names([*names, name])
     first = [edge.between(0, edge.target + 1) for edge in first_edges(automaton)]
     final = [(0, weight) for weight in empty_weights(automaton)]
     final += [(state + 1, weight) for state, weight in automaton.final]
@@ -181,7 +183,7 @@ def like_edges_added(automaton: Automaton) -> Automaton:
     return replace(automaton, edges=edges)
 
 
-def _in_turn(parts: Sequence[Automaton], least: int) -> Automaton:
+def _concatenations(parts: Sequence[Automaton], least: int) -> Automaton:
     """The sum of the concatenations of the first `least`, `least` + 1, … parts."""
     head = opened(parts[0])
     states, edges, final = list(head.states), list(head.edges), list(head.final)
@@ -195,11 +197,11 @@ def _in_turn(parts: Sequence[Automaton], least: int) -> Automaton:
         added = len(body.edges) + len(final) * (len(first) + len(empty))
         require_within_limits(offset + len(body.states), len(edges) + len(accepted) + added)
         states += body.states
-        edges += _handing_over(final, first, offset) + _shifted(body.edges, offset)
+        edges += _joining_edges(final, first, offset) + _shifted(body.edges, offset)
         final = [(state, weight.times(skip)) for state, weight in final for skip in empty]
         final += [(state + offset, weight) for state, weight in body.final]
     joined = trim(Automaton(tuple(states), tuple(edges), head.initial, (*accepted, *final)))
-    return replace(joined, states=told_apart(joined.states))
+    return replace(joined, states=unique_names(joined.states))
 
 
 def _as_sequel(part: Automaton) -> tuple[Automaton, list[Edge], list[Weight]]:
@@ -214,7 +216,7 @@ def _as_sequel(part: Automaton) -> tuple[Automaton, list[Edge], list[Weight]]:
     return body, first, empty_weights(part)
 
 
-def _handing_over(
+def _joining_edges(
     final: Iterable[tuple[int, Weight]], first: list[Edge], offset: int
 ) -> list[Edge]:
     return [

@@ -1,8 +1,10 @@
 """The space spanned by an automaton's forward vectors α·W(word), by Gaussian elimination.
 
 Weights of 1e-20 and 1e20 may stand side by side, so no threshold can tell zero from rounding.
-Instead every number is computed in several copies, all but the first disturbed a little at each
+Instead every number is computed in several copies, all but the first perturbed a little at each
 step, and it counts as zero when the copies do not agree on it (stochastic arithmetic).
+
+Source of that test: Vignes, Math. Comput. Simul. 35, 233 (1993).
 """
 
 from collections.abc import Iterator
@@ -15,9 +17,9 @@ from automps.base.arrays import Array, Indices, real_if_exact
 from automps.base.errors import AutompsError
 
 MAX_STATES = 3000
-# A thousand roundings wide, so that the copies do not land on the same number by luck.
-_DISTURBANCES = np.array([[0], [2e-13], [2e-13], [2e-13]])
-_COPIES = len(_DISTURBANCES)
+# About a thousand times the machine epsilon, so that the copies do not agree by chance.
+_PERTURBATIONS = np.array([[0], [2e-13], [2e-13], [2e-13]])
+_COPIES = len(_PERTURBATIONS)
 
 
 class Symbol(NamedTuple):
@@ -77,7 +79,7 @@ class Span:
 
     def output(self, vector: Array) -> complex:
         """The vector times the final weights."""
-        total = self._disturbed(vector * self.final).sum(axis=1, keepdims=True)
+        total = self._perturbed(vector * self.final).sum(axis=1, keepdims=True)
         value: complex = _flushed(total)[0, 0].item()
         return value
 
@@ -85,7 +87,7 @@ class Span:
         vector = np.zeros((_COPIES, self.size), self._dtype)
         if not len(states):
             return vector
-        terms = self._disturbed(terms * np.ones((_COPIES, 1)))
+        terms = self._perturbed(terms * np.ones((_COPIES, 1)))
         np.add.at(vector.T, states, terms.T)
         vector[:, states] = _flushed(vector[:, states])
         return vector
@@ -97,7 +99,7 @@ class Span:
         shares = vector[:, self.pivots]
         used = np.flatnonzero(shares[0])
         if len(used):
-            inside = np.einsum("ck,kcs->cs", self._disturbed(shares[:, used]), self._rows[used])
+            inside = np.einsum("ck,kcs->cs", self._perturbed(shares[:, used]), self._rows[used])
             vector = _flushed(vector - inside)
             vector[:, self.pivots] = 0
         if not np.isfinite(vector).all():
@@ -110,18 +112,18 @@ class Span:
         rows, columns = np.flatnonzero(self.basis[:, 0, pivot]), np.flatnonzero(vector[0])
         if len(rows):
             block = np.ix_(rows, np.arange(_COPIES), columns)
-            shares = self._disturbed(self._rows[rows, :, pivot, None])
+            shares = self._perturbed(self._rows[rows, :, pivot, None])
             self._rows[block] = _flushed(self._rows[block] - shares * vector[:, columns])
             self._rows[rows, :, pivot] = 0
         self._rows[len(self.pivots)] = vector
         self.pivots.append(pivot)
         return vector
 
-    def _disturbed(self, values: Array) -> Array:
+    def _perturbed(self, values: Array) -> Array:
         """Values [..., copy, any], with a relative error in every copy but the first."""
         error = self._random.random(values.shape) - 0.5
         error += np.copysign(0.5, error)
-        return np.asarray(values * (1 + error * _DISTURBANCES))
+        return np.asarray(values * (1 + error * _PERTURBATIONS))
 
 
 def _flushed(values: Array) -> Array:

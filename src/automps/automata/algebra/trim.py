@@ -39,7 +39,7 @@ def _keeping(automaton: Automaton, kept: Sequence[int]) -> Automaton:
     )
 
 
-def merge_twins(automaton: Automaton) -> Automaton:
+def merge_equal(automaton: Automaton) -> Automaton:
     """Merge the states of an open automaton that have the same edges out and final weights.
 
     One pass from the last state to the first is enough for the automata that patterns give,

@@ -12,9 +12,9 @@ from automps.spaces.lattice import Chain
 
 
 def require_spanning(automaton: Automaton, chain: Chain, *, open_only: bool = False) -> None:
-    """Refuse an operator pattern that ends before the chain does, or that misses a ring's seam.
+    """Refuse an operator pattern that ends before the chain does, or omits a ring's closing terms.
 
-    With `open_only`, every one on periodic sites is refused.
+    With `open_only`, every pattern on periodic sites is refused.
     """
     marks = [p.mark for p in automaton.provisos if p.kind == "whole chain" and p.mark]
     if not marks or automaton.has_kets:

@@ -14,7 +14,7 @@ from automps.base.errors import AutompsError
 MAX_LETTERS = 2_000_000
 _ROUNDING = 1e-15
 
-# A number and its power of two. On a long word, one walk may fall 1e300 behind another.
+# A number and its power of two. On a long word, two walks' weights may differ by over 1e300.
 Scaled = tuple[complex, int]
 Vector = dict[int, Scaled]
 # A word as (the word before its last letter, that letter), so that prefixes are shared.

@@ -1,4 +1,4 @@
-"""Automata that a user writes out: named edges, or the paper's tuple."""
+"""Automata that a user writes out: named edges, or the tuple (Q, Σ, W, α, Ω)."""
 
 import cmath
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -96,7 +96,7 @@ def from_edges(
 def from_tuple(
     states: Iterable[Hashable] | int, alphabet: Word, matrices: Any, initial: Any, final: Any
 ) -> Automaton:
-    """The paper's (Q, Σ, W, α, Ω). Without α and Ω it closes with the trace."""
+    """From states Q, letters Σ, matrices W and boundary vectors α and Ω, or else the trace."""
     names = _declared_states(states)
     letters = split_word(alphabet, ())
     if isinstance(matrices, Mapping):
@@ -180,12 +180,12 @@ def _declared_states(states: Iterable[Hashable] | int) -> list[str]:
 def _implied_states(
     rows: list[tuple[str, str, str, Any]], initial: Mapping[str, Any], final: Mapping[str, Any]
 ) -> list[str]:
-    """The states that the edges name. One with no way in or no way out is taken for a slip."""
+    """The states that the edges name. One with no way in or no way out is refused as a typo."""
     sources, targets = ({row[end]: None for row in rows} for end in (0, 2))
     names = [name for row in rows for name in (row[0], row[2])]
     names = list(dict.fromkeys([*(n for n in initial if n in sources or n in final), *names]))
     if not all(name in names for name in [*initial, *final]):
-        return names  # the caller refuses the unknown end, which is the likelier slip
+        return names  # the caller refuses the unknown end, which is the likelier mistake
     for number, (source, _, target, _) in enumerate(rows):
         if target not in sources and target not in final:
             name, flaw = target, "no edge leaves it and it is not final"

@@ -23,7 +23,7 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi}
 class Names:
     """A name is a parameter, a variable or a constant; failing that, it is an operator.
 
-    Only the sites can confirm an operator, so each use leaves a proviso.
+    Only the sites can confirm an operator, so each use records a deferred check (a `Proviso`).
     """
 
     def __init__(
@@ -118,8 +118,8 @@ class Names:
             )
         self._note(Proviso("exponent", name, token.mark))
 
-    def suspicions(self) -> str:
-        """Advice on the names so far that were probably meant the other way."""
+    def name_hints(self) -> str:
+        """Advice on names read as operators that were probably meant as numbers, or the reverse."""
         built_in = built_in_operators()
         for kind, name, *_ in self._used.values():
             is_built_in = name.startswith("|") or match_name(name, built_in)

@@ -19,7 +19,7 @@ Parameters = Mapping[str, object] | None
 
 
 class _Resolved(dict[str, Array]):
-    """Marks parameters that need no second look, as each weight of a long list would give them."""
+    """Parameters that are resolved already, so that each weight of a long list need not redo it."""
 
 
 def resolve_parameters(parameters: Parameters) -> dict[str, Array]:
@@ -47,7 +47,7 @@ def resolve_parameters(parameters: Parameters) -> dict[str, Array]:
         raise AutompsError(
             f"parameters are defined in a circle: {circle}. Give one of them a number."
         ) from None
-    # All names are there from the start, since even a later one makes 2j or 2D-3 doubtful.
+    # All names are there from the start, since even a later one makes 2j or 2D-3 ambiguous.
     resolved = _Resolved(dict.fromkeys(given, np.array(np.nan)))
     for name in order:
         with located(f'parameter "{name}"'):

@@ -81,4 +81,4 @@ def _with_advice_on(names: Names) -> Iterator[None]:
     try:
         yield
     except NumberOrLetterError as error:
-        raise AutompsError(f"{error}{names.suspicions()}") from None
+        raise AutompsError(f"{error}{names.name_hints()}") from None

@@ -9,7 +9,7 @@ from automps.automata.algebra.grading import Grading
 from automps.automata.algebra.history import derive
 from automps.automata.algebra.products import MAX_FACTORS, intersect, multiply
 from automps.automata.algebra.reflections import adjoint
-from automps.automata.algebra.trim import merge_twins
+from automps.automata.algebra.trim import merge_equal
 from automps.automata.automaton import Automaton, Proviso, Weight
 from automps.automata.formula import Formula
 from automps.automata.letter import IDENTITY, Letter
@@ -72,7 +72,7 @@ def whole_number(value: Value, role: str) -> int:
 
 def summed(terms: Sequence[Phrase], mark: Mark) -> Phrase:
     with _pointing_at(mark):
-        automaton = merge_twins(derive(rational.union, [term.automaton for term in terms]))
+        automaton = merge_equal(derive(rational.union, [term.automaton for term in terms]))
     return Phrase(
         automaton,
         mark,
@@ -188,7 +188,7 @@ def on_one_site(left: Phrase, right: Phrase, mark: Mark) -> Phrase:
                 "Give its factors names of their own, as operators of the site."
             )
         product = multiply(left.automaton, right.automaton, Grading(()))
-    return Phrase(rational.like_edges_added(merge_twins(product)), mark, right.kets, one_site=True)
+    return Phrase(rational.like_edges_added(merge_equal(product)), mark, right.kets, one_site=True)
 
 
 def raised(base: Phrase, power: int, mark: Mark, count: Callable[[Phrase], None]) -> Phrase:

@@ -1,4 +1,4 @@
-"""Bringing an automaton to its sites: the checks that had to wait, and the true fermion signs."""
+"""Binding an automaton to its sites: the deferred checks (provisos), and the true fermion signs."""
 
 from collections.abc import Sequence
 

@@ -20,7 +20,7 @@ Word = str | Iterable[str | int]
 
 
 def full_alphabet(automaton: Automaton) -> list[Letter]:
-    """The letters on its edges, and then those that have lost theirs."""
+    """The letters on its edges, and then those of its alphabet that are on no edge."""
     names = [proviso.name for proviso in automaton.provisos if proviso.kind == "letter"]
     letters = [*automaton.alphabet, *(parse_letters(name)[0][1] for name in names)]
     by_key: dict[str, Letter] = {}
@@ -30,7 +30,7 @@ def full_alphabet(automaton: Automaton) -> list[Letter]:
 
 
 def read_word(word: Word, automaton: Automaton) -> tuple[list[Letter], list[Proviso]]:
-    """The letters of "0110", "XXII", "Sp I Sm" or a list, and what their names take on trust."""
+    """The letters of "0110", "XXII", "Sp I Sm" or a list, and the deferred checks on names."""
     labels = split_word(word, [str(letter) for letter in automaton.alphabet])
     letters: dict[str, Letter] = {}
     provisos: list[Proviso] = []

@@ -35,7 +35,7 @@ def operator_diagram(
 ) -> Diagram:
     """Letters are the site's named operators where they fit, and otherwise `|a><b|`.
 
-    A diagram's letters are bare, so the Jordan–Wigner signs have to come out again. They depend
+    A diagram's letters carry no Jordan–Wigner strings, so those signs must be removed. They depend
     on the parity of the rest of the word, so with fermions each node is split in two by it.
     """
     copies = 2 if chain.has_fermions and closure == "open" else 1  # a trace has no odd letters
@@ -61,7 +61,7 @@ def operator_diagram(
 
 
 def _matrices(elements: Transitions, site: Site, copies: int) -> dict[tuple[int, int], Array]:
-    """The bare operator between each pair of nodes, which are (channel, parity of the rest)."""
+    """The operator, without signs, between each pair of nodes (channel, parity of the rest)."""
     matrices: dict[tuple[int, int], Array] = {}
     odd = site.parity[elements.bra] ^ site.parity[elements.ket]
     for rest in range(copies):

@@ -1,4 +1,7 @@
-"""The matrix degree of freedom: inserting X·X⁻¹ at a cut."""
+"""Gauge transformations: inserting X·X⁻¹ at a cut.
+
+This is the "matrix degree of freedom" of Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +27,7 @@ _MAX_CANCELLATION = 1e6
 
 
 def gauged(diagram: Diagram, cut: int, matrix: Array, inverse: Array | None = None) -> Diagram:
-    """Insert `matrix`·`inverse`. If that is not the identity, the walks must not notice."""
+    """Insert `matrix`·`inverse`. If that is not the identity, no word's weight may change."""
     width = diagram.widths[cut]
     if matrix.ndim != 2 or matrix.shape[0] != width or not matrix.size:
         raise AutompsError(
@@ -42,7 +45,7 @@ def gauged(diagram: Diagram, cut: int, matrix: Array, inverse: Array | None = No
         )
     change = matrix @ inverse - np.eye(width)
     change[abs(change) <= _ROUNDING * np.maximum(sizes, 1)] = 0
-    if change.any() and _is_noticed(diagram, cut, change):
+    if change.any() and _changes_a_word(diagram, cut, change):
         raise AutompsError(
             f"this gauge would change the state: X·X⁻¹ is not the identity, and the walks through "
             f"cut {cut} use what it drops. Use an X of rank {width}, or give another `inverse`."
@@ -114,7 +117,7 @@ def _new_names(taken: Sequence[str], number: int) -> list[str]:
     return list(islice((name for name in map(str, count()) if name not in taken), number))
 
 
-def _is_noticed(diagram: Diagram, cut: int, change: Array) -> bool:
+def _changes_a_word(diagram: Diagram, cut: int, change: Array) -> bool:
     """Whether any word gets a weight when `change` stands at the cut.
 
     The sum is compared with the walks that `change` touches, however small they are beside the

@@ -1,4 +1,7 @@
-"""Removing redundant nodes: contract two sites, and split them again by SVD."""
+"""Removing redundant nodes: contract two sites, and split them again by SVD.
+
+Source: Crosswhite and Bacon, Phys. Rev. A 78, 012356 (2008).
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def without_any_redundant(diagram: Diagram) -> Diagram:
 def without_redundant(diagram: Diagram, cut: int) -> Diagram:
     """The fewest nodes at one cut that keep the product of the two sites beside it.
 
-    Nodes are treated in groups that share neighbours, so a group with nothing to spare keeps its
+    Nodes are treated in groups that share neighbours, so a group with no redundant node keeps its
     edges and names.
     """
     width = diagram.widths[cut]

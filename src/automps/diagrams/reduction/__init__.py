@@ -1,1 +1,1 @@
-"""From a diagram to the least site tensors, and the checks that use it."""
+"""Exact compression of a diagram to a minimal MPO or MPS, and the checks that use it."""

@@ -38,7 +38,7 @@ class Elements(NamedTuple):
 
 
 class Share(NamedTuple):
-    """How much of an op a letter holds."""
+    """The coefficient of an op in a letter."""
 
     letter: int
     op: int

@@ -1,4 +1,4 @@
-"""What a solver demands of an operator."""
+"""The checks before a solve: the operator is Hermitian, even, and conserves the charges."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from automps.diagrams.reduction.heavy_terms import log2_of_large_element
 from automps.diagrams.transitions import Transitions
 from automps.spaces.lattice import Chain
 
-# A fault this far below the largest matrix element is the rounding of earlier factorizations.
+# A violation this far below the largest matrix element is the rounding of earlier factorizations.
 _ROUNDING = 1e-11
 
 

@@ -6,9 +6,11 @@ Each site's tensor is split by the start channel, the finished channel and the o
     ⎢ 0  A  B ⎥
     ⎣ 0  0  I ⎦
 
-The others' operators are made traceless on both sides. A sweep makes them orthonormal on the left,
-and the way back drops the least singular values. A last change of gauge makes the tensors sparse
-again. The norm is the Frobenius norm, and errors are relative to the operator less its constant.
+The operators of the other channels are made traceless on both sides. A sweep makes them orthonormal
+on the left, and the sweep back drops the smallest singular values. A last change of gauge makes the
+tensors sparse again. Errors are in the Frobenius norm, relative to the operator less its constant.
+
+This is compression in the regular form of Parker, Cao and Zaletel, Phys. Rev. B 102, 035147 (2020).
 """
 
 import math
@@ -123,7 +125,7 @@ def _finishing_weight(site: Blocks, sectors: Sectors) -> float:
 
 
 class _Truncation:
-    """Shares an allowed squared error among the cuts. What one leaves unspent goes to the rest."""
+    """Shares an allowed squared error among the cuts. Later cuts get what one does not use."""
 
     def __init__(self, allowed: float, cuts: int) -> None:
         self.allowed, self.cuts, self.dropped = allowed, cuts, 0.0

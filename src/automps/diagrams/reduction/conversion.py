@@ -59,7 +59,7 @@ def lettered_graph(diagram: Diagram, chain: Chain, is_state: bool, *, opened: bo
 
 
 def _without_rounding(letter: Letter, site: Site) -> Array:
-    """The letter's matrix, less what cancellation leaves in a product such as Sx@Sy."""
+    """The letter's matrix, without the rounding left by cancellation in a product such as Sx@Sy."""
     matrix = letter.matrix(site)
     if len(letter.factors) < 2 or letter.ket is not None:
         return matrix

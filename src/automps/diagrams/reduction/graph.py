@@ -1,4 +1,4 @@
-"""A diagram in numbers, as the sweeps of the reduction take and give it."""
+"""A diagram as numeric arrays: the input and output of the reduction's sweeps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -152,7 +152,7 @@ def _expand(
 def independent_from_right(graph: Graph, *, regauge: bool = False) -> dict[Total, Graph]:
     """The parts of each total charge that are not zero, each with independent right operators.
 
-    With `regauge`, nodes that are independent already give way to as many products of ops.
+    With `regauge`, even nodes that are independent already are replaced by as many products of ops.
     """
     mirrored = graph.mirrored()
     edges, channels, charges, cuts = sweep(mirrored, graph.basis, mirrored.finished, regauge)

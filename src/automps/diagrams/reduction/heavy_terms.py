@@ -1,4 +1,4 @@
-"""Finding a heavy term of a graph, to measure the graph by or to name in a message.
+"""Finding a term with a large coefficient, to estimate a graph's scale or to name in a message.
 
 Both searches are greedy, site by site. That cannot end in a term of weight zero, provided that
 the operators still to come are independent.

@@ -3,6 +3,10 @@
 A sweep from the right makes the operators right of each cut independent, and splits the whole by
 total charge. A sweep from the left then does the same for the other side, which leaves the rank.
 Fermion parity is one more charge throughout, and the signs go in at the very end.
+
+Dependent channels are found by Gaussian elimination, which keeps the tensors sparse. The method is
+Schützenberger's minimization (Information and Control 4, 245 (1961)), applied cut by cut. Compare
+the delinearization of Hubig, McCulloch and Schollwöck, Phys. Rev. B 95, 035129 (2017).
 """
 
 import math
@@ -31,7 +35,7 @@ from automps.diagrams.reduction.graph import (
 from automps.diagrams.transitions import Identities, Transitions
 from automps.spaces.lattice import Chain
 
-# A scale beyond 2 to this power goes to `log_scale`, so that its square is still a number.
+# A scale beyond 2 to this power goes to `log_scale`, so that its square does not overflow.
 _LARGEST_EXPONENT = 256
 
 
@@ -152,7 +156,7 @@ def _finish(swept: Swept | None, chain: Chain, *, add_signs: bool) -> Reduced:
 
 
 def _identities(swept: Swept) -> Identities | None:
-    """`site_tensors` puts the one first and the other last. An odd operator has signs on them."""
+    """The start channel is first and the finished one last. An odd operator has signs on them."""
     graph = swept.graph
     if not graph.basis.has_identity or swept.charges[-1, -1] or graph.finished[0]:
         return None

@@ -1,4 +1,4 @@
-"""Adding weights, without keeping what rounding leaves of those that cancel."""
+"""Sums of weights, set to exactly zero where the terms cancel to within rounding."""
 
 import numpy as np
 
