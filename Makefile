@@ -20,7 +20,7 @@ BUILD_INPUTS := pyproject.toml setup.py \
 export PIP_COMPILE := 0
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench pictures installs clean base tools
+.PHONY: run test lint docs bench pictures installs clean base tools
 
 run: base
 	$(BIN)/automps solve $(MODEL)
@@ -33,6 +33,10 @@ lint: tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/site. Any warning, such as a broken link, is an error.
+docs: tools
+	$(BIN)/mkdocs build --strict
 
 # About a quarter of an hour, on an idle machine. A miss does not stop the later scripts.
 # RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
