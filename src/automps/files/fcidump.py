@@ -12,6 +12,7 @@ from automps.files.fcidump_header import Header, LineError
 from automps.files.fcidump_partners import (
     AGREEMENT,
     AS_LISTED,
+    FOUR_FOLD,
     TRANSPOSED,
     once_each,
     partners_shown,
@@ -66,6 +67,7 @@ def _parse(text: str, constant: float | None, spin_orbitals: bool) -> Integrals:
         header.isym_style(),
         basis,
         is_hermitian=not (general_one or general_two),
+        is_four_fold=partners == FOUR_FOLD,
     )
 
 

@@ -60,6 +60,19 @@ def molecule_of(file: ModelFile) -> Molecule | None:
         return molecule(file.path(table.fcidump), **options)._at(place)
 
 
+def was_misread(file: ModelFile) -> bool:
+    """Whether earlier versions took this FCIDUMP file for another problem.
+
+    They gave every integral eight partners, and counted every ISYM from 1.
+    """
+    if (found := molecule_of(file)) is None:
+        return False
+    integrals, sector = found._integrals, found.chain.sector
+    irrep = sum(int(sector.get(f"irrep{bit}", 0)) << bit for bit in range(3))
+    counts_from_0 = file.tables.hamiltonian.irrep is None and irrep == integrals.symmetry != 0
+    return integrals.is_four_fold or counts_from_0
+
+
 def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
     """The sites and the sector. A molecule's chain gives the `default` for what is left out."""
     tables = file.tables

@@ -16,8 +16,10 @@ from automps.files.schema import ModelTable, SolveTable
 from automps.files.text import read_verbatim
 from automps.model.measure_sizes import AS_COLUMN, require_room
 from automps.model.model import Model
+from automps.model.parts import was_misread
 from automps.scans.points import CAPS, SIZES, Point
 from automps.scans.scratch import scratch_folder
+from automps.scans.sheet import READ_ANEW
 
 _RESOURCES = ("threads", "memory")  # they do not change a result
 
@@ -30,6 +32,7 @@ class Job:
     tables: dict[str, Any]
     files: dict[str, bytes]
     options: dict[str, Any]
+    was_misread: bool = False
 
     @contextmanager
     def model_at(self, point: Point) -> Iterator[Model]:
@@ -78,7 +81,8 @@ class Job:
         for name in varied:
             (tables if name in SIZES else tables["parameters"]).pop(name, None)
         as_floats = json.loads(json.dumps([sorted(varied), tables], default=str), parse_int=float)
-        return hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]
+        return digest + READ_ANEW * self.was_misread
 
 
 def job_of(file: ModelFile, given: Mapping[str, object]) -> Job:
@@ -92,7 +96,7 @@ def job_of(file: ModelFile, given: Mapping[str, object]) -> Job:
     options = file.tables.solve.model_dump(exclude_none=True)
     options |= SolveTable.checked(given, "").model_dump(exclude_unset=True, exclude_none=True)
     options = {key: value for key, value in options.items() if value is not False}
-    return Job(file.name, tables, files, with_defaults(options))
+    return Job(file.name, tables, files, with_defaults(options), was_misread(file))
 
 
 def _paths(tables: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:

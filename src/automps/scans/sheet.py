@@ -16,6 +16,7 @@ from automps.files.text import MAX_BYTES, read_verbatim
 from automps.scans.columns import RECORDS, SWITCHES, TRAILING, Row
 from automps.scans.points import SIZES
 
+READ_ANEW = "r"  # ends the digest of a model whose integrals earlier versions misread
 _DIGITS = 15  # all that a spreadsheet keeps
 _TEXTS = ("error", "version", *RECORDS)
 _WHOLE = (*SIZES, *TRAILING[:3])
@@ -104,6 +105,8 @@ def _require_same(records: Mapping[str, str], new_axes: set[str], origin: Origin
     elif then != now:
         had, has = (" ".join(sorted(own)) or "the default" for own in (then - now, now - then))
         cause = f"these rows have other settings or axes: {had} there, and {has} now."
+    elif records["model"] + READ_ANEW == origin.cells()["model"]:
+        cause = "these rows are wrong: the version that solved them misread the FCIDUMP file."
     elif records["model"] != origin.cells()["model"]:
         cause = "the model, a file that it names or the axes have changed since these rows."
     else:

@@ -39,6 +39,7 @@ class Integrals:
     isym_style: IsymStyle = "1 may be a placeholder"
     basis: Basis = "restricted"
     is_hermitian: bool = False
+    is_four_fold: bool = False  # as a file's listing showed, with no key to say so
 
     @property
     def per_site(self) -> int:
