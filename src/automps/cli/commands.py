@@ -15,6 +15,10 @@ from automps.files.schema import SolveTable
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 BAD_INPUT, OUR_FAULT = 2, 1
+_NO_THREAD = (
+    "The system would not start a thread that this command needs. Raise the limit on processes "
+    "or on memory."
+)
 
 
 @contextmanager
@@ -63,6 +67,8 @@ class _Commands(click.Group):
                 "Please report this. AUTOMPS_TRACEBACK=1 shows where it happened."
             )
             status = OUR_FAULT
+            if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+                message, status = _NO_THREAD, BAD_INPUT
         click.echo(message, err=True)
         ctx.exit(status)
 

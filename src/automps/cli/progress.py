@@ -33,7 +33,11 @@ class Progress:
 
     def __enter__(self) -> Self:
         if self._live:
-            self._live.start()
+            try:
+                self._live.start()
+            except RuntimeError:  # no thread is left for the live line, and the solve needs none
+                self._live.stop()
+                self._live = None
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:

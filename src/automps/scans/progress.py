@@ -41,7 +41,11 @@ class Progress:
         if self._done:
             self._say(f"{self._done} of {self._total} points are solved already.")
         if self._live:
-            self._live.start()
+            try:
+                self._live.start()
+            except RuntimeError:  # no thread can start: show the cursor again
+                self._live.stop()
+                raise
         return self
 
     def __exit__(self, *_: object) -> None:
