@@ -103,6 +103,10 @@ CASES = {
     "Site": (lambda s: am.local("Q").mpo(am.Chain(s, 2)).dense(), lambda: CHAIN.sites[0]),
     "Charge": (lambda charge: charge, lambda: am.Charge([0, 1], modulus=2)),
     "MPO": (solved, hamiltonian),
+    "LinearOperator": (
+        lambda linear: (linear @ np.arange(20), linear.H @ np.arange(20)),
+        lambda: am.local("1j Sp Sm").mpo(CHAIN).linear_operator(),
+    ),
     "MPS": (
         lambda state: (state.expect(hamiltonian()), state.entropy(), state.tensors()),
         lambda: am.MPS.random(CHAIN, 4),

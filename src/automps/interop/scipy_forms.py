@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ class _Pairs(NamedTuple):
 
 
 _ROW, _COLUMN, _BRA_NODE, _KET_NODE, _ORIGIN = range(5)
+_Link = tuple[int, int, Any, Any]  # the bra's node, the ket's node, the left and right matrices
 
 
 class _Halves(NamedTuple):
@@ -83,22 +85,26 @@ def linear_operator(operator: MPO, basis: SectorBasis) -> "LinearOperator[Any]":
     places = [first[:, None] + np.arange(n) for first, n in zip(firsts, widths, strict=True)]
     terms = list(_link_matrices(halves, firsts, widths))
     dtype = np.result_type(*{site.value.dtype for site in sites})
-
-    def applied(vector: Array, adjoint: bool = False) -> Array:
-        vector = np.asarray(vector, np.result_type(dtype, vector.dtype)).ravel()
-        blocks = [vector[place] for place in places]
-        sums = [np.zeros_like(block) for block in blocks]
-        for bra, ket, left, right in terms:
-            if adjoint:
-                bra, ket, left, right = ket, bra, left.T.conj(), right.T.conj()
-            sums[bra] += left @ blocks[ket] @ right.T
-        result = np.empty_like(vector)
-        for place, block in zip(places, sums, strict=True):
-            result[place] = block
-        return result
-
+    forward, backward = (partial(_applied, places, terms, dtype, flag) for flag in (False, True))
     shape = len(basis), len(basis)
-    return LinearOperator(shape, matvec=applied, rmatvec=lambda v: applied(v, True), dtype=dtype)
+    return LinearOperator(shape, matvec=forward, rmatvec=backward, dtype=dtype)
+
+
+def _applied(
+    places: list[Indices], terms: list[_Link], dtype: np.dtype, adjoint: bool, vector: Array
+) -> Array:
+    """The operator or its adjoint times a vector. A closure would not pickle."""
+    vector = np.asarray(vector, np.result_type(dtype, vector.dtype)).ravel()
+    blocks = [vector[place] for place in places]
+    sums = [np.zeros_like(block) for block in blocks]
+    for bra, ket, left, right in terms:
+        if adjoint:
+            bra, ket, left, right = ket, bra, left.T.conj(), right.T.conj()
+        sums[bra] += left @ blocks[ket] @ right.T
+    result = np.empty_like(vector)
+    for place, block in zip(places, sums, strict=True):
+        result[place] = block
+    return result
 
 
 def _scaled_sites(operator: MPO) -> list[Transitions]:
@@ -184,10 +190,7 @@ def _halves(sites: list[Transitions], basis: SectorBasis) -> _Halves:
     return _Halves(cut, _Pairs(by_link, labels), right)
 
 
-def _link_matrices(
-    halves: _Halves, firsts: list[Indices], widths: list[int]
-) -> Iterator[tuple[int, int, Any, Any]]:
-    """(bra's node, ket's node, left matrix, right matrix) for each link."""
+def _link_matrices(halves: _Halves, firsts: list[Indices], widths: list[int]) -> Iterator[_Link]:
     _, left, right = halves
     by_link = left.values.tocsc()
     for theirs in _groups(right.labels[_ORIGIN]):
