@@ -219,3 +219,33 @@ def test_labels_matter_only_on_request(tmp_path, header, message):
     assert len(read(tmp_path, header + body()).chain) == 4
     with pytest.raises(am.AutompsError, match=message):
         read(tmp_path, header + body(), point_group=True)
+
+
+@pytest.mark.parametrize("option", ["start", "resume"])
+def test_a_start_of_another_irrep_is_refused_with_both_irreps(option):
+    one, two = symmetric_integrals([0, 0, 1, 2])
+    given = {"one_body": one, "two_body": two, "labels": [1, 1, 2, 3], "electrons": 4}
+    first, second = (am.molecule(**given, point_group=True, irrep=irrep) for irrep in (2, 3))
+    earlier = am.dmrg(first.mpo(first.chain))
+    message = r"state has irrep = 2 and the sector irrep = 3 \(1 and 2 if.*state's own sector"
+    with pytest.raises(am.AutompsError, match=message):
+        am.dmrg(
+            second.mpo(second.chain), **{option: earlier.state if option == "start" else earlier}
+        )
+
+
+def test_a_checkpoint_of_another_sector_is_refused_with_both_sectors(tmp_path):
+    (tmp_path / "dump").write_text(HEADER + "-1 1 2 0 0\n0.5 3 3 0 0\n1 4 4 0 0\n0 0 0 0 0\n")
+
+    def model(irrep, conserve=None, **more):
+        part = {"fcidump": str(tmp_path / "dump"), "point_group": True, "irrep": irrep, **more}
+        return am.Model({"hamiltonian": part} | ({"conserve": conserve} if conserve else {}))
+
+    model(2).solve(out=tmp_path / "run.h5")
+    for other, message in [
+        (model(3), "has irrep = 2 and the sector irrep = 3.*without --resume"),
+        (model(2, {"Sz": 1}), "has N = 4, Sz = 0.*sector is N = 4, Sz = 1.*without --resume"),
+        (model(2, local="N"), "To start from its state"),
+    ]:
+        with pytest.raises(am.AutompsError, match=message):
+            other.solve(resume=tmp_path / "run.h5")

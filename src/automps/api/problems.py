@@ -17,7 +17,7 @@ from automps.grid.seams import opened
 from automps.grid.terms import Terms
 from automps.mps import mpo, mps
 from automps.spaces.lattice import Chain, require_same
-from automps.spaces.sectors import sector_charge, sector_text, shown_sector
+from automps.spaces.sectors import sector_charge, sector_mismatch, shown_sector
 
 
 def chain_operator(hamiltonian: object) -> mpo.MPO:
@@ -49,8 +49,9 @@ def charge_of(
     for total in own:
         if (total != charge).any():
             raise AutompsError(
-                f"the state to start from has {sector_text(chain, total)}, "
-                f"but the sector is {sector_text(chain, charge)}."
+                f"the state to start from {sector_mismatch(chain, total, charge)} "
+                "A solve cannot change a conserved charge. Ask for the state's own sector, or "
+                "solve without that state (no `start`, `resume` or [state])."
             )
     return charge
 

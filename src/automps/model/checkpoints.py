@@ -9,14 +9,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from automps.algorithms.sweep.result import Result
 from automps.api.dmrg import DEFAULT_BOND
+from automps.api.mps import MPS
 from automps.api.storage import load_run, save_run
 from automps.base.errors import AutompsError
 from automps.files.atomic import require_new, require_writable
 from automps.files.lock import InUseError, locked
 from automps.files.model_file import ModelFile
 from automps.files.storage.runs import Origin
+from automps.model.parts import chain_of, molecule_of
+from automps.spaces.sectors import sector_charge, sector_mismatch, shown_sector
 
 _CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed")
 _STAMP_BYTES = 2**16
@@ -110,8 +115,23 @@ class Checkpoints:
                 held = f" It had {name} = {origin.parameters.get(name)}." * (name != key)
                 raise AutompsError(
                     f"{self.resumed}: this run is of another model: `{key}` differs.{held[:200]} "
-                    "To start from its state, name it under [state] as `file`."
+                    + self._way_on()
                 )
+
+    def _way_on(self) -> str:
+        """The state of another model's run can be a start, unless it is in another sector."""
+        if self.earlier is not None and isinstance(state := self.earlier.state, MPS):
+            molecule = molecule_of(self._file)
+            chain = chain_of(self._file, molecule.chain if molecule else None)
+            if chain == state.chain:
+                held = np.array(state._core.charge, np.int64)
+                wanted = sector_charge(chain, shown_sector(chain, held) | chain.sector)
+                if (held != wanted).any():
+                    return (
+                        f"Its state {sector_mismatch(chain, held, wanted)} "
+                        "Ask for the state's own sector, or start a new run without --resume."
+                    )
+        return "To start from its state, name it under [state] as `file`."
 
     def _carried_over(self, origin: Origin) -> dict[str, Any]:
         """The earlier run's options, except where the model file has been edited since."""

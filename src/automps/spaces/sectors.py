@@ -43,6 +43,22 @@ def sector_text(chain: Chain, total: Indices) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in shown_sector(chain, total).items())
 
 
+def sector_mismatch(chain: Chain, held: Indices, wanted: Indices) -> str:
+    """The end of a sentence about a state that has one total charge, where another is wanted."""
+    text = f"has {sector_text(chain, held)}, but the sector is {sector_text(chain, wanted)}."
+    # A molecule's user chose one irrep, and the chain holds each of its bits as a charge.
+    ours, theirs = (
+        sum(int(shown_sector(chain, total).get(f"irrep{bit}", 0)) << bit for bit in range(3))
+        for total in (held, wanted)
+    )
+    if chain.orbitals and ours != theirs:
+        text += (
+            f" So the state has irrep = {ours + 1} and the sector irrep = {theirs + 1} "
+            f"({ours} and {theirs} if the orbitals' labels count from 0)."
+        )
+    return text
+
+
 def _integer(name: str, charge: Charge, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e15:
         raise AutompsError(f"the sector's {name} must be a finite number, not {value!r}.")
