@@ -97,6 +97,10 @@ def test_an_empty_sum_is_zero(empty):
         ("1 + 0.5 X0", "a constant and a weight"),
         ("X0 X1 + Z0", "a line of its own"),
         ("Sp0 Sm1 + Z0 + h.c.", "a line of its own"),
+        *[
+            (line, 'Did you mean "h.c."')
+            for line in ["Sp0 Sm2 + hc", "2 (Sp0 Sm2 - HC)", "Sp0 Sm2 +hc", "Sp0 + c.c."]
+        ],
         ("+ h.c.", "adjoint of one term"),
         ("Sp0 + h.c. + h.c.", "adjoint of one term"),
         ("Sp0 + h.c. + Z1", "adjoint of one term"),
@@ -126,6 +130,7 @@ def test_a_bad_line_is_refused_with_the_file_and_line(tmp_path, line, message):
     ("arguments", "message"),
     [
         ({"terms": "X X", "sites": [[0, 1, 2]]}, "2 columns"),
+        ({"terms": "Sp Sm + hc", "sites": [[0, 1]]}, 'Did you mean "h.c."'),
         ({"terms": "X X", "sites": [[0, 1.5]]}, "whole numbers"),
         ({"terms": "X X", "sites": [[0, 1]], "weights": [1, 2]}, "one for each"),
         ({"terms": "X", "sites": [0, 1], "weights": [1, np.inf]}, r"not finite at \[1\]"),

@@ -11,7 +11,7 @@ from automps.base.arrays import finite_numbers, is_integer
 from automps.base.errors import AutompsError
 from automps.base.typeset import plain
 from automps.diagrams.sources.term_list import TermList
-from automps.files.terms import ONE_NUMBER, TermReader
+from automps.files.terms import ONE_NUMBER, TermReader, conjugate_advice
 
 
 def read_list(reader: TermReader, terms: Iterable[Any]) -> None:
@@ -30,6 +30,8 @@ def bulk_terms(operators: object, sites: ArrayLike | None, weights: ArrayLike | 
         raise AutompsError(
             'terms in bulk need operators and sites: terms("Sp Sm", sites=[[0, 7]], weights=[2]).'
         )
+    if advice := conjugate_advice(written := " ".join(names)):
+        raise AutompsError(f'cannot read "{written}". {advice}')
     table = finite_numbers(sites, "sites")
     if table.ndim == 1 and (len(names) == 1 or not table.size):
         table = table.reshape(-1, len(names))

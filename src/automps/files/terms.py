@@ -50,6 +50,7 @@ _COORDINATES = re.compile(
 )
 ONE_NUMBER = "A site is one number, which on a grid is row × columns + column."
 _ANY_HC = re.compile(rf"\b{_HC}(?!\w)")
+_MISSPELT_HC = re.compile(r"[-+]\s*(h\s?c\.?|c\.\s?c\.?)[\s)]*$", re.IGNORECASE)
 _LONGEST_LINE = 1_000_000
 _LARGEST_SITE = 10**15
 _Term = tuple[str, list[tuple[int, int]]]  # the text of the weight, and the factors
@@ -249,6 +250,7 @@ class TermReader:
             advice = _NO_POWERS if _POWER.search(line) else _FORM
             if "+" in rest or "-" in rest:
                 advice = "Give each term a line of its own."
+            advice = conjugate_advice(line) or advice
             raise AutompsError(f'cannot read "{_excerpt(line)}". {advice}')
         return written, factors[::-1]
 
@@ -296,6 +298,12 @@ def split_conjugate(operators: str) -> tuple[str, int]:
     """Text such as `Sp Sm + h.c.` without that ending, and the ending's sign or else 0."""
     found = _CONJUGATED.fullmatch(" ".join(operators.split()))
     return (found[1], int(f"{found[2]}1")) if found and not found[3] else (operators, 0)
+
+
+def conjugate_advice(text: str) -> str | None:
+    """The correction, if the text ends in something like `+ hc`."""
+    found = _MISSPELT_HC.search(text)
+    return f'Did you mean "h.c." in place of "{found[1]}"?' if found else None
 
 
 def _is_sum(weight: str) -> bool:
