@@ -98,6 +98,22 @@ def test_entropy_spectrum_and_amplitudes(chain, rng):
         assert amplitude == pytest.approx(v[index] * state.norm())
 
 
+def test_an_amplitude_outside_the_sector_is_zero():
+    state = am.MPS.random(am.Chain("spin-1/2", 4, conserve={"Sz": 0}), 4)
+    amplitudes = [state.amplitude(bits) for bits in itertools.product((0, 1), repeat=4)]
+    assert_allclose(amplitudes, state.dense(), atol=1e-14)
+    assert np.count_nonzero(amplitudes) == 6
+
+
+def test_an_amplitude_keeps_a_walk_that_falls_far_behind_another():
+    """Halfway the two walks differ by 2^2000, and in the end each weighs 1."""
+    falling = np.diag([2.0**100, 2.0**-100])[:, None, :] * np.ones((1, 2, 1))
+    tensors = [falling] * 10 + [falling[::-1, :, ::-1]] * 10
+    ends = np.ones((1, 2, 2)), np.ones((2, 2, 1))
+    state = am.MPS.from_tensors(am.Chain("qubit", 22), [ends[0], *tensors, ends[1]])
+    assert state.amplitude("01" * 11) == pytest.approx(2)
+
+
 @given(chains(), seeds)
 def test_samples_follow_the_squared_amplitudes(chain, rng):
     state, v = random_state(chain, rng)

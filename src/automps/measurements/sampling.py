@@ -1,30 +1,27 @@
 """Single amplitudes, and exact samples from their squares."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from automps.base.arrays import Array, Indices
-from automps.mps.elements import sum_of_walks
+from automps.mps.elements import walked_on, walks_total
 from automps.mps.mps import MPS
-from automps.mps.vectorized import elements_of_state
 
 _BATCH = 4096
 
 
 def amplitude(state: MPS, configuration: Sequence[int]) -> tuple[complex, float]:
     """⟨configuration|state⟩, as a number and the logarithm of a factor on it."""
-    state, sites = state.opened(), []
-    for tensor, chosen in zip(state.sites, configuration, strict=True):
-        data = np.zeros_like(tensor.data)
-        for (_, letter, _, view), (*_, block) in zip(
-            tensor.blocks(data), tensor.blocks(), strict=True
-        ):
-            if letter == chosen:
-                view[...] = block
-        sites.append(tensor.with_data(data))
-    return sum_of_walks(elements_of_state(replace(state, sites=tuple(sites))), state.log_scale)
+    values, exponents, sector = np.ones(1), np.zeros(1, np.int64), 0
+    for tensor, chosen in zip(state.opened().sites, configuration, strict=True):
+        # The configuration fixes the charge at every cut, so one block of each site counts.
+        onward = {(near, letter): (far, block) for near, letter, far, block in tensor.blocks()}
+        if (sector, chosen) not in onward:
+            return 0.0, 0.0
+        sector, block = onward[sector, chosen]
+        values, exponents = walked_on(values, exponents, block)
+    return walks_total(values, exponents, state.log_scale)
 
 
 def samples(state: MPS, count: int, generator: np.random.Generator) -> Indices:

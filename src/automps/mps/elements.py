@@ -15,6 +15,7 @@ from automps.spaces.sectors import sector_text
 
 Sites = tuple[Transitions, ...]
 _CANCELLED, _CANCELLED_WALKS = 1e-15, 1e-14
+_NO_WALK = np.int64(-(2**40))  # the exponent of a channel that nothing reaches
 
 
 def mixed_sectors(chain: Chain, first: Sequence[int], second: Sequence[int]) -> AutompsError:
@@ -106,11 +107,25 @@ def sum_of_walks(sites: Iterable[Transitions], log_scale: float) -> tuple[comple
     values, exponents = np.ones(1), np.zeros(1, np.int64)
     for site in sites:
         terms, count = values[site.source] * site.value, len(site.target_charges)
-        before, top = exponents[site.source], np.full(count, -(2**40))
+        before, top = exponents[site.source], np.full(count, _NO_WALK)
         np.maximum.at(top, site.target[terms != 0], (before + np.frexp(abs(terms))[1])[terms != 0])
         values, exponents = np.zeros(count, terms.dtype), top
         np.add.at(values, site.target, terms * np.exp2(np.minimum(before - top[site.target], 1023)))
         values[abs(values) <= _CANCELLED_WALKS] = 0
+    return walks_total(values, exponents, log_scale)
+
+
+def walked_on(values: Array, exponents: Indices, matrix: Array) -> tuple[Array, Indices]:
+    """One step of `sum_of_walks` through a dense matrix: values × 2^exponents, times the matrix."""
+    terms, before = values[:, None] * matrix, exponents[:, None]
+    top = (before + np.frexp(abs(terms))[1]).max(axis=0, where=terms != 0, initial=_NO_WALK)
+    values = (terms * np.exp2(np.minimum(before - top, 1023))).sum(axis=0)
+    values[abs(values) <= _CANCELLED_WALKS] = 0
+    return values, top
+
+
+def walks_total(values: Array, exponents: Indices, log_scale: float) -> tuple[complex, float]:
+    """What the one channel of the last cut holds, and the logarithm of a factor on it."""
     value, exponent = values.item(), exponents.item()
     if not value:
         return 0.0, 0.0
