@@ -34,7 +34,10 @@ def canonical(state: MPS, center: int = 0) -> MPS:
     """
     state, last = state.opened(), len(state.sites) - 1
     dtype, log_scale = state.dtype, state.log_scale
-    tensors = Tensors(site.with_data(site.data.astype(dtype, copy=False)) for site in state.sites)
+    tensors = Tensors(
+        site if site.data.dtype == dtype else site.with_data(site.data.astype(dtype))
+        for site in state.sites
+    )
     if center and log_scale > -math.inf:
         log_scale += _orthonormalize(tensors, 0, last, RIGHTWARD)
     if (center < last or not center) and log_scale > -math.inf:
