@@ -1,1 +1,1 @@
-"""Block-sparse tensors, contraction plans, factorizations and eigensolvers."""
+"""Block-sparse tensors, contraction plans and factorizations."""

@@ -1,4 +1,4 @@
-"""⟨ψ|O|ψ⟩ as a network of the paper's transfer matrices, one for each factor of the state."""
+"""⟨ψ|O|ψ⟩ as a network of transfer matrices, one for each factor of the state."""
 
 from collections.abc import Hashable, Sequence
 
