@@ -51,4 +51,4 @@ def test_annotations_are_short_to_read():
         parameters = inspect.signature(function).parameters.values()
         return max(map(len, map(str, parameters)), default=0)
 
-    assert [name for name, function in FUNCTIONS.items() if longest(function) > 300] == []
+    assert [name for name, function in FUNCTIONS.items() if longest(function) > 100] == []

@@ -117,7 +117,7 @@ CASES = {
     "Network": (lambda item: item.dense(), network),
     "Model": (model_answers, lambda: am.Model(TABLES)),
     "Result": (
-        lambda result: (result.verdict, result.energies, [s.dense() for s in result.states]),
+        lambda r: (r.verdict, r.energies, tuple(r.energy_errors), [s.dense() for s in r.states]),
         lambda: am.dmrg(hamiltonian(), states=2),
         lambda: am.dmrg(am.local("Z Z + X").pepo(GRID), ansatz="peps", bond=1),
         lambda: am.dmrg(am.local("Z Z + X").mpo(am.Chain("qubit", 4)), ansatz="ring", bond=2),
@@ -127,6 +127,7 @@ CASES = {
     "AutompsWarning": (str, lambda: am.AutompsWarning("doubt")),
     "Pass": (repr, lambda: am.dmrg(hamiltonian()).passes[0]),
     "Evidence": (repr, lambda: am.dmrg(hamiltonian()).evidence[0]),
+    "SearchRecord": (astuple, lambda: am.SearchRecord("random", 3, 1)),
     "Extrapolation": (lambda fit: (fit.energy, fit.bonds), extrapolation),
     "Estimate": (astuple, lambda: am.PEPS.random(GRID, 2).expect("Z")),
     "Optimized": (

@@ -9,18 +9,18 @@ import argparse
 import math
 import time
 from collections.abc import Callable
+from types import SimpleNamespace
 
 import numpy as np
 from common import THREADS, Targets, model_tables
 
 import automps as am
 from automps.algorithms.dmrg.eigenproblem import Minimizer
-from automps.algorithms.dmrg.scaled import Scaled
+from automps.algorithms.dmrg.problem import Problem
 from automps.algorithms.sweep.center import prepared
 from automps.algorithms.sweep.parameters import SweepParameters
 from automps.algorithms.sweep.sweep import sweep
 from automps.blocks.threads import on_threads
-from automps.environments.spill import Budget
 from automps.mps.random import random_state
 from automps.spaces.sectors import sector_charge
 
@@ -37,7 +37,10 @@ def pass_timer(hamiltonian: am.MPO, bond: int) -> Callable[[], float]:
     """A function that makes one more pass at this bond, and returns its seconds."""
     chain, rng = hamiltonian.chain, np.random.default_rng(0)
     state = prepared(random_state(chain, sector_charge(chain), bond, rng), bond, np.float64)
-    center = Minimizer(Scaled(hamiltonian._core).operator, state, [], Budget(math.inf), rng)
+    request = SimpleNamespace(
+        hamiltonian=hamiltonian._core, control=None, memory=math.inf, seed=0, search="off"
+    )
+    center = Minimizer(Problem(request), state)
     parameters = SweepParameters(bond=bond, cutoff=0, expansion=0.15, matvecs=4)
 
     def one_pass() -> float:
@@ -73,15 +76,11 @@ def with_bond(bond: int, repeats: int) -> None:
 def small_step(targets: Targets, case: str, repeats: int) -> None:
     hamiltonian = hamiltonian_of(case)
 
-    def step(with_searches: bool) -> float:
-        began = time.perf_counter()
-        result = am.dmrg(hamiltonian, bond=SMALL_BOND, threads=THREADS)
-        seconds = time.perf_counter() - began if with_searches else result.passes[-1].seconds
-        return 1e3 * seconds / (len(result.passes) * len(hamiltonian.chain))
+    def step() -> float:
+        passes = am.dmrg(hamiltonian, bond=SMALL_BOND, threads=THREADS, search="off").passes
+        return 1e3 * passes[-1].seconds / (len(passes) * len(hamiltonian.chain))
 
-    sweeps, whole = best_of(repeats, lambda: step(False), lambda: step(True))
-    targets.at_most(f"a step of {case}", sweeps, MAX_STEP_MILLISECONDS, " ms")
-    print(f"    with the searches for a lower state that follow: {whole:.2f} ms (no target)")
+    targets.at_most(f"a step of {case}", *best_of(repeats, step), MAX_STEP_MILLISECONDS, " ms")
 
 
 def main() -> None:

@@ -1,4 +1,5 @@
 # The public names. Type checkers read this list, and so does __init__.py.
+from automps.algorithms.sweep.records import SearchRecord as SearchRecord
 from automps.algorithms.sweep.result import Result as Result
 from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton

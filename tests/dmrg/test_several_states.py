@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import automps as am
-from automps.algorithms.dmrg.escapes import whole
+from automps.algorithms.dmrg import exact
 
 PAULI = {
     "I": np.eye(2),
@@ -38,7 +38,7 @@ def test_levels_of_random_hamiltonians(by_sweeps, seed, length, scale):
         )
     with pytest.MonkeyPatch.context() as patch:
         if by_sweeps:
-            patch.setattr(whole, "MAX_STATES", 0)
+            patch.setattr(exact, "MAX_STATES", 0)
         result = am.dmrg(am.terms(terms).mpo(am.Chain("qubit", length)), states=count, seed=seed)
     assert result.energies == pytest.approx(
         np.linalg.eigvalsh(matrix)[:count], abs=1e-8 * abs(scale)

@@ -40,6 +40,10 @@ def resave(cell=str, encoding="utf-8", **form):
     ROWS.write_bytes(text.getvalue().encode(encoding))
 
 
+def filled(rows):
+    return [{column: cell for column, cell in row.items() if cell} for row in rows]
+
+
 def numbers_as(form):
     def cell(text):
         try:
@@ -51,14 +55,36 @@ def numbers_as(form):
 
 
 def test_the_first_format_resumes_on_a_finer_grid(on_cluster):
-    before = ROWS.read_text(encoding="utf-8").splitlines()
-    done = run(*SCAN, "--vary", "g=0:1:5", "--json", *on_cluster)
+    before = filled(rows_in(ROWS))
+    done = run(*SCAN, "--vary", "g=0:1:5", "--json", "--plot", "mixed.svg", *on_cluster)
     assert [json.loads(done.stdout)[key] for key in ("solved", "kept", "failed")] == [2, 2, 1]
-    assert set(before[2:]) < set(ROWS.read_text(encoding="utf-8").splitlines())
     rows = rows_in(ROWS)
+    assert filled(rows[2::2]) == before[1:]
+    assert [bool(row["energy_error"]) for row in rows] == [False, True, False, True, False]
+    assert answer(*SCAN, "--vary", "g=0.25:1:4")["kept"] == 4
     assert [row["g"] for row in rows] == ["0", "0.25", "0.5", "0.75", "1"]
     for row in rows[1:]:
         assert float(row["energy"]) == pytest.approx(exact(1 / float(row["g"]), 4, 0.5))
+
+
+@pytest.mark.parametrize("column", ["energy", "energy_error"])
+def test_the_first_format_is_plotted_with_unknown_errors(column):
+    report = answer(*SCAN, *SOLVED, "--search", "default", "--plot", "a.svg", "--column", column)
+    assert [row["energy_error"] for row in report["rows"]] == [None, None]
+    assert column in Path("a.svg").read_text("utf-8")
+    assert "energy_error" not in run(*SCAN, *SOLVED).stdout
+    assert ROWS.read_bytes() == (SAMPLE / ROWS).read_bytes()
+
+
+def test_a_parameter_keeps_its_column_from_before_there_was_an_energy_error(on_cluster):
+    """Never write named.csv again: it has the columns of the first release."""
+    scan = ("scan", "named.toml", "--out", "named.csv", "--vary", "energy_error=1,2", *on_cluster)
+    report = answer(*scan, "--plot", "a.svg", "--column", "state0.energy_error")
+    old, new = report["rows"]
+    assert (report["kept"], old["energy_error"], new["energy_error"]) == (1, 1, 2)
+    assert (old["energy"], new["energy"]) == pytest.approx((-4, -8))
+    assert old["state0.energy_error"] is None and new["state0.energy_error"] < 1e-6
+    assert answer(*scan)["rows"] == report["rows"]
 
 
 def test_a_finished_scan_needs_no_cluster_and_changes_nothing():
@@ -101,7 +127,7 @@ def test_a_spreadsheet_that_keeps_the_values_changes_nothing(form, on_cluster):
     before = rows_in(ROWS)
     resave(**form)
     assert answer(*SCAN, "--vary", "g=0.5,1,2", *on_cluster)["kept"] == 2
-    assert rows_in(ROWS)[:3] == before
+    assert filled(rows_in(ROWS)[:3]) == filled(before)
 
 
 def test_pandas_reads_and_writes_the_file():
@@ -126,6 +152,7 @@ def test_pandas_reads_and_writes_the_file():
         (lambda: None, (*SOLVED, "--set", "J=2"), "J=0.5 there, and J=2 now"),
         (lambda: None, (*SOLVED, "--bond", "9"), "bond=8 there, and bond=9 now"),
         (lambda: None, (*SOLVED, "--extrapolate"), "extrapolate=true now"),
+        (lambda: None, (*SOLVED, "--search", "off"), "the default there, and search=off now"),
         (lambda: None, ("--vary", "J=0.5"), "did not vary J"),
     ],
 )

@@ -15,9 +15,11 @@ from commands import answer, refusal, run
 from ising import ISING, exact, modes, rows_in
 
 import automps as am
+from automps.algorithms.sweep.records import Pass
 from automps.drawing.scan_plots import plot_scan
 from automps.files.model_file import read_model
 from automps.files.schema import ModelTable
+from automps.scans.columns import error_columns, result_cells
 from automps.scans.job import job_of
 from automps.scans.points import SIZES
 
@@ -128,6 +130,43 @@ def test_curves_of_a_chosen_column(on_cluster):
     assert "energy" in drawn(Path("a.svg").read_bytes())[0]
     Path("mine.svg").write_text("<svg/>")
     assert "not a scan's plot" in refusal(*scan, "--plot", "mine.svg")
+
+
+def test_each_energy_has_its_error_in_the_rows_the_table_and_the_plot(on_cluster):
+    scan = ["scan", "ising.toml", "--vary", "g=1,2", "--bond", 2, "--states", 2, *on_cluster]
+    rows = answer(*scan, "--search", "off")["rows"]
+    for row, written in zip(rows, rows_in("ising-scan.csv"), strict=True):
+        result = am.Model("ising.toml", g=row["g"]).solve(bond=2, states=2, search="off")
+        errors = [row["energy_error"], row["state1.energy_error"]]
+        assert errors == pytest.approx(list(result.energy_errors), rel=1e-3)
+        assert float(written["state1.energy_error"]) == errors[1]
+        assert "energy,energy_error," in ",".join(written)
+    for column, has_bars in ("energy", True), ("gap", True), ("state1.energy_error", False):
+        table = run(*scan, "--search", "off", "--plot", "a.svg", "--column", column).stdout
+        assert table.splitlines()[1].split()[2] == f"{rows[0]['energy_error']:.2g}"
+        assert ("errors-0" in drawn(Path("a.svg").read_bytes())[1]) == has_bars
+
+
+def test_the_bar_of_a_gap_is_the_sum_of_two_errors_if_both_are_known():
+    rows = [
+        {"g": g, "gap": 1, "energy_error": 0.1, "state1.energy_error": error}
+        | {"converged": True, "bond_limited": True, "error": None}
+        for g, error in enumerate([0.1, None, 0.5])
+    ]
+    errors = error_columns("gap", ["g"])
+    root = ElementTree.fromstring(
+        plot_scan(rows, {"g": [0, 1, 2]}, SIZES, "gap", Path("a.svg"), errors)
+    )
+    bars = [path.get("d").split() for path in root.find(f".//{SVG}g[@id='errors-0']")]
+    short, long = (float(bar[2]) - float(bar[5]) for bar in bars)
+    assert long == pytest.approx(3 * short)
+
+
+def test_a_row_counts_only_sweeps_and_leaves_an_unknown_error_out():
+    passes = Pass(0, -1, -1, 1e-6, 1, 0), Pass(0, -1, 0, 0, 1, 0, search="random")
+    state = am.MPS.product(am.Chain("qubit", 2), "0")
+    row = result_cells(am.Result(energies=[-1], states=[state], passes=passes), "mps", [])
+    assert (row["passes"], row["discarded"], "energy_error" in row) == (1, 1e-6, False)
 
 
 def test_a_plot_that_fails_does_not_take_the_rows_with_it(client):

@@ -1,5 +1,7 @@
+import math
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -9,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import automps as am
-from automps.files.storage.records import RECORDS, field_names
+from automps.algorithms.sweep.records import Evidence, Pass
+from automps.files.storage.records import RECORDS, field_names, from_records, to_records
 
 VERSION_1 = Path(__file__).parent / "version-1"
 DOCS = Path(__file__).parents[2] / "docs" / "storage.md"
@@ -62,6 +65,23 @@ SAMPLES = {
 }
 
 
+# All that searched-run.h5 holds, but for its states.
+SEARCHED = {
+    "energies": (-1.5, -0.5),
+    "energy_errors": (2.5e-4, math.inf),
+    "degenerate": True,
+    "rugged": True,
+    "searches": (am.SearchRecord("random", 3, 1), am.SearchRecord("exact", 1, 0)),
+    "symmetries": ("X3 Z4", " ".join(f"Z{site}" for site in range(20))),
+    "passes": (Pass(0, -1.5, -0.1, 1e-6, 2, 0.5), Pass(0, -1.5, 0, 1e-6, 2, 1, search="random")),
+    "evidence": (Evidence("0123", 2, 1e-11, True, True, 2.5e-4), None),
+}
+
+
+def searched_run():
+    return am.Result(states=[am.MPS.product(FERMIONS, word) for word in ("01", "10")], **SEARCHED)
+
+
 def copied(item, folder):
     am.save(folder / "item.h5", item, overwrite=True)
     return am.load(folder / "item.h5")
@@ -88,9 +108,50 @@ def test_a_run_of_version_1_opens_and_resumes(tmp_path):
     run = am.load(VERSION_1 / "run.h5")
     model = am.Model(VERSION_1 / "run.toml")
     assert run.max_bond == 2
+    assert (run.energy_errors, run.degenerate, run.rugged) == ((math.inf,), False, False)
+    assert (run.searches, run.symmetries, {done.search for done in run.passes}) == ((), (), {""})
     assert run.state.expect(model.mpo()) == pytest.approx(run.energy)
     resumed = model.solve(resume=VERSION_1 / "run.h5", out=tmp_path / "run.h5", bond=8)
     assert resumed.energy == pytest.approx(-(3 + 2 * np.sqrt(3)) / 4)
+
+
+def test_a_run_keeps_its_errors_and_its_search(tmp_path):
+    for run in copied(searched_run(), tmp_path), am.load(VERSION_1 / "searched-run.h5"):
+        assert {key: getattr(run, key) for key in SEARCHED} == SEARCHED
+    unknown = replace(searched_run(), energy_errors=())
+    assert copied(unknown, tmp_path).energy_errors == (math.inf, math.inf)
+
+
+def test_a_run_holds_nothing_that_the_first_release_refuses(tmp_path):
+    am.save(tmp_path / "run.h5", searched_run())
+    with h5py.File(tmp_path / "run.h5") as new, h5py.File(VERSION_1 / "run.h5") as old:
+        assert new.attrs["version"] == 1
+        assert set(old.attrs) <= set(new.attrs)
+        assert {new[key].dtype.kind for key in set(new) - set(old)} == {"u"}
+        fields = [{tuple(done) for done in from_records(f["passes"][...])} for f in (new, old)]
+        assert fields[0] == fields[1]
+
+
+def with_records(folder, key, value):
+    path = shutil.copy(VERSION_1 / "searched-run.h5", folder)
+    with h5py.File(path, "r+") as file:
+        del file[key]
+        file[key] = to_records(value)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("energy_errors", [0.1]), ("search_of_pass", [""]), ("searches", [{}]), ("symmetries", 1)],
+)
+def test_a_run_whose_parts_do_not_fit_is_refused(tmp_path, key, value):
+    with pytest.raises(am.AutompsError, match="damaged"):
+        am.load(with_records(tmp_path, key, value))
+
+
+def test_evidence_without_an_error_counts_as_none(tmp_path):
+    path = with_records(tmp_path, "evidence", [{"bond": 2, "localized": False}, None])
+    assert am.load(path).evidence == (None, None)
 
 
 def test_the_docs_list_the_fields_of_every_record():

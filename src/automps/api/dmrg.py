@@ -1,5 +1,7 @@
 """Finding the lowest states."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
@@ -22,6 +24,7 @@ DEFAULT_BOND = 128
 DEFAULT_TOLERANCE = 1e-11
 MAX_STATES = 1000
 MAX_THREADS = 1024
+SEARCHES = ("off", "default", "thorough")
 _ANSATZE = ("mps", "ring", "peps")
 
 
@@ -29,7 +32,7 @@ def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     """The `[solve]` keys, with those added that it takes to repeat a run in a later release."""
     defaults: dict[str, Any] = {"states": 1}
     if options["ansatz"] == "mps":
-        defaults |= {"bond": DEFAULT_BOND, "tolerance": DEFAULT_TOLERANCE}
+        defaults |= {"bond": DEFAULT_BOND, "tolerance": DEFAULT_TOLERANCE, "search": "default"}
     return defaults | dict(options)
 
 
@@ -48,14 +51,62 @@ def dmrg(
     memory: float | str | None = None,
     stop_below: float | None = None,
     extrapolate: bool = False,
+    search: str = "default",
     resume: Result | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: Callable[[Pass], object] | None = None,
 ) -> Result:
-    """The lowest `states` of an MPO, with bonds of at most `bond`.
+    """Find the lowest states of a Hamiltonian.
 
-    This is the last result of `sweeps`, which explains the options. `progress`, such as `print`,
-    is called with the record of each pass.
+    Parameters
+    ----------
+    hamiltonian : MPO
+        Or, for `ansatz="peps"`, a Hamiltonian on a grid.
+    bond : int, optional
+        The cap on the bond dimension; 128 for an MPS.
+    sector : dict, optional
+        The value of each conserved charge, if neither the chain nor `start` gives it.
+    states : int
+        How many of the lowest states to find.
+    start : state or pattern, optional
+        To start from, in place of a random state.
+    ansatz : {"mps", "ring", "peps"}
+        The form of the state.
+    boundary_bond : int, optional
+        For contracting a PEPS.
+    tolerance : float, optional
+        The relative change in energy that counts as converged; 1e-11 for an MPS.
+    seed : int
+        Of the random numbers. The same seed repeats a run.
+    threads : int, optional
+        By default, all the cores that the job may use.
+    memory : float or str, optional
+        What the environments may take, as bytes or "2 GB". The rest go to disk.
+    stop_below : float, optional
+        Stop as soon as the energy is at or under this. It changes nothing else.
+    extrapolate : bool
+        After converging, fit the lowest energy to zero discarded weight.
+    search : {"default", "off", "thorough"}
+        How long to look for a lower state after converging. "thorough" may take ten times as
+        long over it, and also converges further at a binding cap.
+    resume : Result, optional
+        An earlier result to continue, at the same bond or a larger one.
+    interrupt : callable, optional
+        Polled at each step. Once it returns true, the run ends with what it has.
+    progress : callable, optional
+        Called with the `Pass` of each sweep; `print` will do.
+
+    Returns
+    -------
+    Result
+        The energies with their errors, the states, and a verdict.
+
+    Examples
+    --------
+    >>> chain = am.Chain("spin-1/2", 20, conserve={"Sz": 0})
+    >>> result = am.dmrg(am.local("Sx Sx + Sy Sy + Sz Sz").mpo(chain), bond=64)
+    >>> round(result.energy, 6)
+    -8.682473
     """
     options = dict(locals())
     del options["progress"]
@@ -80,21 +131,24 @@ def sweeps(
     memory: float | str | None = None,
     stop_below: float | None = None,
     extrapolate: bool = False,
+    search: str = "default",
     resume: Result | None = None,
     interrupt: Callable[[], bool] | None = None,
 ) -> Iterator[Result]:
-    """Solve, and yield the result so far after each pass.
+    """Solve as `dmrg` does, with the same options, and yield the result so far after each pass.
 
-    bond: the cap on the bond dimension; 128 for an MPS by default.
-    sector: the value of each conserved charge, if neither the chain nor `start` gives it.
-    start: a state or a pattern to start from, in place of a random state.
-    ansatz: "mps", "ring" or "peps". `boundary_bond` is for the last.
-    tolerance: the relative change in energy that counts as converged; 1e-11 for an MPS.
-    memory: what the environments may take, as bytes or "2 GB". The rest go to disk.
-    stop_below: stop as soon as the energy is at or under this. It changes nothing else.
-    extrapolate: after converging, fit the lowest energy to zero discarded weight.
-    resume: an earlier result to continue, at the same bond or a larger one.
-    interrupt: polled at each step. Once it is true, one last result is yielded.
+    Yields
+    ------
+    Result
+        The last one is what `dmrg` returns. Leaving the loop ends the run.
+
+    Examples
+    --------
+    >>> for result in am.sweeps(am.local("-Z Z - X").mpo(am.Chain("qubit", 40)), bond=32):
+    ...     if result.energy < -50:
+    ...         break
+    >>> result.converged
+    False
     """
     return solving(**locals())
 
@@ -114,6 +168,7 @@ def solving(
     memory: float | str | None = None,
     stop_below: float | None = None,
     extrapolate: bool = False,
+    search: str = "default",
     resume: Result | None = None,
     interrupt: Callable[[], bool] | None = None,
     checkpoint: Callable[[Result], object] | None = None,
@@ -134,6 +189,8 @@ def solving(
         )
     if ansatz not in _ANSATZE:
         raise AutompsError(f'unknown ansatz "{ansatz}". {suggestion(str(ansatz), _ANSATZE)}')
+    if search not in SEARCHES:
+        raise AutompsError(f'unknown search "{search}". {suggestion(str(search), SEARCHES)}')
     if boundary_bond is not None and ansatz != "peps":
         raise AutompsError('boundary_bond is for ansatz = "peps".')
     if resume is not None and (start is not None or not isinstance(resume, Result)):
@@ -158,6 +215,7 @@ def solving(
             threads=threads,
             memory=budget_bytes(memory),
             extrapolate=extrapolate,
+            search=search,
             dtype=number_type(operator, cores),
             control=control,
         )
@@ -168,6 +226,7 @@ def solving(
             "sector": sector,
             "memory": memory,
             "extrapolate": extrapolate,
+            "search": search != "default",
         }
         if refused := [name for name, value in unused.items() if value]:
             raise AutompsError(f'{refused[0]} is for ansatz = "mps", not "{ansatz}".')

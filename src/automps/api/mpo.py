@@ -148,7 +148,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         >>> H.sparse().shape, H.sparse("all").shape
         ((6, 6), (16, 16))
         """
-        from automps.interop.scipy_forms import sparse_array
+        from automps.mps.scipy_forms import sparse_array
 
         return sparse_array(self._core, self._kept_basis(sector))
 
@@ -161,7 +161,7 @@ class MPO(MatrixProduct[mpo.MPO]):
             The value of each conserved charge, or `"all"` for the whole space. By default the
             chain's sector, or the whole space if it has none.
         """
-        from automps.interop.scipy_forms import linear_operator
+        from automps.mps.scipy_forms import linear_operator
 
         return linear_operator(self._core, self._kept_basis(sector))
 

@@ -1,5 +1,8 @@
 """Saving and loading, in the HDF5 format of docs/storage.md."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from os import PathLike
@@ -8,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from automps import __version__
-from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass
+from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass, SearchRecord
 from automps.algorithms.sweep.result import Result
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton
@@ -60,10 +63,28 @@ _OUTCOME = (
     "localized",
     "contraction_error",
 )
+_OPTIONAL_FLAGS = ("degenerate", "rugged")
 
 
 def save(path: str | PathLike[str], item: Storable, *, overwrite: bool = False) -> None:
-    """Write an automaton, agent, diagram, state, operator or result, whole or not at all."""
+    """Write an automaton, agent, diagram, state, operator or result, whole or not at all.
+
+    Parameters
+    ----------
+    path
+        The HDF5 file to write.
+    item
+        What to keep. For any other expression, save its `mpo(chain)`.
+    overwrite
+        Replace the file if it exists.
+
+    Examples
+    --------
+    >>> H = am.local("Z Z").mpo(am.Chain("qubit", 4))
+    >>> am.save("ising.h5", H)
+    >>> am.load("ising.h5").bonds == H.bonds
+    True
+    """
     _require_path(path)
     tree = _tree(item)
     with locked(path):
@@ -73,7 +94,24 @@ def save(path: str | PathLike[str], item: Storable, *, overwrite: bool = False) 
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """What `save` wrote. A run that `--out` wrote comes back as its `Result`."""
+    """Read what `save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path
+        An HDF5 file from `save`, or from the `--out` of a command.
+
+    Returns
+    -------
+    object
+        Of the type that was saved. A run comes back as its `Result`.
+
+    Examples
+    --------
+    >>> am.save("run.h5", am.dmrg(am.local("X").mpo(am.Chain("qubit", 4))))
+    >>> round(am.load("run.h5").energy, 6)
+    -4.0
+    """
     _require_path(path)
     with reading(path) as tree:
         return _item(tree)
@@ -102,15 +140,7 @@ def _require_path(path: object) -> None:
 
 def _tree(item: object) -> Tree:
     if isinstance(item, Result):
-        return {
-            "kind": "run",
-            "energies": np.array(item.energies, float),
-            "states": {str(level): _tree(state) for level, state in enumerate(item.states)},
-            "passes": to_records([asdict(entry) for entry in item.passes]),
-            "evidence": to_records([entry and asdict(entry) for entry in item.evidence]),
-            "extrapolation": item.extrapolation and to_records(asdict(item.extrapolation)),
-            **{key: getattr(item, key) for key in _OUTCOME},
-        }
+        return _run_tree(item)
     for name, kind in _KINDS.items():
         if isinstance(item, kind.public):
             return {"kind": name} | kind.to_tree(item._core)
@@ -121,16 +151,51 @@ def _tree(item: object) -> Tree:
 
 
 def _item(tree: Tree) -> Any:
-    if tree["kind"] != "run":
-        kind = _KINDS[tree["kind"]]
-        return kind.public._wrap(kind.from_tree(tree))
+    if tree["kind"] == "run":
+        return _run_from(tree)
+    kind = _KINDS[tree["kind"]]
+    return kind.public._wrap(kind.from_tree(tree))
+
+
+def _run_tree(run: Result) -> Tree:
+    """The first release refuses a new field in a pass and a new array of reals, but no record."""
+    passes = [asdict(entry) for entry in run.passes]
+    search_of_pass = [entry.pop("search") for entry in passes]
+    return {
+        "kind": "run",
+        "energies": np.array(run.energies, float),
+        "energy_errors": to_records([e if math.isfinite(e) else None for e in run.energy_errors]),
+        "states": {str(level): _tree(state) for level, state in enumerate(run.states)},
+        "searches": to_records([asdict(entry) for entry in run.searches]),
+        "symmetries": to_records(run.symmetries),
+        "search_of_pass": to_records(search_of_pass),
+        "passes": to_records(passes),
+        "evidence": to_records([entry and asdict(entry) for entry in run.evidence]),
+        "extrapolation": run.extrapolation and to_records(asdict(run.extrapolation)),
+        **{key: getattr(run, key) for key in (*_OUTCOME, *_OPTIONAL_FLAGS)},
+    }
+
+
+def _run_from(tree: Tree) -> Result:
+    def listed(key: str) -> Any:
+        return from_records(tree[key], tuple) if key in tree else ()
+
     energies, fit = tuple(tree["energies"].tolist()), tree.get("extrapolation")
-    evidence = from_records(tree["evidence"]) if "evidence" in tree else ()
+    errors = listed("energy_errors") or [None] * len(energies)
+    if len(errors) != len(energies):
+        raise AutompsError("its energies and their errors differ in number")
+    passes = from_records(tree["passes"])
+    names = listed("search_of_pass") or [""] * len(passes)
     return Result(
-        evidence=tuple(entry and Evidence(**entry) for entry in evidence),
         energies=energies,
+        energy_errors=tuple(math.inf if error is None else float(error) for error in errors),
         states=tuple(_item(tree["states"][str(level)]) for level in range(len(energies))),
-        passes=tuple(Pass(**entry) for entry in from_records(tree["passes"])),
+        searches=tuple(SearchRecord(**entry) for entry in listed("searches")),
+        symmetries=listed("symmetries"),
+        passes=tuple(Pass(**entry, search=name) for entry, name in zip(passes, names, strict=True)),
+        # A state whose evidence gives no error is solved again when the run is resumed.
+        evidence=tuple(Evidence(**e) if e and "error" in e else None for e in listed("evidence")),
         extrapolation=None if fit is None else Extrapolation(**from_records(fit)),
         **{key: tree[key] for key in _OUTCOME},
+        **{key: tree.get(key, False) for key in _OPTIONAL_FLAGS},
     )

@@ -165,6 +165,13 @@ cdef class Environment:
         parts = [np.zeros(0), *[columns[charge].ravel() for charge in charges]]
         return laid_out(bra, channels, ket, -1).holding(np.concatenate(parts, dtype=dtype))
 
+    def channel_of_each_number(self):
+        cdef Index count = self.channels.count
+        sector, channel = np.divmod(np.arange(self.bra.count * count), count)
+        partner = self.tables[: len(sector)]
+        sizes = self.bra.dims[sector] * self.ket.dims[partner] * (partner >= 0)
+        return np.repeat(self.channels.owners[channel], sizes * (channel != self.identity))
+
     cdef hold(self, cnp.ndarray data):
         self.data, self.kind = data, kind_of(data)
         cnp.PyArray_CLEARFLAGS(data, cnp.NPY_ARRAY_WRITEABLE)

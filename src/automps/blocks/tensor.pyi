@@ -42,7 +42,7 @@ class Tensor:
     def with_data(self, data: ArrayLike) -> Tensor: ...
     def mirrored(self) -> Tensor:
         """The same numbers with near and far exchanged."""
-    def matrix(self, sector: int) -> Array:
+    def matrix(self, sector: int, data: Array | None = None) -> Array:
         """[near index, (basis state, far index)] of one near sector."""
     def matrices(self) -> dict[Sector, Array]:
         """The same for every near sector, by its charge."""

@@ -12,6 +12,7 @@ from automps.cli.outputs import notice
 
 _HEADING = f"{'pass':>4} {'state':>5} {'energy':>22} {'change':>9} {'discarded':>9} {'bond':>6}"
 _HEADING += f" {'seconds':>8}"
+_HOW_TO_STOP = "Ctrl-C stops, and keeps the best state so far"
 
 
 class Progress:
@@ -56,13 +57,23 @@ class Progress:
         if not self._begun:
             self.say(_HEADING, style="bold")
             self._begun = True
-        last = passes[-1]
+        last, count = passes[-1], sum(not done.search for done in passes)
+        if last.search:
+            self._show_search(last, passes[-2].search if len(passes) > 1 else "")
+            return
         energy = f"~{last.energy:.7g}" if last.rough else f"{last.energy:.13g}"
         self.say(
-            f"{len(passes):>4} {last.level:>5} {energy:>22} {_small(last.change)} "
+            f"{count:>4} {last.level:>5} {energy:>22} {_small(last.change)} "
             f"{_small(last.discarded)} {last.bond:>6} {last.seconds:>8.2f}"
         )
-        self.doing(f"Pass {len(passes) + 1}. Ctrl-C stops, and keeps the best state so far")
+        self.doing(f"Pass {count + 1}. {_HOW_TO_STOP}")
+
+    def _show_search(self, report: Pass, before: str) -> None:
+        """A log gets a line for each change of proposal. A terminal has the live line for that."""
+        if not before or (report.search != before and not self._live):
+            words = f"searching for a lower state: {report.search}"
+            self.say(f"{'':>4} {words:<55} {report.seconds:>8.2f}")
+        self.doing(f"Searching: {report.search}. {_HOW_TO_STOP}")
 
     def say(self, line: str, style: str | None = None) -> None:
         if self._live:

@@ -1,7 +1,7 @@
 """`automps scan`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from automps.cli.outputs import announce, notice
 from automps.cli.signals import Stopped
 from automps.files.model_file import read_model
 from automps.files.results import json_text
-from automps.scans.columns import Row, axis_column
+from automps.scans.columns import Row, axis_column, error_column
 from automps.scans.progress import verdict
 from automps.scans.scan import Scan
 
@@ -60,8 +60,12 @@ def scan(
             facts = {"out": out, "seconds": time.perf_counter() - start, "version": __version__}
             click.echo(json_text({"rows": rows} | counts | facts))
         else:
-            shown = [*map(axis_column, work.axes), "energy", work.column(rows)]
-            click.echo(_table(rows, list(dict.fromkeys(shown))))
+            forms = dict.fromkeys([*map(axis_column, work.axes), "energy"], ".13g")
+            error = error_column("energy", work.axes)
+            if any(row[error] is not None for row in rows):
+                forms[error] = ".2g"
+            forms.setdefault(work.column(rows), ".13g")
+            click.echo(_table(rows, forms))
     if plot:
         existed = Path(plot).is_file()
         work.draw(rows)
@@ -83,9 +87,9 @@ def _varied(texts: Sequence[str]) -> dict[str, str]:
     return varied
 
 
-def _table(rows: Sequence[Row], columns: Sequence[str]) -> str:
-    lines = [list(columns)]
-    lines += [["" if row[key] is None else f"{row[key]:.13g}" for key in columns] for row in rows]
+def _table(rows: Sequence[Row], forms: Mapping[str, str]) -> str:
+    lines = [list(forms)]
+    lines += [["" if row[k] is None else format(row[k], forms[k]) for k in forms] for row in rows]
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     return "\n".join(
         "  ".join([*map(str.rjust, cells, widths), words])

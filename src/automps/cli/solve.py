@@ -59,7 +59,8 @@ def solve(
         require_room(problem._file, problem.chain, options["states"], written)
         results = problem._sweeps(checkpoints, signals.should_stop)
         if checkpoints.earlier is not None:
-            progress.say(f"Resuming {resumed} after {len(checkpoints.earlier.passes)} passes.")
+            count = sum(not done.search for done in checkpoints.earlier.passes)
+            progress.say(f"Resuming {resumed} after {count} passes.")
         elif resumed is not None:
             progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
         memory = _estimate_memory(problem, options, progress)
@@ -119,11 +120,17 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
     return {
         "energy": result.energy,
         "energies": list(result.energies),
+        "energy_error": result.energy_error,
+        "energy_errors": list(result.energy_errors),
         "converged": result.converged,
         "bond_limited": result.bond_limited,
         "interrupted": result.interrupted,
         "target_reached": result.target_reached,
         "localized": result.localized,
+        "degenerate": result.degenerate,
+        "rugged": result.rugged,
+        "searches": list(map(asdict, result.searches)),
+        "symmetries": list(result.symmetries),
         "verdict": result.verdict,
         "contraction_error": result.contraction_error if options["ansatz"] == "peps" else None,
         "extrapolation": result.extrapolation and asdict(result.extrapolation),

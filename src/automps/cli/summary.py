@@ -1,5 +1,6 @@
 """A result in words, for a person at a terminal."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from automps.files.results import Report
+from automps.files.results import Report, sweeps_of
 
 _MAX_LISTED = 12
 _ROOM = 60  # characters for a list, beside its label
@@ -21,7 +22,7 @@ def summary(report: Report) -> str:
     if any("…" in text for _, text in rows) and "measurements" in report:
         lines.append(_SEE_FILES)
     if "verdict" in report:
-        lines.append(textwrap.fill(report["verdict"], 100))
+        lines.append(textwrap.fill(report["verdict"], 80))
     return "\n".join(lines)
 
 
@@ -30,7 +31,7 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     for level, energy in enumerate(energies):
         if energy is not None:
             label = f"energy {level}" if len(energies) > 1 else "energy"
-            yield label, _with_error(energy, report.get("contraction_error"))
+            yield label, _energy(energy, level, report)
     if found := report.get("extrapolation"):
         yield "extrapolated", _with_error(found["energy"], found["error"])
     elif report.get("solve", {}).get("extrapolate"):
@@ -52,12 +53,20 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     if report.get("mpo_error"):
         yield "MPO error", f"{report['mpo_error']:.2g}, relative"
     if "passes" in report:
-        yield "passes", str(len(report["passes"]))
+        yield "passes", str(len(sweeps_of(report)))
     yield "seconds", f"{report['seconds']:.3g}"
 
 
+def _energy(energy: float, level: int, report: Report) -> str:
+    """To the second digit of its error. An error of contraction is no distance to the level."""
+    errors, contraction = report.get("energy_errors"), report.get("contraction_error")
+    if errors and 0 < (error := errors[level]) < math.inf:
+        return _with_error(round(energy, 1 - math.floor(math.log10(error))) + 0.0, error)
+    return _with_error(energy, contraction) + " (contraction only)" * bool(errors and contraction)
+
+
 def _with_error(value: complex, error: float | None) -> str:
-    return f"{value:.13g}" + (f" ± {error:.2g}" if error else "")
+    return f"{value:.13g}" + (f" ± {error:.2g}" if error and math.isfinite(error) else "")
 
 
 def _values(value: Any) -> str:

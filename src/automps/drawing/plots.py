@@ -75,7 +75,8 @@ def plot_panels(
 def _panels(report: Mapping[str, Any], shape: tuple[int, int]) -> list[Panel]:
     panels: list[Panel] = []
     if "passes" in report:
-        panels.append(partial(_convergence, report["passes"]))
+        sweeps = [entry for entry in report["passes"] if not entry.get("search")]
+        panels.append(partial(_convergence, sweeps))
     if (fit := report.get("extrapolation")) and fit["bonds"]:
         panels.append(partial(_extrapolation, fit))
     measured = (report.get("measurements") or [{}])[0]

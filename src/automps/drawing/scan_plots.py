@@ -47,13 +47,21 @@ def require_scan_plot(path: Path, axes: _Grid, sizes: Collection[str]) -> None:
         )
 
 
-def plot_scan(rows: _Rows, axes: _Grid, sizes: Collection[str], column: str, path: Path) -> bytes:
+def plot_scan(
+    rows: _Rows,
+    axes: _Grid,
+    sizes: Collection[str],
+    column: str,
+    path: Path,
+    errors: Sequence[str] = (),
+) -> bytes:
+    """The sum of the columns `errors` gives each point of a curve its error bar."""
     across, others = _layout(axes, sizes)
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: [row[name] for name in axes]):
         label = ", ".join(f"{clipped(name)} = {row[name]:.12g}" for name in others)
         groups.setdefault(label, []).append(row)
-    panels: list[Panel] = [partial(_curves, groups, across[0], column)]
+    panels: list[Panel] = [partial(_curves, groups, across[0], column, errors)]
     if len(across) == 2:
         known = [value for value in _values(rows, column) if math.isfinite(value)]
         scale = (min(known, default=0), max(known, default=0))
@@ -83,12 +91,19 @@ def _values(rows: _Rows, column: str) -> list[float]:
     return [math.nan if row["error"] or row[column] is None else float(row[column]) for row in rows]
 
 
-def _curves(groups: Mapping[str, _Rows], name: str, column: str, axes: "Axes") -> None:
+def _curves(
+    groups: Mapping[str, _Rows], name: str, column: str, errors: Sequence[str], axes: "Axes"
+) -> None:
     lines = []
     for number, rows in enumerate(groups.values()):
         x, y = np.array([row[name] for row in rows]), np.array(_values(rows, column))
         dashes = ("-", "--", ":")[number // 10]
         lines += axes.plot(x, y, dashes, color=f"C{number}", linewidth=1)
+        bars = sum((np.array(_values(rows, error)) for error in errors), 0 * y)
+        if errors and (known := np.isfinite(bars)).any():
+            style: dict[str, Any] = {"fmt": "none", "ecolor": f"C{number}", "elinewidth": 1}
+            drawn = axes.errorbar(x[known], y[known], bars[known], capsize=5, **style)
+            drawn.lines[2][0].set_gid(f"errors-{number}")
         for verdict, mark in _MARKS.items():
             here = np.array([_verdict(row) == verdict for row in rows])
             gid = f"{verdict}-{number}"

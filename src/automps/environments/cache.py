@@ -18,7 +18,6 @@ from numpy.typing import DTypeLike
 
 from automps.blocks.channels import Environment
 from automps.blocks.contract import close, extend
-from automps.blocks.tensor import Tensor
 from automps.environments.effective import Effective
 from automps.environments.spill import Latest
 from automps.mps.mpo import MPO, identity
@@ -103,16 +102,9 @@ class Environments:
     def total(self) -> tuple[complex, float]:
         """The whole network, as a number and the logarithm of a factor on it. Not with shifts."""
         # Meeting at the center of a canonical state spares the identity channels on both sides.
-        cut = 0
-        while cut < len(self.ket) and _left_orthonormal(self.ket[cut]):
-            cut += 1
+        cut = self.ket.center
         left, right = self.left(cut), self.right(cut - 1)
         return close(left, right), left.log_scale + right.log_scale
-
-
-def _left_orthonormal(tensor: Tensor) -> bool:
-    facing_right = tensor.basis.direction == RIGHTWARD
-    return tensor.far_orthonormal if facing_right else tensor.near_orthonormal
 
 
 def _in_range(environment: Environment) -> Environment:

@@ -37,6 +37,11 @@ def as_cell(text: str) -> str:
     return _FORMULA_START.sub(r"\1'", text)
 
 
+def sweeps_of(report: Report) -> list[Report]:
+    """The records of passes, without those that only tell how the search is going."""
+    return [entry for entry in report.get("passes", ()) if not entry["search"]]
+
+
 def measured_numbers(measured: Report) -> Iterator[tuple[str, str, object, object, complex]]:
     """Each number that `[measure]` gave for one state, after its quantity, name, `i` and `j`."""
     for quantity, found in measured.items():
@@ -62,8 +67,10 @@ def _rows(report: Report) -> Iterator[_Row]:
     for state, energy in enumerate(report.get("energies") or [report.get("energy")]):
         if energy is not None:
             yield state, "energy", "", "", "", energy
+    for state, error in enumerate(report.get("energy_errors", ())):
+        yield state, "energy_error", "", "", "", error
     for key, value in report.items():
-        if key != "energy" and isinstance(value, int | float):
+        if key not in ("energy", "energy_error") and isinstance(value, int | float):
             yield "", key, "", "", "", value
     for name, value in report.get("parameters", {}).items():
         if isinstance(value, int | float):
@@ -73,7 +80,12 @@ def _rows(report: Report) -> Iterator[_Row]:
             yield "", key, "", place, "", value
     for key in ("energy", "error") if report.get("extrapolation") else ():
         yield 0, "extrapolation", key, "", "", report["extrapolation"][key]
-    for number, entry in enumerate(report.get("passes", ()), start=1):
+    for entry in report.get("searches", ()):
+        for key in "tried", "won":
+            yield "", f"searches_{key}", entry["name"], "", "", entry[key]
+    for symmetry in report.get("symmetries", ()):
+        yield "", "symmetries", symmetry, "", "", math.nan
+    for number, entry in enumerate(sweeps_of(report), start=1):
         for key, value in entry.items():
             if isinstance(value, int | float):
                 yield "", "passes", key, number, "", value

@@ -130,6 +130,13 @@ class StateTable(WordsTable):
         return self
 
 
+def _switched(value: object) -> object:
+    return ("default" if value else "off") if isinstance(value, bool) else value
+
+
+Search = Annotated[AnyCase[Literal["off", "default", "thorough"]], BeforeValidator(_switched)]
+
+
 class SolveTable(Table):
     """A key that is left out takes the solver's default."""
 
@@ -156,6 +163,9 @@ class SolveTable(Table):
     )
     extrapolate: bool | None = Field(
         default=None, description="Fit the energy to zero discarded weight."
+    )
+    search: Search | None = Field(
+        default=None, description="How hard to look for a lower state: off, default or thorough."
     )
 
 

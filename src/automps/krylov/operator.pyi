@@ -12,3 +12,6 @@ class Sum(LocalOperator):
 
 class Penalized(LocalOperator):
     def __init__(self, operator: LocalOperator, rows: Array) -> None: ...
+
+class Matrix(LocalOperator):
+    def __init__(self, matrix: object, diagonal: Array) -> None: ...

@@ -1,10 +1,11 @@
 """What a Krylov method needs of an operator: its product with a flat vector, and its diagonal."""
 
 cimport numpy as cnp
+from libc.string cimport memcpy
 
 import numpy as np
 
-from automps.blocks.dense cimport add, bytes_of, converted, dot, item_size, new_numbers
+from automps.blocks.dense cimport add, bytes_of, converted, dot, item_size, kind_of, new_numbers
 
 cnp.import_array()
 
@@ -64,7 +65,7 @@ cdef class Penalized(LocalOperator):
 
     def __init__(self, LocalOperator operator not None, cnp.ndarray rows not None):
         self.operator, self.size, self.kind = operator, operator.size, operator.kind
-        self.rows = converted(np.ascontiguousarray(rows).reshape(-1, self.size), self.kind)
+        self.rows = converted(np.ascontiguousarray(rows).reshape(len(rows), self.size), self.kind)
         self.flops = operator.flops + 4 * self.rows.size
 
     cdef int apply(self, char* vector, char* output) except -1:
@@ -78,3 +79,24 @@ cdef class Penalized(LocalOperator):
 
     cdef cnp.ndarray diagonal(self):
         return self.operator.diagonal()
+
+
+cdef class Matrix(LocalOperator):
+    """Anything that multiplies a vector by `@`, such as a sparse array, with its diagonal."""
+
+    cdef object matrix
+    cdef cnp.ndarray own_diagonal
+
+    def __init__(self, matrix, cnp.ndarray diagonal not None):
+        self.matrix, self.own_diagonal = matrix, np.ascontiguousarray(diagonal)
+        self.size, self.kind = diagonal.size, kind_of(diagonal)
+
+    cdef int apply(self, char* vector, char* output) except -1:
+        cdef cnp.ndarray array = new_numbers(self.kind, self.size)
+        memcpy(bytes_of(array), vector, array.nbytes)
+        array = np.ascontiguousarray(self.matrix @ array, array.dtype).reshape(self.size)
+        memcpy(output, bytes_of(array), array.nbytes)
+        return 0
+
+    cdef cnp.ndarray diagonal(self):
+        return self.own_diagonal

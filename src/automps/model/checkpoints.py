@@ -23,7 +23,7 @@ from automps.files.storage.runs import Origin
 from automps.model.parts import chain_of, molecule_of
 from automps.spaces.sectors import sector_charge, sector_mismatch, shown_sector
 
-_CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed")
+_CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed", "search")
 _STAMP_BYTES = 2**16
 
 

@@ -1,12 +1,13 @@
 """The matrix product operator: its numbers, what is known of it, and its form for the kernels."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
+from automps.base.arrays import Indices
 from automps.blocks.channels import Channels, Edges
 from automps.blocks.tensor import Basis
 from automps.diagrams.diagram import Closure
@@ -88,15 +89,14 @@ class MPO:
     def for_many_sweeps(self) -> "MPO":
         """The same operator, with the channels paired that are each other's adjoints."""
         paired = replace(self).knowing(identities=self.identities)
-        for direction in RIGHTWARD, LEFTWARD:
-            paired._forms.adjoints[direction] = adjoints_at_cuts(self.chain, self.sites, direction)
+        paired._forms.adjoints = cache(partial(adjoints_at_cuts, self.chain, self.sites))
         return paired
 
     def channels(self, cut: int, direction: int) -> Channels:
         """The channels of a cut, for an environment that grows in this direction."""
         forms, (started, finished) = self._forms, self.identities
         behind, ahead = (started[cut], finished[cut])[::direction]
-        adjoints = forms.adjoints[direction][cut] if forms.adjoints else ()
+        adjoints = forms.adjoints(direction)[cut] if forms.adjoints else ()
         return forms.channels(self.sites[max(cut - 1, 0)], cut > 0, behind, ahead, *adjoints)
 
     def edges(self, site: int, direction: int) -> Edges:
@@ -106,6 +106,16 @@ class MPO:
             basis = forms.bases[site] if direction == RIGHTWARD else forms.bases[site].mirrored()
             forms.by_site[site, direction] = forms.edges(self.sites[site], basis, near, far)
         return forms.by_site[site, direction]
+
+    def passing_over(self, site: int, direction: int) -> Indices:
+        """The channels by which terms enter a site and go on beyond it, in this direction."""
+        ends = tuple(
+            (started, finished)
+            for started, finished in zip(
+                *(part[site : site + 2] for part in self.identities), strict=True
+            )
+        )
+        return self._forms.passing(self.sites[site], ends, direction)
 
     @cached_property
     def _forms(self) -> "_KernelForms":
@@ -124,14 +134,20 @@ class _KernelForms:
             return Channels(charges, chain._symmetry, *known)
 
         self.bases, self.channels, self.edges = bases(chain), cache(channels), cache(edges_of)
+        self.passing = cache(_passing)
         self.by_site: dict[tuple[int, int], Edges] = {}
-        self.adjoints: dict[int, list[Any]] = {}
+        self.adjoints: Callable[[int], list[Any]] | None = None
 
 
 def edges_of(site: Transitions, basis: Basis, near: Channels, far: Channels) -> Edges:
     """For a walk in the direction of `basis`."""
     source, target = (site.source, site.target)[:: basis.direction]
     return Edges(near, far, basis, source, target, site.bra, site.ket, site.value)
+
+
+def _passing(site: Transitions, identities: tuple[tuple[int, int], ...], direction: int) -> Indices:
+    long = ~np.isin(site.source, identities[0]) & ~np.isin(site.target, identities[1])
+    return np.unique((site.source, site.target)[direction < 0][long])
 
 
 def _onward_identity(site: Transitions, dimension: int, direction: int, channel: int) -> int:

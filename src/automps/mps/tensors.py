@@ -2,8 +2,9 @@
 
 import weakref
 from collections.abc import Callable, Iterable
+from functools import partial
 
-from automps.blocks.factor import Split, orthonormalize
+from automps.blocks.factor import Split, orthonormalize, split
 from automps.blocks.tensor import Tensor
 
 RIGHTWARD, LEFTWARD = 1, -1
@@ -39,6 +40,27 @@ class Tensors:
 
     def widest_bond(self) -> int:
         return max(max(tensor.near.dimension, tensor.far.dimension) for tensor in self._tensors)
+
+    @property
+    def center(self) -> int:
+        """The first site that is not known to be left-orthonormal, or else the last."""
+        flags = (
+            t.far_orthonormal if t.basis.direction > 0 else t.near_orthonormal
+            for t in self._tensors
+        )
+        return next((site for site, flag in enumerate(flags) if not flag), len(self) - 1)
+
+    def narrowed(self, bond: int) -> "Tensors":
+        """A copy of a canonical state, cut to this bond, and centered on an end."""
+        state, center, last = self.copy(), self.center, len(self) - 1
+        cut, too_wide = partial(split, keep=bond, cutoff=1e-16), self.widest_bond() > bond
+        for site in range(center, 0, -1) if center < last else ():
+            state.move_center(site, LEFTWARD, cut if too_wide else orthonormalize)
+        if too_wide:
+            direction = LEFTWARD if center == last else RIGHTWARD
+            for site in range(len(self))[::direction][:-1]:
+                state.move_center(site, direction, cut)
+        return state
 
     def watch(self, forget: Callable[[int], None]) -> None:
         """Call this method with each site that is replaced, for as long as its object lives."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from automps.base.errors import AutompsError, suggestion
 from automps.model.model import Model
-from automps.scans.columns import TRAILING, measured_stem
+from automps.scans.columns import TRAILING, error_column, measured_stem
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
 
@@ -21,7 +21,7 @@ _ENDING = re.compile(r"((?:\[(?:0|[1-9]\d{0,17})\])*)(\.imag)?")
 def require_possible(column: str, job: Job, points: Sequence[Point]) -> None:
     """Only whether a value is complex, or a Schmidt value is there, has to wait for the solve."""
     states, wanted = job.options["states"], column.casefold()
-    fixed = _fixed(job.options)
+    fixed = [*_fixed(job.options), error_column("energy", points[0])]
     if wanted in fixed:
         return
     if state := _STATE.match(wanted):
@@ -30,7 +30,7 @@ def require_possible(column: str, job: Job, points: Sequence[Point]) -> None:
             raise AutompsError(
                 f'this scan has no column "{column}". It has states = {states}, counted from 0.'
             )
-        if wanted == "energy":
+        if wanted in ("energy", "energy_error"):
             return
     # The longest chain has the most columns, but a parameter that is zero there may hide some.
     ranked, hints = sorted(points, key=cost, reverse=True), []

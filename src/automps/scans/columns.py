@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from automps.algorithms.sweep.result import Result
@@ -18,6 +18,7 @@ RECORDS = ("settings", "model", "check")
 SWITCHES = ("converged", "bond_limited", "localized")
 _OPTIONAL = ("gap", "localized", "discarded", "contraction_error", "extrapolation")
 _TAKEN = {*LEADING, *TRAILING, *RECORDS, *_OPTIONAL, *MeasureTable.model_fields}
+_ENERGY = re.compile(r"(state\d+\.)?energy")
 _INDICES = re.compile(r"(.*?)((?:\[\d+\])*)(\.imag)?")
 
 
@@ -25,21 +26,38 @@ def axis_column(name: str) -> str:
     return f"parameters.{name}" if name in _TAKEN else name
 
 
-def result_cells(result: Result, ansatz: str) -> Row:
+def error_column(energy: str, axes: Collection[str]) -> str:
+    """A varied parameter keeps this name, as it does in files that are older than the column."""
+    return "state0." * (f"{energy}_error" in axes) + f"{energy}_error"
+
+
+def error_columns(column: str, axes: Collection[str]) -> list[str]:
+    """Those whose sum is the error bar of `column`."""
+    if column == "extrapolation.energy":
+        return ["extrapolation.error"]
+    energies = ["energy", "state1.energy"] if column == "gap" else [column]
+    return [error_column(energy, axes) for energy in energies if _ENERGY.fullmatch(energy)]
+
+
+def result_cells(result: Result, ansatz: str, axes: Collection[str]) -> Row:
+    sweeps = [done for done in result.passes if not done.search]
     row: Row = {"converged": bool(result.converged), "bond_limited": bool(result.bond_limited)}
     for level, energy in enumerate(result.energies):
-        row[f"{_of_state(level)}energy"] = float(energy)
+        column = f"{_of_state(level)}energy"
+        row[column] = float(energy)
+        if math.isfinite(error := result.energy_errors[level]):
+            row[error_column(column, axes)] = float(error)
     if len(result.energies) > 1:
         row["gap"] = row["state1.energy"] - row["energy"]
         row["localized"] = bool(result.localized)
     if ansatz == "mps":
-        lowest = [done for done in result.passes if done.level == 0]
+        lowest = [done for done in sweeps if done.level == 0]
         row["discarded"] = float(lowest[-1].discarded)
     if ansatz == "peps":
         row["contraction_error"] = float(result.contraction_error)
     if fit := result.extrapolation:
         row |= {"extrapolation.energy": float(fit.energy), "extrapolation.error": float(fit.error)}
-    return row | {"max_bond": result.max_bond, "passes": len(result.passes)}
+    return row | {"max_bond": result.max_bond, "passes": len(sweeps)}
 
 
 def measured_cells(measured: Mapping[str, Any], level: int) -> Row:
@@ -59,14 +77,20 @@ def measured_stem(quantity: str, name: str) -> str:
 
 
 def ordered(axes: Sequence[str], rows: Iterable[Row]) -> list[str]:
-    """The columns of these rows, each quantity's together, however its length varies."""
+    """The columns of these rows, each quantity's together, however its length varies.
+
+    Each energy is followed by its error, even if no row has one.
+    """
     fixed = {*axes, *LEADING, *TRAILING}
     stems: dict[str, int] = {}
     places = {}
     for column in dict.fromkeys(column for row in rows for column in row if column not in fixed):
         stem, indices, imaginary = _parts(column)
         places[column] = stems.setdefault(stem, len(stems)), indices, imaginary
-    return [*axes, *LEADING, *sorted(places, key=places.__getitem__), *TRAILING]
+    results = []
+    for column in *LEADING, *sorted(places, key=places.__getitem__):
+        results += [column, error_column(column, axes)] if _ENERGY.fullmatch(column) else [column]
+    return list(dict.fromkeys([*axes, *results, *TRAILING]))
 
 
 def chosen(column: str, columns: Sequence[str]) -> str:

@@ -68,6 +68,8 @@ class Job:
         numbers = {k: v for k, v in parameters if isinstance(v, int | float) and k not in varied}
         left_out = {*_RESOURCES, *(name for name in CAPS if name in varied)}
         options = {key: value for key, value in self.options.items() if key not in left_out}
+        if options.get("search") == "default":
+            del options["search"]  # as in files that are older than this key
         return " ".join(
             f"{name}={str(value).lower().removesuffix('.0')}"
             for name, value in (*sorted(numbers.items()), *sorted(options.items()))

@@ -75,8 +75,9 @@ def scan(
     Returns
     -------
     list of dict
-        A row for each point, in the order of the values, the last name's fastest. A point that
-        fails has its message under "error", and gives a warning.
+        A row for each point, in the order of the values, the last name's fastest. It has the
+        "energy" and its "energy_error", which is None if unknown. A point that fails has its
+        message under "error", and gives a warning.
 
     Examples
     --------
@@ -166,7 +167,9 @@ class Scan:
 
     def draw(self, rows: Sequence[Row]) -> None:
         if self._plot:
-            content = plot_scan(rows, self._plotted, SIZES, self.column(rows), self._plot)
+            column = self.column(rows)
+            errors = columns.error_columns(column, self.axes)
+            content = plot_scan(rows, self._plotted, SIZES, column, self._plot, errors)
             self._require_replaceable(self._plot)  # it may have appeared since
             write_bytes(self._plot, content)
 

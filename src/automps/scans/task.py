@@ -52,7 +52,7 @@ def solve_point(
             result = deque(model.sweeps(interrupt=interrupt, **options), maxlen=1)[0]
             if result.interrupted:
                 raise AutompsError("the solve was interrupted.")
-            row |= result_cells(result, options["ansatz"])
+            row |= result_cells(result, options["ansatz"], point)
             for level, state in enumerate(result.states):
                 row |= measured_cells(model._measure(state, options), level)
     except Exception as error:

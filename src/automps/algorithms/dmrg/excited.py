@@ -5,14 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from automps.algorithms.dmrg.eigenproblem import Minimizer
 from automps.algorithms.dmrg.found import Found
-from automps.algorithms.sweep.center import Center, normalized, prepared
+from automps.algorithms.dmrg.mixing import combination
+from automps.algorithms.sweep.center import normalized
 from automps.base.arrays import thin_svd
-from automps.measurements.overlaps import matrix_element
-from automps.mps.canonical import canonical, truncated
-from automps.mps.mps import MPS
-from automps.mps.state_algebra import added, scaled
-from automps.mps.tensors import Tensors
 
 _LEAST_PENALTY = 0.2
 _SMALL_CORRECTION = 1e-3
@@ -25,29 +22,31 @@ def fitting_penalty(present: float, energy: float, lower: Sequence[Found]) -> fl
     A state that sank into a lower one has the whole penalty in its energy, so this triples it.
     It is no larger than needed, because a large one slows the eigensolver.
     """
+    if not lower:
+        return 0.0
     needed = 1.5 * max(energy - min(one.scaled_energy for one in lower), 0) + _LEAST_PENALTY
     return present if needed <= present <= 4 * needed else 2 * needed
 
 
 def orthogonalized(
-    center: Center, lower: Sequence[Found], bond: int, accuracy: float
-) -> tuple[Tensors, bool]:
+    center: Minimizer, lower: Sequence[Found], accuracy: float
+) -> tuple[Found, bool]:
     """The state less what the penalty left of the lower ones, and whether the bond allowed it.
 
     Its energy, which is good to `accuracy`, moves by less than that.
     """
-    if _project_at_the_middle(center, math.sqrt(0.1 * accuracy)) < _NEGLIGIBLE:
-        return center.state, True
-    state = MPS(center.operator.chain, center.state.as_stored())
+    problem = center.problem
+    left = _project_at_the_middle(center, math.sqrt(0.1 * accuracy))
+    found = Found(problem, center.state, problem.request.bond)
+    if left < _NEGLIGIBLE:
+        return found, True
     for other in lower:
-        if _NEGLIGIBLE < abs(share := overlap(other.mps, state)) < _SMALL_CORRECTION:
-            rest = canonical(added(state, scaled(other.mps, -share)))
-            state = truncated(rest, bond, _NEGLIGIBLE).state
-    largest = max(abs(overlap(other.mps, state)) for other in lower)
-    return prepared(state, bond, center.dtype), largest < _ORTHOGONAL
+        if _NEGLIGIBLE < abs(share := other.overlap(found)) < _SMALL_CORRECTION:
+            found, _ = combination(problem, [found, other], [1, -share])
+    return found, max(abs(other.overlap(found)) for other in lower) < _ORTHOGONAL
 
 
-def _project_at_the_middle(center: Center, largest_share: float) -> float:
+def _project_at_the_middle(center: Minimizer, largest_share: float) -> float:
     """Project within the tensor that sees most of the lower states; return the overlap left."""
     center.move_to(len(center.state) // 2)
     tensor, lower = center.tensor, np.array(center.projections())
@@ -58,7 +57,3 @@ def _project_at_the_middle(center: Center, largest_share: float) -> float:
     data = normalized(tensor.data - (shares * (abs(shares) < largest_share)) @ directions)
     center.state[center.site] = tensor.with_data(data)
     return float(abs(lower.conj() @ data).max())
-
-
-def overlap(bra: MPS, ket: MPS) -> complex:
-    return matrix_element(bra, None, ket)

@@ -30,6 +30,7 @@ class Request:
     threads: int | None
     memory: float
     extrapolate: bool
+    search: str
     dtype: np.dtype[Any]
     control: Control
     max_passes: int = 200  # for each state

@@ -10,7 +10,7 @@ import numpy as np
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.diagrams.transitions import Transitions
-from automps.mps.mpo import MPO
+from automps.mps.mpo import MPO, identity
 
 _LARGEST_LOG = math.log(1e300)
 
@@ -45,7 +45,8 @@ class Scaled:
             )
         exact = not hamiltonian.log_scale
         self.unit = math.ldexp(1, overall) if exact else math.exp(min(log_unit, _LARGEST_LOG))
-        self.mean = _mean(self.operator)
+        self.outlooks, self.identity = _outlooks(self.operator), identity(chain)
+        self.mean = float(self.outlooks[0][0].real)  # of all the energies
 
     @cached_property
     def digest(self) -> str:
@@ -59,12 +60,12 @@ class Scaled:
         return hashlib.sha256(whole).hexdigest()
 
     @cached_property
-    def has_long_terms(self) -> bool:
-        """Whether some term passes over a site, and so is no part of any two-site problem."""
-        ends = list(zip(*self.operator.identities, strict=True))
+    def is_uniform(self) -> bool:
+        """Whether the sites repeat, away from the two ends."""
+        sites = self.operator.sites
         return any(
-            (~np.isin(site.source, before) & ~np.isin(site.target, after)).any()
-            for site, before, after in set(zip(self.operator.sites, ends, ends[1:], strict=False))
+            sites[2 * period + 2 : -3 * period - 2] == sites[3 * period + 2 : -2 * period - 2]
+            for period in range(1, min(len(sites) // 7, 50) + 1)
         )
 
 
@@ -82,11 +83,11 @@ def _rescaled(site: Transitions, before: tuple[int, ...], after: tuple[int, ...]
     return replace(site, value=site.value * np.exp2(exponent))
 
 
-def _mean(operator: MPO) -> float:
-    """The trace over the dimension: the energy of a state that knows nothing of H."""
-    weights: Array = np.ones(1)
-    for site, space in zip(operator.sites, operator.chain.sites, strict=True):
-        terms = weights[site.source] * site.value * (site.bra == site.ket) / space.dimension
-        weights = np.zeros(len(site.target_charges), terms.dtype)
-        np.add.at(weights, site.target, terms)
-    return float(weights[0].real)
+def _outlooks(operator: MPO) -> list[Array]:
+    """For each cut, the trace over the dimension of what each channel leads to on its right."""
+    found: list[Array] = [np.ones(1)]
+    for site, space in zip(operator.sites[::-1], operator.chain.sites[::-1], strict=True):
+        terms = found[-1][site.target] * site.value * (site.bra == site.ket) / space.dimension
+        found.append(np.zeros(len(site.source_charges), terms.dtype))
+        np.add.at(found[-1], site.source, terms)
+    return found[::-1]

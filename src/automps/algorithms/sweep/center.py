@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from automps.algorithms.sweep.parameters import SweepParameters, Tally
+from automps.algorithms.sweep.parameters import SweepParameters
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.blocks.factor import Split, split
@@ -48,11 +48,11 @@ class Center:
         """The center's, facing the way that it moves."""
         return self.state.facing(self.site, self.direction)
 
-    def update(self, parameters: SweepParameters, step: int) -> tuple[float, float]:
+    def update(self, parameters: SweepParameters) -> tuple[float, float]:
         """Replace the center's tensor, and return the energies before and after."""
         raise NotImplementedError
 
-    def advance(self, parameters: SweepParameters, tally: Tally) -> Split:
+    def advance(self, parameters: SweepParameters) -> Split:
         """Truncate the bond ahead, and move across it."""
         truncate = partial(split, keep=parameters.bond, cutoff=parameters.cutoff)
         parts = self.state.move_center(self.site, self.direction, truncate)
@@ -91,10 +91,6 @@ class Center:
             cache.effective(self.site, self.direction).applied().data for cache in self.overlaps
         ]
 
-    def projection(self, other: Tensors) -> Array:
-        cache = self._cache(identity(self.operator.chain), other.copy(), self.dtype)
-        return cache.effective(self.site, self.direction).applied().data
-
     def random(self, size: int) -> Array:
         return self.rng.uniform(-1, 1, size * self.dtype.itemsize // 8).view(self.dtype)
 
@@ -110,16 +106,12 @@ class Center:
 
 
 def prepared(start: MPS, bond: int, dtype: DTypeLike) -> Tensors:
-    """A state as a sweep begins with it: normalized, centered on site 0, and within the bond."""
+    """A state as a sweep begins with it: normalized, centered on an end, and within the bond."""
     sites = tuple(site.with_data(site.data.astype(dtype)) for site in start.sites)
-    too_wide = max(start.bonds, default=1) > bond
-    unit = canonical(MPS(start.chain, sites), len(sites) - 1 if too_wide else 0)
+    unit = canonical(MPS(start.chain, sites))
     if -np.inf in (unit.log_scale, start.log_scale):
         raise AutompsError("the state to start from is zero.")
-    state = Tensors(unit.sites)
-    for site in range(len(state) - 1, 0, -1) if too_wide else ():
-        state.move_center(site, LEFTWARD, partial(split, keep=bond))
-    return state
+    return Tensors(unit.sites).narrowed(bond)
 
 
 def normalized(vector: Array) -> Array:

@@ -1,21 +1,36 @@
 """Subspace expansion, by which a one-site method grows its bonds and finds new sectors.
 
-This is controlled bond expansion (Gleis, Li and von Delft, Phys. Rev. Lett. 130, 246402, 2023) from
-a random sketch (McCulloch and Osborne, arXiv:2403.00562).
+A bond gains the directions in which H moves the state, found from a random sketch, with amplitude
+zero. The next update finds out which of them it can use.
+
+Ahead of the center, the sketch is of the two-site residual. That is controlled bond expansion
+(Gleis, Li and von Delft, Phys. Rev. Lett. 130, 246402, 2023; McCulloch and Osborne,
+arXiv:2403.00562). It is blind to a term that passes over a site, unless the bond beyond already
+holds what the term leads to. So behind the center, the sketch is of those terms' first halves,
+whatever follows them. That is the expansion of Hubig et al. (Phys. Rev. B 91, 155115, 2015), with
+room of its own in place of a weight.
 """
+
+import numpy as np
 
 from automps.algorithms.sweep.center import Center
 from automps.algorithms.sweep.parameters import SweepParameters
-from automps.blocks.contract import extend
+from automps.blocks.assembly import bond_of
+from automps.blocks.channels import Environment
+from automps.blocks.contract import extend, fused
 from automps.blocks.expansion import expanded, probes
+from automps.blocks.factor import split
+from automps.blocks.tensor import Tensor
 from automps.environments.effective import Effective
 
+_LEAST_ROOM = 12
 
-def expand_bond(center: Center, parameters: SweepParameters) -> None:
-    """Give the bond ahead the directions in which the two-site residual is largest.
+
+def expand_ahead(center: Center, parameters: SweepParameters) -> None:
+    """Before an update.
 
     ╭─ probes ── k     s     r ─╮
-    L ─── W ────────── W ────── R      The rows k sketch those directions.
+    L ─── W ────────── W ────── R      The rows k are the sketch.
     ╰─ center ────── ahead ─────╯
     """
     site, direction, state, cache = center.site, center.direction, center.state, center.environments
@@ -31,3 +46,40 @@ def expand_bond(center: Center, parameters: SweepParameters) -> None:
         far = cache.behind(onward, -direction)
         sketch = Effective(near, edges(onward, direction), ahead, far).applied()
         state[site], state[onward] = expanded(tensor, ahead, sketch, seed)
+
+
+def expand_behind(center: Center, updated: Tensor, parameters: SweepParameters) -> bool:
+    """After the center has moved on from the tensor `updated`. Says whether the bond has grown.
+
+    ╭─ l    s    k ─╮
+    L ───── W ──── random      The columns k are the sketch.
+    ╰─── updated ───╯
+    """
+    direction, state, operator = center.direction, center.state, center.operator
+    site = center.site - direction
+    passing = operator.passing_over(center.site, direction)
+    if not len(passing):
+        return False
+    isometry, edges = state.facing(site, -direction), operator.edges(site, -direction)
+    room = max(_LEAST_ROOM, round(parameters.expansion * isometry.near.dimension))
+    reached = fused(edges.near, updated.far)
+    shares = np.ceil(2 * room * reached.dims / reached.dimension).astype(int) + 1
+    columns = bond_of(dict(zip(reached.sectors, shares, strict=True)), len(updated.basis.symmetry))
+    far = center.environments.behind(site, direction)
+    near = Environment.boundary(columns, edges.near, updated.far, far.data.dtype)
+    noise = center.random(near.data.size) * np.isin(near.channel_of_each_number(), passing)
+    near = near.holding(noise.astype(far.data.dtype))
+    sketch = Effective(near, edges, updated.mirrored(), far).applied()
+
+    data, kept = sketch.data.astype(center.dtype), isometry.matrices()
+    for sector, charge in enumerate(sketch.near.sectors):
+        if charge in kept:
+            rows = sketch.matrix(sector, data)
+            rows -= rows @ kept[charge].conj().T @ kept[charge]
+    rounding = (1e-5 if center.single else 1e-7) * np.linalg.norm(sketch.data)
+    if (outside := np.linalg.norm(data)) <= rounding:
+        return False
+    new = split(sketch.with_data(data), room, max((rounding / outside) ** 2, 1e-12)).isometry
+    looking_back, seed = state.facing(center.site, -direction), int(center.rng.integers(1 << 62))
+    state[center.site], state[site] = expanded(looking_back, isometry, new, seed)
+    return True

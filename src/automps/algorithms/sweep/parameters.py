@@ -12,10 +12,8 @@ class SweepParameters:
     residual: float = 0  # the squared residual that ends one sooner
     reduction: float = 0  # and so does this share of its first squared residual
     single: bool = False  # contract in single precision
-    noise: float = 0  # its weight in each truncation
-    bridging: bool = False  # look for sites that are hardly entangled, to grow the bond past them
-    carrying: float = 0  # if positive, grow the bond past every site, with this weight
-    restart: bool = False  # solve the middle site again from a random vector
+    noise: float = 0  # the weight of a random vector that is added before each update
+    long_terms: bool = False  # expand behind the center also where the bond is full
 
 
 @dataclass
@@ -28,5 +26,5 @@ class Tally:
     total_discarded: float = 0
     bond: int = 1  # the widest that was kept
     capped: bool = False  # the bond, and not the cutoff, ended some truncation
-    bridged: bool = False  # states of zero weight may be left in the bonds
+    padded: bool = False  # the expansion has left states in the bonds that have not been cut
     complete: bool = False

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+EXACT, SECOND = "exact diagonalization", "second level"
+"""The names of the two searches that try no start."""
+
 
 @dataclass(frozen=True)
 class Pass:
@@ -10,7 +13,8 @@ class Pass:
     `change` is what the pass added to `energy`, and `seconds` the time since the run began.
     `discarded` is the largest weight cut at any bond; the closing passes, which cut nothing,
     repeat the last such figure. A `rough` pass worked in single precision, so that its `energy`,
-    unlike the state's true one, is good to only about seven digits.
+    unlike the state's true one, is good to only about seven digits. A record with a `search`
+    is no sweep: it reports that the search for a lower state is trying a start of that name.
     """
 
     level: int
@@ -20,6 +24,7 @@ class Pass:
     bond: int
     seconds: float
     rough: bool = False
+    search: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,16 @@ class Evidence:
     tolerance: float
     converged: bool
     bond_limited: bool
-    localized: bool
+    error: float
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """One kind of start from which a lower state was sought: how many were `tried`, and `won`."""
+
+    name: str
+    tried: int
+    won: int
 
 
 @dataclass(frozen=True)

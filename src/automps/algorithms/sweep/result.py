@@ -1,11 +1,13 @@
 """What a solver returns."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
 
-from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass
+from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass, SearchRecord
+from automps.algorithms.sweep.verdict import verdict
 
 _T = TypeVar("_T")
 
@@ -36,11 +38,43 @@ class Deferred(Sequence[_T]):
 class Result:
     """The lowest states found so far, and the evidence for them.
 
-    `energies` ascend, and each is <H> of the normalized state beside it, in double precision.
-    `converged` says that more passes at this bond would not lower them, and `bond_limited` that a
-    larger bond would, which a ring or a PEPS has to assume. `contraction_error` estimates what an
-    approximate contraction adds to a PEPS's energy. `localized` says that the lowest state has a
-    place which a conserved charge hardly crosses.
+    Attributes
+    ----------
+    energies, states
+        Ascending. Each energy is <H> of the normalized state beside it, in double precision.
+    energy_errors
+        For each energy, the estimated distance to the exact level, with what the bond cap costs.
+        Infinite where it is unknown: for a ring, a PEPS, or a state that has yet to converge.
+    passes
+        A `Pass` for each sweep, and for each report from the search.
+    converged
+        More passes at this bond would gain little beside the tolerance or the error.
+    bond_limited
+        A larger bond would lower the energies. A ring or a PEPS has to assume so.
+    interrupted, target_reached
+        The run was ended early, by `interrupt` or by `stop_below`.
+    searches
+        A `SearchRecord` for each kind of start from which a lower state was sought.
+    rugged
+        The search met other local minima, so a lower one may remain.
+    symmetries
+        Pauli strings that commute with H and were not declared, such as "X3 Z4".
+    degenerate
+        Another state was found at the lowest level.
+    localized
+        The lowest state has a place that a conserved charge hardly crosses.
+    contraction_error
+        What an approximate contraction may add to a PEPS's energy.
+    extrapolation
+        The fit to zero discarded weight, if it was asked for.
+
+    Examples
+    --------
+    >>> result = am.dmrg(am.local("-Z Z - 2 X").mpo(am.Chain("qubit", 30)), bond=4)
+    >>> result.converged, result.bond_limited, result.degenerate
+    (True, True, False)
+    >>> result.energy_error < 1e-3
+    True
     """
 
     energies: Sequence[float]
@@ -53,12 +87,28 @@ class Result:
     localized: bool = False
     contraction_error: float = 0.0
     extrapolation: Extrapolation | None = None
+    energy_errors: Sequence[float] = ()
+    degenerate: bool = False
+    rugged: bool = False
+    searches: tuple[SearchRecord, ...] = field(default=(), repr=False)
+    symmetries: tuple[str, ...] = field(default=(), repr=False)
     evidence: Sequence[Evidence | None] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.energy_errors, tuple) and not self.energy_errors:
+            object.__setattr__(
+                self, "energy_errors", Deferred(lambda: [math.inf] * len(self.energies))
+            )
 
     @property
     def energy(self) -> float:
         """The lowest energy."""
         return self.energies[0]
+
+    @property
+    def energy_error(self) -> float:
+        """The estimated distance from `energy` to the exact level; infinite if it is unknown."""
+        return self.energy_errors[0]
 
     @property
     def state(self) -> Any:
@@ -73,27 +123,12 @@ class Result:
     @property
     def verdict(self) -> str:
         """How far the energies can be trusted, in plain words."""
-        caution = " Charge is localized, so excited states that move it far may have been missed."
-        return self._convergence() + caution * (self.localized and len(self.energies) > 1)
+        return verdict(self)
 
     def _evaluated(self) -> "Result":
         """With nothing left to compute, and nothing of the solver kept alive."""
-        lists = {name: tuple(getattr(self, name)) for name in ("energies", "states", "evidence")}
+        lists = {
+            name: tuple(getattr(self, name))
+            for name in ("energies", "energy_errors", "states", "evidence")
+        }
         return replace(self, **lists)  # type: ignore[arg-type]
-
-    def _convergence(self) -> str:
-        if self.interrupted:
-            return "Not converged: the run was interrupted."
-        if self.target_reached:
-            return "Not converged: the run stopped as soon as the energy reached stop_below."
-        if not self.converged:
-            limit = f" The bond cap of {self.max_bond} may be too small." * self.bond_limited
-            return f"Not converged after {len(self.passes)} passes.{limit}"
-        if self.bond_limited and not any(done.discarded for done in self.passes):
-            return f"Converged at bond {self.max_bond}. Only a larger bond can show its accuracy."
-        if self.bond_limited:
-            return (
-                f"Converged at bond {self.max_bond}, but the bond cap limits the accuracy: "
-                "a larger bond gives a lower energy."
-            )
-        return "Converged. The bond cap does not limit the accuracy."

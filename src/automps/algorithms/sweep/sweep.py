@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator
 
 from automps.algorithms.sweep.center import Center, normalized
-from automps.algorithms.sweep.expansion import expand_bond
+from automps.algorithms.sweep.expansion import expand_ahead, expand_behind
 from automps.algorithms.sweep.parameters import SweepParameters, Tally
 from automps.mps.tensors import LEFTWARD, RIGHTWARD
 
 
 def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
-    """One pass to the other end. At each yield the state is normalized, and within its bond."""
+    """One pass to the other end. At each yield the state is normalized."""
     center.use_precision(parameters.single)
     center.direction = RIGHTWARD if center.site == 0 else LEFTWARD
     tally, last = Tally(), len(center.state) - 1
     for step in range(last + 1):
         if parameters.expansion and step < last:
-            expand_bond(center, parameters)
-        before, after = center.update(parameters, step)
+            expand_ahead(center, parameters)
+        before, after = center.update(parameters)
         if step == 0:
             tally.energy = tally.first_energy = before
         tally.lost += before - tally.energy
@@ -26,7 +26,10 @@ def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
             center.state[center.site] = center.tensor.with_data(normalized(center.tensor.data))
             tally.complete = True
         else:
-            parts = center.advance(parameters, tally)
+            updated, parts = center.tensor, center.advance(parameters)
+            # Where the cap cuts, the expansion ahead is finding more than the bond can hold.
+            if parameters.expansion and (parameters.long_terms or not parts.capped):
+                tally.padded |= expand_behind(center, updated, parameters)
             tally.discarded = max(tally.discarded, parts.discarded)
             tally.total_discarded += parts.discarded
             tally.bond = max(tally.bond, parts.isometry.near.dimension)

@@ -18,6 +18,7 @@ from automps.mps.mpo import MPO
 from automps.mps.sector_basis import SectorBasis, beginnings, middle_cut
 
 MAX_ELEMENTS = 2**28
+_SURELY_FEW = 2**22
 _BYTES_PER_ELEMENT = 64  # a value and its labels, with the copies made on the way
 _TRIAL_COLUMNS, _TRIAL_PAIRS = 16, 2**19  # so many in so few columns are far past the limit
 _WAY_OUT = "Use fewer sites or a smaller `sector`; `linear_operator` needs less than `sparse`."
@@ -56,14 +57,15 @@ class _Halves(NamedTuple):
 def sparse_array(operator: MPO, basis: SectorBasis) -> "csr_array[Any]":
     """One sparse product of the two halves gives each non-zero element once."""
     sites = _scaled_sites(operator)
-    _require_few_elements(sites, basis)
+    if len(basis) ** 2 > _SURELY_FEW:  # so that a refusal comes before the work
+        _require_room(estimated_elements(operator, basis))
     _, left, right = _halves(sites, basis)
     links = right.labels[_ORIGIN]
     nodes = np.zeros((2, left.values.shape[1]), np.int32)
     elements = left.values.tocoo()
     nodes[:, elements.col] = left.labels[_BRA_NODE : _KET_NODE + 1, elements.row]
     keys = np.vstack([right.labels[:2], nodes[:, links]])
-    ends, place = np.unique(keys, axis=1, return_inverse=True)
+    ends, place = _distinct_columns(keys)
     shape = left.values.shape[1], ends.shape[1]
     whole = left.values @ csr_array((right.values.data, (links, place.ravel())), shape=shape)
     counts = np.diff(whole.indptr)
@@ -147,18 +149,18 @@ def _multiplied(pairs: _Pairs, sites: list[Transitions], basis: SectorBasis, run
     return pairs
 
 
-def _require_few_elements(sites: list[Transitions], basis: SectorBasis) -> None:
-    """Judge by a few columns, so that a refusal comes before the work."""
+def estimated_elements(operator: MPO, basis: SectorBasis) -> int:
+    """The number of non-zero elements of the matrix, judged by a few columns."""
     columns = np.unique(np.random.default_rng(0).integers(len(basis), size=_TRIAL_COLUMNS))
     pairs = _empty_product()
-    for index, site in enumerate(sites):
+    for index, site in enumerate(_scaled_sites(operator)):
         pairs = _extended(pairs, site, basis, index)
         first = pairs.labels[_COLUMN]
         stop = first + basis.completions[index + 1][pairs.labels[_KET_NODE]]
         pairs = pairs.chosen(np.searchsorted(columns, first) < np.searchsorted(columns, stop))
         if pairs.values.shape[0] > _TRIAL_PAIRS:
             break
-    _require_room(pairs.values.shape[0] * len(basis) // len(columns))
+    return int(pairs.values.shape[0] * len(basis) // len(columns))
 
 
 def _require_room(elements: int) -> None:
@@ -180,7 +182,7 @@ def _halves(sites: list[Transitions], basis: SectorBasis) -> _Halves:
     values, labels = _multiplied(_empty_product(), sites, basis, range(cut))
     elements = values.tocoo()
     keys = np.vstack([labels[_BRA_NODE : _KET_NODE + 1, elements.row], elements.col])
-    (bras, kets, channels), link = np.unique(keys, axis=1, return_inverse=True)
+    (bras, kets, channels), link = _distinct_columns(keys)
     by_link = csr_array(
         (elements.data, (elements.row, link.ravel())), shape=(values.shape[0], len(channels))
     )
@@ -215,3 +217,13 @@ def _groups(*keys: Array) -> list[Indices]:
     order = np.lexsort(keys)
     changes = np.diff(np.array(keys)[:, order], prepend=-1).any(axis=0)
     return [order[a:b] for a, b in pairwise([*np.flatnonzero(changes), len(order)])]
+
+
+def _distinct_columns(keys: Indices) -> tuple[Indices, Indices]:
+    """As `np.unique` along that axis, with the inverse, but several times as fast."""
+    order = np.lexsort(keys[::-1])
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    place = np.empty_like(order)
+    place[order] = np.cumsum(is_first) - 1
+    return keys[:, order[is_first]], place

@@ -1,1 +1,0 @@
-"""Ways out of local minima."""

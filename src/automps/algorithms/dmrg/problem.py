@@ -1,0 +1,56 @@
+"""What all the parts of one run share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from automps.algorithms.dmrg.request import Request
+from automps.algorithms.dmrg.scaled import Scaled
+from automps.algorithms.dmrg.search.symmetries import Symmetries
+from automps.blocks.tensor import Tensor
+from automps.environments.spill import Budget
+from automps.mps.mpo import MPO
+from automps.mps.tensors import Tensors
+
+# The parts of a step's cost, fitted in seconds on one core. A count repeats; a clock does not.
+_STEP, _OVERLAP, _FLOP, _BLOCK, _NUMBER = 8e-5, 1.5e-5, 2.5e-11, 1.7e-7, 8e-8
+_DOUBLE_ROUNDING = 4e-15
+
+
+class Problem(Scaled):
+    """The scaled Hamiltonian, the request, the memory, the random numbers, and the `work` done."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request.hamiltonian)
+        self.request, self.chain, self.control = request, self.operator.chain, request.control
+        self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
+        self.work, self.is_thorough = 0.0, request.search == "thorough"
+
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        return Symmetries(self.operator)
+
+    def count_step(
+        self, site: int, tensor: Tensor, flops: float, matvecs: int, overlaps: int
+    ) -> None:
+        blocks = len(self.operator.sites[site].value) * tensor.near.count
+        each = _BLOCK * blocks + _NUMBER * tensor.data.size * (1 + overlaps / 10)
+        self.work += (
+            _STEP + _OVERLAP * overlaps + _FLOP * flops * matvecs + each * (0.6 + matvecs / 15)
+        )
+
+    def count_walk(self, operator: MPO, bra: Tensors, ket: Tensors) -> None:
+        numbers = sum(one[site].data.size for one in (bra, ket) for site in range(len(one)))
+        self.work += _OVERLAP * len(bra) + _NUMBER * numbers * max(operator.bonds, default=1) / 10
+
+    def threshold(self, energy: float) -> float:
+        """The change in a scaled energy that counts as none.
+
+        A constant in the Hamiltonian must not loosen the tolerance, hence the mean.
+        """
+        rounding = _DOUBLE_ROUNDING * (len(self.chain) + abs(energy))
+        return max(self.request.tolerance * min(abs(energy), abs(energy - self.mean)), rounding)
+
+    def resolution(self, energy: float) -> float:
+        """Levels this close count as one: a converged state may hold a few percent of the other."""
+        return 1000 * self.threshold(energy)
