@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -16,9 +17,11 @@ from automps.algorithms.sweep.result import Result
 from automps.algorithms.sweep.run import Control, run
 from automps.api import arguments, problems
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPS, checked_boundary_bond
 from automps.base.errors import AutompsError, suggestion
 from automps.grid.solver import peps_results
+from automps.mps.spin_symmetry import invariant
 
 DEFAULT_BOND = 128
 DEFAULT_TOLERANCE = 1e-11
@@ -200,11 +203,17 @@ def solving(
     publish: Callable[[Any], object] = MPS._wrap
 
     if ansatz == "mps":
-        operator = problems.chain_operator(hamiltonian)
-        cores = [problems.chain_start(state, operator.chain) for state in starts[:states]]
+        members = operator = problems.chain_operator(hamiltonian)
+        if operator.chain.has_total_spin:
+            charge, sz, cores = problems.multiplet_problem(operator.chain, sector, starts[:states])
+            operator, publish = invariant(operator), partial(Multiplet._of, sz=sz)
+        else:
+            cores = [problems.chain_start(state, operator.chain) for state in starts[:states]]
+            charge = problems.charge_of(operator.chain, sector, cores)
         request = Request(
             hamiltonian=operator,
-            charge=problems.charge_of(operator.chain, sector, cores),
+            members=None if members is operator else members,
+            charge=charge,
             bond=bond or DEFAULT_BOND,
             states=states,
             starts=cores,
@@ -216,7 +225,7 @@ def solving(
             memory=budget_bytes(memory),
             extrapolate=extrapolate,
             search=search,
-            dtype=number_type(operator, cores),
+            dtype=number_type(members, cores),
             control=control,
         )
         solver = iter(Solver(request))

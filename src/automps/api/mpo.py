@@ -20,7 +20,7 @@ from automps.diagrams.diagram import Closure
 from automps.diagrams.editing.as_diagram import operator_diagram
 from automps.interop import quimb_networks, tenpy_in, tenpy_out
 from automps.measurements.overlaps import operator_overlap
-from automps.mps import mpo, operator_algebra, state_algebra
+from automps.mps import mpo, operator_algebra
 from automps.mps.construction import diagram_from_tensors
 from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
 from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
@@ -263,7 +263,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         if isinstance(other, MPO):
             return MPO._wrap(operator_algebra.multiplied(self._core, other._core))
         if isinstance(other, MPS):
-            return MPS._wrap(state_algebra.applied(self._core, other._core))
+            return other._applied(self._core)
         raise AutompsError(
             f"an MPO multiplies an MPO or an MPS, not {type_name(other)}. An expression "
             "becomes one by .mpo(chain) or .mps(chain)."

@@ -475,6 +475,9 @@ class MPS(MatrixProduct[mps.MPS]):
     def _times(self, factor: complex) -> Self:
         return self._wrap(state_algebra.scaled(self._core, factor))
 
+    def _applied(self, operator: mpo.MPO) -> MPS:
+        return MPS._wrap(state_algebra.applied(operator, self._core))
+
     def _overlap(self, other: Self) -> tuple[complex, float]:
         require_same(self.chain, other.chain)
         if (log_norms := self.log_norm() + other.log_norm()) == -math.inf:

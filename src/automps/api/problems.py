@@ -9,6 +9,7 @@ from automps.api import grid_forms
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPO, PEPS
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError, type_name
@@ -16,8 +17,10 @@ from automps.grid.peps import require_no_fermions
 from automps.grid.seams import opened
 from automps.grid.terms import Terms
 from automps.mps import mpo, mps
+from automps.mps.spin_state import projected
 from automps.spaces.lattice import Chain, require_same
-from automps.spaces.sectors import sector_charge, sector_mismatch, shown_sector
+from automps.spaces.multiplets import multiplet_chain
+from automps.spaces.sectors import multiplet_charge, sector_charge, sector_mismatch, shown_sector
 
 
 def chain_operator(hamiltonian: object) -> mpo.MPO:
@@ -54,6 +57,36 @@ def charge_of(
                 "solve without that state (no `start`, `resume` or [state])."
             )
     return charge
+
+
+def multiplet_problem(
+    chain: Chain, sector: Mapping[str, float] | None, starts: Sequence[object]
+) -> tuple[Indices, int, list[mps.MPS]]:
+    """The charge, twice the Sz of the member to return, and the starts in reduced form.
+
+    An ordinary state gives its part of the sector's spin.
+    """
+    if not isinstance(sector or {}, Mapping):
+        raise AutompsError(f'sector must be a mapping such as {{"S": 0}}, not {sector!r}.')
+    cores = []
+    for start in starts:
+        if isinstance(start, Multiplet):
+            require_same(chain, start.chain)
+        cores.append(
+            start._reduced_unit if isinstance(start, Multiplet) else chain_start(start, chain)
+        )
+    implied = shown_sector(cores[0].chain, np.array(cores[0].charge)) if cores else {}
+    implied.pop("Sz", None)
+    charge, sz = multiplet_charge(chain, {**implied, **chain.sector, **(sector or {})})
+    reduced, spin = multiplet_chain(chain), int(charge[-1])
+    cores = [projected(core, spin) if core.chain._symmetry.is_abelian else core for core in cores]
+    if any(core.log_scale == -np.inf for core in cores):
+        raise AutompsError(
+            f"the state to start from has no part with S = {spin / 2:g}. Start from another, or "
+            "from none."
+        )
+    charge_of(reduced, shown_sector(reduced, charge), cores)
+    return charge, sz, cores
 
 
 def ring_problem(hamiltonian: object, start: object) -> tuple[mpo.MPO, mps.MPS | None]:

@@ -12,6 +12,7 @@ cdef class Channels:
     cdef bint is_abelian
     cdef object tables
     cdef Index* start  # [group]: its first channel, with one more entry for the end
+    cdef Index* spin  # [channel]
     cdef Index* original  # [channel]: the channel whose adjoint it is a multiple of, or -1
     cdef double complex* multiple
 
@@ -27,10 +28,14 @@ cdef class Edges:
     cdef Index* source        # [edge]: its near channel
     cdef Index* ket           # [edge]
     cdef double complex* value
-    cdef object recoupled
+    # Under SU(2), an edge's factor depends only on its kind and on the spin of the near bra.
+    cdef Index direction, known_spins
+    cdef list kinds
+    cdef Index* kind  # [edge]
+    cdef cnp.ndarray factors  # [spin, kind], and NaN until it is needed
 
-    cdef double complex weight(self, Index edge, Environment near, Index sector, Bond bra,
-                               Index target, Bond ket, Index partner) except *
+    cdef double complex weight(self, Index edge, Bond near_bra, Index sector) except *
+    cdef double recoupling(self, Index kind, Index spin) except *
 
 
 cdef class Environment:

@@ -38,7 +38,7 @@ class Edges:
         bra: Indices,
         ket: Indices,
         value: Array,
-        change: Indices | None = None,
+        rank: Indices | None = None,
     ) -> None: ...
 
 class Environment:

@@ -2,11 +2,11 @@
 
 cimport numpy as cnp
 
-from itertools import product
-
 import numpy as np
 
+from automps.base.arrays import offsets, ranges
 from automps.blocks.dense cimport bytes_of, integers_of, kind_of, new_integers
+from automps.blocks.tensor cimport is_triangle
 
 cnp.import_array()
 
@@ -30,7 +30,10 @@ cdef class Channels:
         self.identity = self.position[np.searchsorted(owners, identity)] if identity >= 0 else -1
         self.finished = self.position[np.searchsorted(owners, finished)] if finished >= 0 else -1
         starts = np.concatenate(([0], np.cumsum(self.groups.dims)))
-        self.tables = starts, new_integers(self.count, -1), np.zeros(self.count, np.complex128)
+        spins = 0 * self.owners if self.is_abelian else self.charges[self.owners, -1]
+        self.tables = (starts, new_integers(self.count, -1), np.zeros(self.count, np.complex128),
+                       spins)
+        self.spin = integers_of(spins)
         self.start, self.original = integers_of(self.tables[0]), integers_of(self.tables[1])
         self.multiple = <double complex*> bytes_of(self.tables[2])
         position = self.position.tolist()
@@ -44,20 +47,22 @@ cdef class Channels:
 cdef class Edges:
     """One site of an operator, from `near` channels to `far` ones.
 
-    The edges that share a bra state and a far channel form a bundle, which fills one block. Under a
-    non-abelian symmetry, `change` is the charge of each edge's operator.
+    The edges that share a bra state and a far channel form a bundle, which fills one block. Under
+    SU(2), `rank` is twice that of each edge's operator, if they are not all scalars.
     """
 
     def __init__(self, Channels near not None, Channels far not None, Basis basis not None, source,
-                 target, bra, ket, value, change=None):
+                 target, bra, ket, value, rank=None):
         cdef Index dimension = basis.dimension
         self.near, self.far, self.dimension = near, far, dimension
         self.is_complex = np.iscomplexobj(value)
         if basis.is_abelian:
             source, target = near.position[source], far.position[target]
         else:
-            edge, source, target, bra, ket = outcomes(near, far, basis, source, target, bra, ket)
-            value, change = value[edge], change[edge]
+            rank = 0 * source if rank is None else rank
+            self.kinds, edge, kind, source, target, bra, ket = outcomes(
+                near, far, basis, source, target, bra, ket, rank)
+            value, self.direction = value[edge], basis.direction
         bundle_of_edge = np.asarray(bra, np.int64) * far.count + target
         order = np.lexsort((ket, source, bundle_of_edge))
         bundles, first_edge = np.unique(bundle_of_edge[order], return_index=True)
@@ -74,36 +79,54 @@ cdef class Edges:
         self.ket = integers_of(self.tables[4])
         self.value = <double complex*> bytes_of(self.tables[5])
         if not basis.is_abelian:
-            states = basis.states[basis.owners]
-            charges = (near.charges[near.owners[source]], states[bra], change, states[ket],
-                       far.charges[far.owners[target]])
-            rows = np.stack(charges, axis=1)[order].tolist()
-            self.recoupled = basis.direction, [tuple(map(tuple, row)) for row in rows]
+            self.tables += (kind[order],)
+            self.kind, self.factors = integers_of(self.tables[6]), np.zeros((0, len(self.kinds)))
 
-    cdef double complex weight(self, Index edge, Environment near, Index sector, Bond bra,
-                               Index target, Bond ket, Index partner) except *:
-        """The scalar of an edge's block product, into these far sectors of the bra and the ket."""
-        if self.recoupled is None:
+    cdef double complex weight(self, Index edge, Bond near_bra, Index sector) except *:
+        """The scalar of an edge's block product, from this sector."""
+        if self.kinds is None:
             return self.value[edge]
-        direction, charges = self.recoupled
-        before, *site, after = charges[edge]
-        source = near.partner[sector * self.near.count + self.source[edge]]
-        return self.value[edge] * <double> self.near.symmetry.recoupling(
-            (near.bra.sectors[sector], before, near.ket.sectors[source]), tuple(site),
-            (bra.sectors[target], after, ket.sectors[partner]), direction)
+        cdef Index spin = near_bra.spin(sector)
+        if spin >= self.known_spins:
+            more = np.full((spin + 8 - self.known_spins, len(self.kinds)), np.nan)
+            self.factors, self.known_spins = np.vstack([self.factors, more]), spin + 8
+        cdef double* factor = <double*> bytes_of(self.factors)
+        factor += spin * len(self.kinds) + self.kind[edge]
+        if factor[0] != factor[0]:
+            factor[0] = self.recoupling(self.kind[edge], spin)
+        return self.value[edge] * factor[0]
+
+    cdef double recoupling(self, Index kind, Index spin) except *:
+        before, bra, rank, ket, after, step, bra_step, ket_step = self.kinds[kind]
+        near = spin, before, spin - step
+        far = spin + self.direction * bra_step, after, spin - step + self.direction * ket_step
+        return self.near.symmetry.recoupling(*(near, (bra, rank, ket), far)[:: self.direction])
 
 
-cdef outcomes(Channels near, Channels far, Basis basis, source, target, bra, ket):
-    """Each edge once for every choice of outcomes on its four legs whose steps add up."""
-    legs = [np.asarray(index)[:, None] == owners for index, owners in (
-        (source, near.owners), (target, far.owners), (bra, basis.owners), (ket, basis.owners))]
-    found = [(edge, *choice) for edge in range(len(source))
-             for choice in product(*[np.flatnonzero(leg[edge]) for leg in legs])]
-    edge, source, target, bra, ket = np.array(found, np.int64).reshape(-1, 5).T
-    excess = (far.groups.index_charges[target] - near.groups.index_charges[source]
-              - basis.direction * (basis.charges[bra] - basis.charges[ket]))
-    kept = ~basis.symmetry.wrapped(excess).any(axis=1)
-    return edge[kept], source[kept], target[kept], bra[kept], ket[kept]
+cdef outcomes(Channels near, Channels far, Basis basis, source, target, bra, ket, rank):
+    """Each edge once for every choice of steps in spin, on its four legs, that add up.
+
+    A kind is the five spins of an edge and three of those steps.
+    """
+    tables = near.charges[:, -1], basis.states[:, -1], far.charges[:, -1]
+    spins = np.array([tables[0][source], tables[1][bra], rank, tables[1][ket], tables[2][target]])
+    codes = np.ravel_multi_index(spins, (spins.max(initial=0) + 1,) * 5)
+    _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
+    kinds, members, counts = [], [], []
+    for before, up, own, down, after in spins.T[first].tolist():
+        for i, j, k in np.ndindex(before + 1, up + 1, down + 1):
+            steps = 2 * i - before, 2 * j - up, 2 * k - down
+            onward = steps[0] + basis.direction * (steps[1] - steps[2])
+            if abs(onward) <= after:
+                kinds.append((before, up, own, down, after, *steps))
+                members.append((i, j, k, (onward + after) // 2))
+        counts.append(len(kinds))
+    starts = np.array([0, *counts], np.int64)
+    edge, kind = ranges(starts[:-1][pattern], np.diff(starts)[pattern])
+    i, j, k, m = np.array(members, np.int64).reshape(-1, 4).T[:, kind]
+    channel, state, onward = [offsets(table + 1) for table in tables]
+    return (kinds, edge, kind, near.position[channel[source][edge] + i],
+            far.position[onward[target][edge] + m], state[bra][edge] + j, state[ket][edge] + k)
 
 
 cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index identity):
@@ -124,9 +147,8 @@ cdef Environment laid_out(Bond bra, Channels channels, Bond ket, Index identity)
             if partner < 0:
                 continue
             for channel in range(channels.start[group], channels.start[group + 1]):
-                if not (channels.is_abelian or channels.symmetry.fuses(
-                        ket.sectors[partner], tuple(channels.charges[channels.owners[channel]]),
-                        bra.sectors[sector])):
+                if not (channels.is_abelian or is_triangle(
+                        ket.spin(partner), channels.spin[channel], bra.spin(sector))):
                     continue
                 env.partner[sector * count + channel] = partner
                 env.offset[sector * count + channel] = env.size

@@ -70,10 +70,6 @@ cdef class Split(SectorJob):
         cdef double* weights = <double*> bytes_of(self.weights)
         cdef Index count = self.whole.near.count, left = self.first_weight[count], sector, best, at
         cdef double total = 0, dropped = 0, least = 0, weight
-        cdef cnp.ndarray table = new_integers(count, 1)
-        cdef Index* states = integers_of(table)  # a multiplet's weight is shared among these
-        if not self.whole.basis.is_abelian:
-            table[:] = list(map(self.whole.basis.symmetry.dimension, self.whole.near.sectors))
         for at in range(left):
             total += weights[at]
         memcpy(self.kept, self.rank, count * sizeof(Index))
@@ -82,7 +78,7 @@ cdef class Split(SectorJob):
             for sector in range(count - 1, -1, -1):
                 if self.kept[sector]:
                     weight = weights[self.first_weight[sector + 1] - self.kept[sector]]
-                    if best < 0 or weight * states[best] < least * states[sector]:
+                    if best < 0 or weight < least:
                         best, least = sector, weight
             if not (0 < cutoff and least <= cutoff * total
                     or 0 < allowed and dropped + least <= allowed * total):

@@ -265,7 +265,9 @@ cdef class Planner:
                 if ket.basis.is_abelian:
                     raise ValueError("an edge of the operator does not obey its charges")
                 continue
-            value = edges.weight(edge, self.near, self.sector, self.far.bra, target, ket.far, partner)
+            value = edges.weight(edge, self.near.bra, self.sector)
+            if value == 0:
+                continue
             term = block(KET, ket.offset[source] + ket.column[source * d + edges.ket[edge]]
                          + self.first_column(partner), ket.width[source])
             near = block(NEAR, self.near.offset[self.sector * edges.near.count + channel]

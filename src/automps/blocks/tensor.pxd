@@ -7,6 +7,11 @@ cdef inline Index wrapped(Index charge, Index modulus) noexcept:
     return (charge % modulus + modulus) % modulus if modulus else charge
 
 
+cdef inline bint is_triangle(Index a, Index b, Index c) noexcept:
+    """Whether doubled spins, whose sum is even, can couple."""
+    return a <= b + c and b <= a + c and c <= a + b
+
+
 cdef class Bond:
     cdef readonly cnp.ndarray charges, dims
     cdef readonly Index count, dimension
@@ -16,6 +21,7 @@ cdef class Bond:
     cdef list _sectors
 
     cdef Index find(self, Index* charge, Index* step, Index sign, Index* moduli) noexcept
+    cdef Index spin(self, Index sector) noexcept
     cdef Bond resized(self, Index* dims)
     cdef bint equals(self, Bond other) noexcept
 
@@ -27,10 +33,11 @@ cdef class Basis:
     cdef bint is_abelian
     cdef Index* charge
     cdef Index* modulus
+    cdef cnp.ndarray spins  # [outcome]
     cdef Basis _mirror
 
     cpdef Basis mirrored(self)
-    cdef bint joins(self, Bond near, Index sector, Index state) except -1
+    cdef bint joins(self, Bond near, Index sector, Index state) noexcept
 
 
 cdef class Tensor:

@@ -109,6 +109,10 @@ cdef class Bond:
                 high = middle
         return -1
 
+    cdef Index spin(self, Index sector) noexcept:
+        """Doubled. A symmetry that is not abelian has it as the last charge."""
+        return self.charge[(sector + 1) * self.length - 1]
+
     cdef Bond resized(self, Index* dims):
         """The same sectors with other dimensions, less those that become empty."""
         cdef Bond bond = Bond.__new__(Bond)
@@ -146,6 +150,7 @@ cdef class Basis:
         self.owners, self.charges = frozen_integers(owners), frozen_integers(steps)
         self.charge, self.modulus = integers_of(self.charges), integers_of(symmetry.moduli)
         self.dimension, self.is_abelian = len(self.owners), symmetry.is_abelian
+        self.spins = None if self.is_abelian else frozen_integers(self.states[owners, -1])
 
     cpdef Basis mirrored(self):
         if self._mirror is None:
@@ -153,14 +158,12 @@ cdef class Basis:
             self._mirror._mirror = self
         return self._mirror
 
-    cdef bint joins(self, Bond near, Index sector, Index state) except -1:
+    cdef bint joins(self, Bond near, Index sector, Index state) noexcept:
         """Whether this outcome exists for this sector."""
         if self.is_abelian:
             return True
-        charge = near.sectors[sector]
-        outcome = self.symmetry.added(charge, self.charges[state].tolist(), self.direction)
-        own = tuple(self.states[self.owners[state]].tolist())
-        return self.symmetry.fuses(*(charge, own, outcome)[:: self.direction])
+        cdef Index spin = near.spin(sector), step = self.charge[(state + 1) * near.length - 1]
+        return is_triangle(spin, integers_of(self.spins)[state], spin + self.direction * step)
 
     def __reduce__(self):
         return Basis, (self.states, self.symmetry, self.direction)

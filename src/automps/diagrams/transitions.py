@@ -32,6 +32,13 @@ class Transitions:
     target_charges: Indices
 
 
+@dataclass(frozen=True, eq=False)
+class SpinTransitions(Transitions):
+    """Reduced elements, between multiplets. `rank` is twice the spin of each one's operator."""
+
+    rank: Indices
+
+
 class Identities(NamedTuple):
     """For each cut, the channel that is the identity to its left, and to its right, or −1."""
 

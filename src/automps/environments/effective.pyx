@@ -80,9 +80,7 @@ cdef class Effective(LocalOperator):
                     for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
                         if edges.ket[edge] == state and self.near.partner[
                                 sector * edges.near.count + edges.source[edge]] == sector:
-                            plan.append(ADD, rows, 1, 0,
-                                        edges.weight(edge, self.near, sector, ket.far, target,
-                                                     ket.far, target),
+                            plan.append(ADD, rows, 1, 0, edges.weight(edge, ket.near, sector),
                                         diagonal_of(self.near, True, sector, edges.source[edge]),
                                         row, True, row)
                     plan.append(ADD, columns, 1, 0, 1,

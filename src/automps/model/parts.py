@@ -54,7 +54,7 @@ def molecule_of(file: ModelFile) -> Molecule | None:
         electrons = given.get("n")
         options |= {
             "electrons": None if electrons is None else round(electrons),
-            "sz": given.get("sz"),
+            "sz": given.get("s", given.get("sz")),
         }
     with located(place):
         return molecule(file.path(table.fcidump), **options)._at(place)

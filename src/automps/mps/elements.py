@@ -9,7 +9,7 @@ import numpy as np
 from automps.base.arrays import Array, Indices, ranges, real_if_exact
 from automps.base.errors import AutompsError
 from automps.diagrams.reduction.conversion import zero_tensors
-from automps.diagrams.transitions import Transitions
+from automps.diagrams.transitions import SpinTransitions, Transitions
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_text
 
@@ -31,7 +31,8 @@ def selected(site: Transitions, chosen: Array) -> Transitions:
     """Some of a site's elements."""
     parts = site.source, site.target, site.bra, site.ket, site.value
     source, target, bra, ket, value = (part[chosen] for part in parts)
-    return replace(site, source=source, target=target, bra=bra, ket=ket, value=value)
+    ranks = {"rank": site.rank[chosen]} if isinstance(site, SpinTransitions) else {}
+    return replace(site, source=source, target=target, bra=bra, ket=ket, value=value, **ranks)
 
 
 def listed_once(site: Transitions) -> Transitions:

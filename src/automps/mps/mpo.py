@@ -13,7 +13,7 @@ from automps.blocks.tensor import Basis
 from automps.diagrams.diagram import Closure
 from automps.diagrams.reduction.checks import require_hermitian
 from automps.diagrams.reduction.least import Reduced, opened
-from automps.diagrams.transitions import Identities, Transitions
+from automps.diagrams.transitions import Identities, SpinTransitions, Transitions
 from automps.mps.adjoints import adjoints_at_cuts
 from automps.mps.mps import bases
 from automps.mps.tensors import LEFTWARD, RIGHTWARD
@@ -89,7 +89,8 @@ class MPO:
     def for_many_sweeps(self) -> "MPO":
         """The same operator, with the channels paired that are each other's adjoints."""
         paired = replace(self).knowing(identities=self.identities)
-        paired._forms.adjoints = cache(partial(adjoints_at_cuts, self.chain, self.sites))
+        if self.chain._symmetry.is_abelian:
+            paired._forms.adjoints = cache(partial(adjoints_at_cuts, self.chain, self.sites))
         return paired
 
     def channels(self, cut: int, direction: int) -> Channels:
@@ -142,7 +143,8 @@ class _KernelForms:
 def edges_of(site: Transitions, basis: Basis, near: Channels, far: Channels) -> Edges:
     """For a walk in the direction of `basis`."""
     source, target = (site.source, site.target)[:: basis.direction]
-    return Edges(near, far, basis, source, target, site.bra, site.ket, site.value)
+    rank = site.rank if isinstance(site, SpinTransitions) else None
+    return Edges(near, far, basis, source, target, site.bra, site.ket, site.value, rank)
 
 
 def _passing(site: Transitions, identities: tuple[tuple[int, int], ...], direction: int) -> Indices:
@@ -154,6 +156,7 @@ def _onward_identity(site: Transitions, dimension: int, direction: int, channel:
     """The channel that is fed by nothing but the identity from `channel`."""
     source, target = (site.source, site.target)[::direction]
     unit = (source == channel) & (site.bra == site.ket) & (site.value == 1)
+    unit &= site.rank == 0 if isinstance(site, SpinTransitions) else True
     all_edges = np.bincount(target)
     unit_edges = np.bincount(target[unit], minlength=len(all_edges))
     exact = np.flatnonzero((unit_edges == dimension) & (all_edges == dimension))
@@ -175,7 +178,7 @@ def diagonal_product(chain: Chain, diagonals: Iterable[tuple[float, ...]]) -> MP
 def identity(chain: Chain, site_bases: list[Basis] | None = None) -> MPO:
     """On the chain's own bases, or on others, such as those of an operator written as a state."""
     site_bases, everywhere = site_bases or bases(chain), [0] * (len(chain) + 1)
-    ones = diagonal_product(chain, ((1.0,) * basis.dimension for basis in site_bases))
+    ones = diagonal_product(chain, ((1.0,) * len(basis.states) for basis in site_bases))
     ones._forms.bases = site_bases
     return ones.knowing(identities=Identities(everywhere, everywhere))
 

@@ -18,6 +18,7 @@ Sites = str | Site | Sequence[str | Site]
 Conserve = str | Iterable[str] | Mapping[str, float] | None
 
 MAX_SITES = 1_000_000
+_SZ = Charge([0], unit=0.5)
 
 
 class Chain:
@@ -29,6 +30,9 @@ class Chain:
 
     orbitals: tuple[int, ...] | None = None
     """For a molecule, the orbital on each site."""
+
+    has_total_spin = False
+    """Whether S is conserved. `conserved` then ends with the Sz that it implies."""
 
     def __init__(
         self, sites: Sites, length: int, *, conserve: Conserve = None, periodic: bool = False
@@ -58,16 +62,33 @@ class Chain:
             )
         self.conserved: dict[str, Charge] = {}
         self.sector: dict[str, float] = {}
+        kinds = list(dict.fromkeys(self.sites))
+        offered = {key: None for site in kinds for key in site.charges}
+        spins = [name for name in names if name in ("S", "s") and not match_name(name, offered)]
+        if spins[1:]:
+            raise AutompsError('conserve names "S" twice.')
+        self.has_total_spin = bool(spins)
         for name in names:
-            found, charge = _shared_charge(list(dict.fromkeys(self.sites)), name)
+            found, charge = (
+                ("S", None) if name in spins else _shared_charge(kinds, name, self.has_total_spin)
+            )
             if found in self.conserved:
                 raise AutompsError(f'conserve names "{found}" twice.')
-            self.conserved[found] = charge
+            if charge:
+                self.conserved[found] = charge
             if isinstance(conserve, Mapping):
                 self.sector[found] = conserve[name]
+        if self.has_total_spin:
+            if not any(_doubled_sz(site).any() for site in kinds):
+                raise AutompsError(
+                    'S needs sites with a spin, which give the operators "Sp" and "Sz".'
+                )
+            self.conserved.pop("Sz", None)
+            self.conserved["Sz"] = _SZ
         self._symmetry = Symmetry([charge.modulus for charge in self.conserved.values()])
         self.moduli = self._symmetry.moduli
-        vars(self).pop("charges", None)
+        for derived in "charges", "_multiplets":
+            vars(self).pop(derived, None)
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -81,6 +102,8 @@ class Chain:
             for column, name in enumerate(self.conserved):
                 if name in site.charges:
                     table[:, column] = site.charges[name].values
+            if self.has_total_spin:
+                table[:, -1] = _doubled_sz(site)
             tables[site] = frozen(self._symmetry.wrapped(table))
         return tuple(tables[site] for site in self.sites)
 
@@ -89,6 +112,11 @@ class Chain:
         """For each site, the first site of the same kind."""
         first: dict[Site, int] = {}
         return frozen(np.array([first.setdefault(site, k) for k, site in enumerate(self.sites)]))
+
+    @property
+    def _conserved_names(self) -> list[str]:
+        """As they were asked for."""
+        return ["S" if self.has_total_spin and name == "Sz" else name for name in self.conserved]
 
     def without_charges(self) -> Self:
         """The same sites, with nothing conserved."""
@@ -128,7 +156,7 @@ class Chain:
         grid = isinstance(self, Grid)
         parts = [repr(names if names[1:] else names[0]), repr(self.shape if grid else len(self))]
         if self.conserved:
-            parts.append(f"conserve={self.sector or list(self.conserved)!r}")
+            parts.append(f"conserve={self.sector or self._conserved_names!r}")
         if any(self.periodic):
             parts.append(f"periodic={self.periodic if grid else True}")
         return f"{type(self).__name__}({', '.join(parts)})"
@@ -183,9 +211,25 @@ def _truth(periodic: object) -> bool:
     return bool(periodic)
 
 
-def _shared_charge(kinds: Sequence[Site], name: str) -> tuple[str, Charge]:
+def _doubled_sz(site: Site) -> Indices:
+    """Of each basis state, from the operator. A site without Sp has no spin."""
+    if not site.operators.keys() & {"Sp", "Sz"}:
+        return np.zeros(site.dimension, np.int64)
+    z = 2 * site.operators.get("Sz", np.full((1, 1), 0.1))
+    values: Indices = z.diagonal().real.round().astype(np.int64)
+    if "Sp" not in site.operators or abs(z - np.diag(values)).max() > 1e-10:
+        raise AutompsError(
+            f'S needs both "Sp" and "Sz" on a {site.name} site, and Sz must be diagonal, with '
+            "multiples of 1/2."
+        )
+    return values
+
+
+def _shared_charge(kinds: Sequence[Site], name: str, has_spin: bool) -> tuple[str, Charge]:
     """The charge that `name` means. Sites that lack it carry none of it."""
     offered = {key: None for site in kinds for key in site.charges}
+    if has_spin and name.casefold() == "sz":
+        return "Sz", _SZ
     found = match_name(name, offered)
     if found is None:
         raise AutompsError(f'these sites have no charge "{name}". {suggestion(name, offered)}')

@@ -1,6 +1,7 @@
 """Charge sectors: reading the one that a user asks for, and finding the states in it."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from numbers import Real
 
@@ -9,6 +10,7 @@ import numpy as np
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError, match_name, suggestion
 from automps.spaces.lattice import Chain
+from automps.spaces.multiplets import multiplet_chain
 from automps.symmetry.charges import Charge, shown_charge
 from automps.symmetry.symmetry import Sector
 
@@ -16,15 +18,45 @@ _COUNT_CEILING = 1 << 40
 
 
 def sector_charge(chain: Chain, sector: Mapping[str, float] | None = None) -> Indices:
-    """The total charge, in integers, of a sector such as {"Sz": 0}. The chain gives defaults."""
-    given = dict(chain.sector)
+    """The total charge, in integers, of a sector such as {"Sz": 0}. The chain gives defaults.
+
+    Where the total spin is conserved, Sz is S unless it is given.
+    """
+    given = _given(chain, sector)
+    if chain.has_total_spin and "S" in given:
+        given.setdefault("Sz", given["S"])
+    return _totals(chain, given)
+
+
+def multiplet_charge(chain: Chain, sector: Mapping[str, float] | None) -> tuple[Indices, int]:
+    """For a chain that conserves S: the total charge that ends with 2 S, and 2 Sz."""
+    given, reduced = _given(chain, sector), multiplet_chain(chain)
+    total = _totals(reduced, given)
+    require_states(reduced, total, 1)
+    spin = int(total[-1])
+    sz = _integer("Sz", chain.conserved["Sz"], given.get("Sz", spin / 2))
+    if abs(sz) > spin or (spin - sz) % 2:
+        raise AutompsError(
+            f"a multiplet of S = {spin / 2:g} has no member Sz = {sz / 2:g}: Sz runs from "
+            f"{-spin / 2:g} to {spin / 2:g} in steps of 1."
+        )
+    return total, sz
+
+
+def _given(chain: Chain, sector: Mapping[str, float] | None) -> dict[str, float]:
+    given, names = dict(chain.sector), dict.fromkeys([*chain.conserved, *chain._conserved_names])
     for name, value in (sector or {}).items():
-        found = match_name(name, chain.conserved)
+        found = match_name(name, names)
         if found is None:
-            hint = suggestion(name, chain.conserved) if chain.conserved else "Add it to `conserve`."
+            hint = suggestion(name, names) if chain.conserved else "Add it to `conserve`."
             raise AutompsError(f'the sector names "{name}", which is not conserved. {hint}')
         given[found] = value
-    if missing := [name for name in chain.conserved if name not in given]:
+    return given
+
+
+def _totals(chain: Chain, given: Mapping[str, float]) -> Indices:
+    names = zip(chain.conserved, chain._conserved_names, strict=True)
+    if missing := [shown for name, shown in names if name not in given]:
         raise AutompsError(
             f"the sector gives no value to the conserved {' and '.join(missing)}. "
             f'Give one, as in sector={{"{missing[0]}": …}} or conserve = {{ {missing[0]} = … }}.'
@@ -77,7 +109,33 @@ def _integer(name: str, charge: Charge, value: object) -> int:
 
 def require_states(chain: Chain, total: Indices, count: int) -> None:
     """Refuse a sector that holds fewer states than this."""
+    if not chain._symmetry.is_abelian and not _has_states(chain, total):
+        _refuse_the_spin(chain, total)
     even_paths(chain, total, 1, count)
+
+
+def _has_states(chain: Chain, total: Indices) -> bool:
+    try:
+        return total[-1] >= 0 and bool(even_paths(chain, total, 1))
+    except AutompsError:
+        return False
+
+
+def _refuse_the_spin(chain: Chain, total: Indices) -> None:
+    """Unless the other charges are at fault, so that no spin would do."""
+
+    def is_made(spin: int) -> bool:
+        return _has_states(chain, np.append(total[:-1], spin))
+
+    spins = [int(table[:, -1].max()) for table in chain.charges]
+    lowest = [spin for spin in range(max(spins) + 2) if is_made(spin)]
+    if lowest:
+        step = 2 if len({spin % 2 for spin in lowest}) == 1 else 1
+        possible = range(lowest[0], sum(spins) + 1, step)
+        count = bisect_left(possible, True, key=lambda spin: not is_made(spin))
+        shown = [f"{spin / 2:g}" for spin in possible[:count]]
+        listed = ", ".join(shown if count < 7 else [*shown[:3], "…", shown[-1]])
+        raise _empty(chain, total, f"they can make S = {listed}")
 
 
 def even_paths(chain: Chain, total: Indices, width: int, least: int = 1) -> list[dict[Sector, int]]:
@@ -113,13 +171,19 @@ def _empty(chain: Chain, total: Indices, reason: str) -> AutompsError:
     )
 
 
+def _steps(chain: Chain) -> dict[int, Indices]:
+    """What a site can add to a sector's charge, by the identity of its table."""
+    tables = {id(table): table for table in chain.charges}
+    return {key: chain._symmetry.branches(table)[1] for key, table in tables.items()}
+
+
 def _require_reachable(chain: Chain, total: Indices) -> None:
     """Refuse at once what a search would be slow to rule out, by each charge and each pair's sum
     and difference: electrons, for one, tie N to Sz."""
     count = len(total)
     units = np.eye(count, dtype=np.int64)
     mixes = [units[a] + sign * units[b] for a in range(count) for b in range(a) for sign in (1, -1)]
-    tables = {id(table): table for table in chain.charges}
+    tables = _steps(chain)
     repeats = dict.fromkeys(tables, 0)
     for table in chain.charges:
         repeats[id(table)] += 1
@@ -145,14 +209,15 @@ def _beam(
     symmetry = chain._symmetry
     additive = np.flatnonzero(symmetry.additive).tolist()
     zero = np.array([symmetry.neutral], np.int64)
-    lows = np.cumsum([*zero, *(table.min(axis=0) for table in chain.charges)], axis=0)
-    highs = np.cumsum([*zero, *(table.max(axis=0) for table in chain.charges)], axis=0)
+    steps = list(map(_steps(chain).__getitem__, map(id, chain.charges)))
+    lows = np.cumsum([*zero, *(table.min(axis=0) for table in steps)], axis=0)
+    highs = np.cumsum([*zero, *(table.max(axis=0) for table in steps)], axis=0)
     filling = (total - lows[-1]) / np.maximum(highs[-1] - lows[-1], 1)
     aim = (lows + filling * (highs - lows) if line is None else line).tolist()
     floors, ceilings = (total - highs[-1] + highs).tolist(), (total - lows[-1] + lows).tolist()
 
     def successors(left: Sector, site: int) -> list[Sector]:
-        return [symmetry.added(left, row) for row in chain.charges[site].tolist()]
+        return [one for row in chain.charges[site].tolist() for one in symmetry.outcomes(left, row)]
 
     cuts: list[dict[Sector, int]] = [{symmetry.neutral: 1}]
     links: list[dict[Sector, list[Sector]]] = []

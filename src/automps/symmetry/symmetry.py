@@ -11,16 +11,12 @@ from automps.base.arrays import Indices, frozen
 Sector: TypeAlias = tuple[int, ...]
 """One integer for each conserved charge."""
 
-Vertex: TypeAlias = tuple[Sector, Sector, Sector]
-"""The charges of a bra, an operator and a ket that meet on one bond or on one site."""
-
 
 class Symmetry:
     """A product of U(1) and Z_n groups, given by `moduli`, which are 0 for U(1).
 
-    Two such charges fuse in one way, to their sum. A non-abelian group is a subclass with its own
-    `branches`, `fuses`, `dimension` and `recoupling`. Tensors then hold reduced matrix elements,
-    with a block for each outcome of each fusion.
+    Two such charges fuse in one way, to their sum. `WithSpin` adds SU(2). Tensors then hold reduced
+    matrix elements, with a block for each outcome of each fusion.
     """
 
     is_abelian = True
@@ -58,14 +54,13 @@ class Symmetry:
         """
         return np.arange(len(charges)), charges
 
-    def fuses(self, first: Sector, second: Sector, outcome: Sector) -> bool:
-        """Whether `outcome` is among the sectors of `first` ⊗ `second`."""
-        return self.added(first, second) == outcome
+    def outcomes(self, sector: Sector, charge: Sector) -> list[Sector]:
+        """The sectors of their product."""
+        return [self.added(sector, charge)]
 
-    def dimension(self, charge: Sector) -> int:
-        """How many states one index of this sector stands for."""
-        return 1
+    def recoupling(self, left: Sector, site: Sector, right: Sector) -> float:
+        """The factor on a product of blocks that carries an environment across a site.
 
-    def recoupling(self, near: Vertex, site: Vertex, far: Vertex, direction: int) -> float:
-        """The factor on a product of blocks that carries an environment from `near` to `far`."""
+        Each argument is the spins of a bra, an operator and a ket.
+        """
         return 1.0

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from automps.algorithms.dmrg.problem import Problem
 from automps.base.arrays import Array, thin_svd
@@ -11,8 +12,10 @@ from automps.blocks.assembly import Blocks, assembled
 from automps.krylov.davidson import lowest
 from automps.krylov.operator import Matrix, Penalized
 from automps.mps.mps import MPS, bases
+from automps.mps.operator_algebra import adjoint, multiplied
 from automps.mps.scipy_forms import estimated_elements, sparse_array
 from automps.mps.sector_basis import SectorBasis, sector_basis
+from automps.mps.spin_symmetry import total_raising
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import even_paths
 
@@ -26,14 +29,14 @@ _BYTES_FOR_EACH_STATE, _BYTES_FOR_EACH_ELEMENT = 1100, 100
 
 def affordable_basis(problem: Problem, states: float, work: float) -> SectorBasis | None:
     """That of the sector, if it has no more states, and its solve fits that work and `memory`."""
-    request = problem.request
+    request, operator = problem.request, problem.request.members or problem.operator
     each = _WORK_FOR_EACH_STATE * (request.states + 1)
     for width in 2, 1 << 14:  # a narrow search rules out a large sector at once
-        count = sum(even_paths(problem.chain, request.charge, width)[-1].values())
+        count = sum(even_paths(operator.chain, request.charge, width)[-1].values())
         if count > min(states, work / each):
             return None
-    basis = sector_basis(problem.chain, request.charge)
-    elements = count**2 if count <= 2000 else estimated_elements(problem.operator, basis)
+    basis = sector_basis(operator.chain, request.charge)
+    elements = count**2 if count <= 2000 else estimated_elements(operator, basis)
     fits = _BYTES_FOR_EACH_STATE * count + _BYTES_FOR_EACH_ELEMENT * elements <= request.memory
     cheap = each * count + _WORK_FOR_EACH_ELEMENT * elements <= work
     return basis if count <= 2000 or (fits and cheap) else None
@@ -41,7 +44,12 @@ def affordable_basis(problem: Problem, states: float, work: float) -> SectorBasi
 
 def lowest_levels(problem: Problem, basis: SectorBasis) -> Iterator[tuple[float, Array]]:
     """Energies and vectors, ascending. They end early if the run is stopped, or a solve stalls."""
-    matrix = sparse_array(problem.operator, basis).astype(problem.request.dtype)
+    matrix = sparse_array(problem.members, basis).astype(problem.request.dtype)
+    if problem.request.members:
+        # S⁻S⁺ is zero for the sector's spin, and at least 2 S + 2 for a higher one.
+        up, spin = total_raising(problem.members.chain), problem.request.charge[-1]
+        span = 2 * abs(matrix - problem.mean * eye_array(len(basis))).sum(axis=1).max() + 1
+        matrix += span / (spin + 2) * sparse_array(multiplied(adjoint(up), up), basis)
     if len(basis) <= _DENSE_STATES:
         values, vectors = np.linalg.eigh(matrix.toarray())
         yield from zip(values.tolist(), vectors.T, strict=True)

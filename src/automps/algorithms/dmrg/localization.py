@@ -9,8 +9,9 @@ _BOND = 16  # the heaviest Schmidt states are enough to tell
 
 
 def is_localized(state: Tensors) -> bool:
-    additive = state[0].basis.symmetry.additive
-    if not additive.any():
+    symmetry = state[0].basis.symmetry
+    additive = np.flatnonzero(symmetry.additive[: None if symmetry.is_abelian else -1])
+    if not len(additive):
         return False
     state, last = state.narrowed(_BOND), len(state) - 1
     direction = RIGHTWARD if state.center == 0 else -RIGHTWARD

@@ -1,5 +1,7 @@
 """What all the parts of one run share."""
 
+import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +12,8 @@ from automps.algorithms.dmrg.search.symmetries import Symmetries
 from automps.blocks.tensor import Tensor
 from automps.environments.spill import Budget
 from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.mps.spin_state import projected
 from automps.mps.tensors import Tensors
 
 # The parts of a step's cost, fitted in seconds on one core. A count repeats; a clock does not.
@@ -25,6 +29,23 @@ class Problem(Scaled):
         self.request, self.chain, self.control = request, self.operator.chain, request.control
         self.budget, self.rng = Budget(request.memory), np.random.default_rng(request.seed)
         self.work, self.is_thorough = 0.0, request.search == "thorough"
+
+    @cached_property
+    def members(self) -> MPO:
+        """The scaled operator on ordinary states. Under SU(2), the sector's have Sz = S."""
+        if (plain := self.request.members) is None:
+            return self.operator
+        scaled = Scaled(plain)
+        *rest, last = scaled.operator.sites
+        last = replace(last, value=last.value * (scaled.unit / self.unit))
+        return MPO(plain.chain, (*rest, last)).knowing(identities=scaled.operator.identities)
+
+    def of_member(self, state: MPS) -> MPS | None:
+        """An ordinary state as the solver holds it. None if it has no part of the right spin."""
+        if self.request.members is None:
+            return state
+        found = projected(state, int(self.request.charge[-1]))
+        return found if found.log_scale > -math.inf else None
 
     @cached_property
     def symmetries(self) -> Symmetries:

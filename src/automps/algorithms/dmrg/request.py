@@ -33,6 +33,7 @@ class Request:
     search: str
     dtype: np.dtype[Any]
     control: Control
+    members: MPO | None = None  # the ordinary form of a Hamiltonian that is in reduced form
     max_passes: int = 200  # for each state
 
 

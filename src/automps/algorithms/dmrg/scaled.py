@@ -9,7 +9,7 @@ import numpy as np
 
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
-from automps.diagrams.transitions import Transitions
+from automps.diagrams.transitions import SpinTransitions, Transitions
 from automps.mps.mpo import MPO, identity
 
 _LARGEST_LOG = math.log(1e300)
@@ -87,7 +87,12 @@ def _outlooks(operator: MPO) -> list[Array]:
     """For each cut, the trace over the dimension of what each channel leads to on its right."""
     found: list[Array] = [np.ones(1)]
     for site, space in zip(operator.sites[::-1], operator.chain.sites[::-1], strict=True):
-        terms = found[-1][site.target] * site.value * (site.bra == site.ket) / space.dimension
+        terms = found[-1][site.target] * site.value * (site.bra == site.ket)
+        if isinstance(site, SpinTransitions):
+            members = np.array(space.charges["S"].values) + 1
+            terms = terms * (site.rank == 0) * members[site.bra] / members.sum()
+        else:
+            terms = terms / space.dimension
         found.append(np.zeros(len(site.source_charges), terms.dtype))
         np.add.at(found[-1], site.source, terms)
     return found[::-1]

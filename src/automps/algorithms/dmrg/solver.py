@@ -120,7 +120,9 @@ class Solver:
         confirmed = sum(1 for _ in takewhile(bool, map(_is_level, found * has_swept, levels)))
         for level in range(confirmed, states):
             energy, vector = levels[level]
-            start = prepared(exact.as_state(problem.chain, basis, vector), 2**62, request.dtype)
+            state = problem.of_member(exact.as_state(problem.members.chain, basis, vector))
+            assert state
+            start = prepared(state, 2**62, request.dtype)
             if start.widest_bond() > request.bond:
                 yield from self._descend(level, start, settled=True)
                 continue

@@ -31,7 +31,7 @@ def results(passes: Iterator[Best], control: Control) -> Iterator[Result]:
 def require_no_charges(chain: Chain, ansatz: str) -> None:
     if chain.conserved:
         raise AutompsError(
-            f'ansatz = "{ansatz}" cannot hold {" and ".join(chain.conserved)} fixed. Remove '
+            f'ansatz = "{ansatz}" cannot hold {" and ".join(chain._conserved_names)} fixed. Remove '
             "`conserve` to search all sectors, with a field or a chemical potential to choose "
             'among them, or use ansatz = "mps".'
         )

@@ -22,8 +22,8 @@ class Classical:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.axes, self.diagonals = problem, _axes(problem), list[Array]()
         live, self.finished = np.zeros(1, np.int64), []
-        ends = problem.operator.identities.finished[1:]
-        for site, axes, finished in zip(problem.operator.sites, self.axes, ends, strict=True):
+        ends = problem.members.identities.finished[1:]
+        for site, axes, finished in zip(problem.members.sites, self.axes, ends, strict=True):
             on = np.isin(site.source, live) & (abs(axes) @ abs(axes).T > 0)[site.bra, site.ket]
             onward, target = np.unique(site.target[on], return_inverse=True)
             terms = site.value[on, None] * axes[site.bra[on]].conj() * axes[site.ket[on]]
@@ -35,7 +35,7 @@ class Classical:
             _WORK_FOR_EACH_WALK * len(array) * (1 + array.shape[2] / 20) for array in self.diagonals
         )
         self.was_exhaustive = False
-        problem.work += _WORK_FOR_EACH_SITE * len(problem.chain)
+        problem.work += _WORK_FOR_EACH_SITE * len(problem.members.chain)
 
     def best(self, width: int) -> tuple[float, Indices] | None:
         """The lowest that searches find, each with the one before as its guide."""
@@ -56,7 +56,7 @@ class Classical:
         Random one-site energies of size `noise` disturb the choice, which makes it a sample. A walk
         is judged as if it went on like `guide`, or else by the mean over all that is ahead.
         """
-        problem, chain = self.problem, self.problem.chain
+        problem, chain = self.problem, self.problem.members.chain
         charge, symmetry, rng = problem.request.charge, chain._symmetry, problem.rng
         outlooks: list[Array] = [np.ones(self.diagonals[-1].shape[2])]
         for site, array in reversed(list(enumerate(self.diagonals))):
@@ -102,14 +102,14 @@ class Classical:
             states[:, site], places = state[places], parent[places]
         return list(zip(energies[best].tolist(), states, strict=True))
 
-    def state(self, configuration: Indices) -> MPS:
+    def state(self, configuration: Indices) -> MPS | None:
         vectors = [axes[None, :, [k]] for axes, k in zip(self.axes, configuration, strict=True)]
-        return state_from_tensors(self.problem.chain, vectors)
+        return self.problem.of_member(state_from_tensors(self.problem.members.chain, vectors))
 
 
 def _axes(problem: Problem) -> list[Array]:
     """For each site, the eigenvectors of the leading principal component of its operators."""
-    sites, chain = problem.operator.sites, problem.chain
+    sites, chain = problem.members.sites, problem.members.chain
     size, dtype = chain._largest_dimension, problem.request.dtype
     if all(
         len(np.unique(table, axis=0)) == len(table)

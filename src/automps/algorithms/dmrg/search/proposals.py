@@ -37,8 +37,9 @@ def first_start(problem: Problem) -> Tensors:
     parameters = SweepParameters(min(BOND, request.bond), 1e-14, 0.3, 10, long_terms=True)
     tally = sweep(center, parameters, problem.control.should_stop)
     classical = Classical(problem)
-    if (best := classical.best(_BEAM)) and best[0] < tally.energy:
-        return prepared(classical.state(best[1]), request.bond, request.dtype)
+    best = classical.best(_BEAM)
+    if best and best[0] < tally.energy and (product := classical.state(best[1])):
+        return prepared(product, request.bond, request.dtype)
     return center.state if tally.complete else random_start(problem)
 
 
@@ -126,8 +127,10 @@ class Proposals:
                     yield "product state", classical.state(configuration)
 
     def _weight_of(self, configuration: Indices) -> float:
-        state = prepared(self.classical.state(configuration), 1, self.problem.request.dtype)
-        return abs(Found(self.problem, state, 1).overlap(self.found[0]))
+        if not (product := self.classical.state(configuration)):
+            return 1
+        state = prepared(product, BOND, self.problem.request.dtype)
+        return abs(Found(self.problem, state, BOND).overlap(self.found[0]))
 
     def _of_each_state(self, penalty: float) -> Iterator[Proposal]:
         steps = charge_steps(self.problem.chain)

@@ -89,6 +89,8 @@ def charge_steps(chain: Chain) -> list[Indices]:
     symmetry, steps = chain._symmetry, {chain._symmetry.neutral}
     for table in {table.tobytes(): table for table in chain.charges}.values():
         changes = (table[:, None] - table).reshape(len(table) ** 2, -1)
+        if not symmetry.is_abelian:  # another spin on a bond has other tensors beyond it
+            changes = changes[changes[:, -1] == 0]
         sizes = abs(changes).sum(axis=1)
         for step in changes[sizes == sizes[sizes > 0].min(initial=2**62)].tolist():
             steps.add(max(symmetry.added(symmetry.neutral, step, sign) for sign in (1, -1)))

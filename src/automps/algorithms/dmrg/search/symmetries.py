@@ -46,7 +46,7 @@ class Symmetries:
             if not carries(alike, q)
         )
         self.central, self.paired, self.flips = list[int](), list[int](), list[int]()
-        if not free or self.first[-1] > _MAX_QUBITS:
+        if not (free and chain._symmetry.is_abelian) or self.first[-1] > _MAX_QUBITS:
             return
         fixed = (2 << bit for bit in range(0, 2 * self.first[-1], 2) if not free >> bit & 1)
         rows = _echelon(map(self._swapped, [*self._terms(operator), *fixed]))

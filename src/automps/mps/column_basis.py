@@ -1,0 +1,98 @@
+"""Independent columns of a sparse matrix, and the others as sums of those.
+
+The basis is made of the matrix's own columns, so it is as sparse as they are. Most columns are
+multiples of another, or alone in a row. Only the rest need a pivoted QR.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from automps.base.arrays import Array, Indices, ranges
+
+_PROPORTIONAL, _SIZEABLE = 1e-13, 1e-6
+
+
+class Entries(NamedTuple):
+    """The non-zero elements of a matrix."""
+
+    row: Indices
+    column: Indices
+    value: Array
+
+    def chosen(self, flags: Array) -> "Entries":
+        return Entries(*(part[flags] for part in self))
+
+
+def summed(row: Indices, column: Indices, value: Array) -> Entries:
+    """Each place once, sorted by column, and without those whose parts cancel."""
+    rows = row.max(initial=0) + 1
+    places, place = np.unique(column * rows + row, return_inverse=True)
+    total = _sums(place, value, len(places))
+    kept = abs(total) > 1e-14 * np.bincount(place, abs(value), len(places))
+    return Entries(places[kept] % rows, places[kept] // rows, total[kept])
+
+
+def column_basis(matrix: Entries, blocks: Indices, errors: Array, first: int) -> Entries:
+    """Entries [basis column, column], which make each column to within its `errors`.
+
+    Columns share rows only within their `blocks`. The one numbered `first` is in the basis.
+    """
+    count = len(blocks)
+    original, ratio = _multiples(matrix, count, first)
+    np.minimum.at(errors := errors.copy(), original, errors / np.maximum(abs(ratio), 1e-100))
+    left = matrix.chosen(original[matrix.column] == matrix.column)
+    sizes = np.sqrt(np.bincount(left.column, abs(left.value) ** 2, count))
+    parts = []
+    while len(left.row):
+        alone = np.bincount(left.row)[left.row] == 1
+        alone &= abs(left.value) > np.maximum(_SIZEABLE * sizes, errors)[left.column]
+        if not len(free := np.unique(left.column[alone])):
+            break
+        parts.append(Entries(free, free, np.ones(len(free))))
+        left = left.chosen(~np.isin(left.column, free))
+    for block in np.unique(blocks[left.column]):
+        parts.append(_pivoted(left.chosen(blocks[left.column] == block), errors, first))
+    sums = Entries(*map(np.concatenate, zip(matrix.chosen(slice(0)), *parts, strict=True)))  # type: ignore[arg-type]
+    sums = sums.chosen(np.argsort(sums.column, kind="stable"))
+    start, stop = np.searchsorted(sums.column, [original, original + 1])
+    column, at = ranges(start, stop - start)
+    return Entries(sums.row[at], column, sums.value[at] * ratio[column])
+
+
+def _multiples(matrix: Entries, count: int, first: int) -> tuple[Indices, Array]:
+    """For each column, one that it is a multiple of, and the factor. Random projections tell."""
+    probes = np.random.default_rng(0).uniform(-1, 1, (3, matrix.row.max(initial=0) + 1))
+    images = np.array([_sums(matrix.column, p[matrix.row] * matrix.value, count) for p in probes])
+    lead = np.where(images[0] == 0, 1, images[0])
+    shapes = images / lead * abs(lead) / np.maximum(np.linalg.norm(images, axis=0), 1e-300)
+    order = np.argsort(shapes[1].real)
+    steps = abs(np.diff(shapes[:, order])).max(axis=0)
+    group = np.empty(count, np.int64)
+    group[order] = np.cumsum(np.append(0, steps > _PROPORTIONAL))
+    chosen = np.full(count, count)
+    np.minimum.at(chosen, group, np.arange(count))
+    if first >= 0:
+        chosen[group[first]] = first
+    return chosen[group], images[0] / lead[chosen[group]]
+
+
+def _pivoted(block: Entries, errors: Array, first: int) -> Entries:
+    (rows, row), (columns, column) = (np.unique(part, return_inverse=True) for part in block[:2])
+    dense, scales = np.zeros((len(rows), len(columns)), block.value.dtype), 1 / errors[columns]
+    dense[row, column] = block.value
+    sizes = np.linalg.norm(dense, axis=0)
+    scales[columns == first] = 2 * (sizes * scales).max() / sizes[columns == first]
+    triangle, order = qr(dense * scales, mode="r", pivoting=True, check_finite=False)
+    rank, scales, sizes = (abs(triangle.diagonal()) > 1).sum(), scales[order], sizes[order]
+    shares = np.linalg.solve(triangle[:rank, :rank], triangle[:rank])
+    shares[:, :rank] = np.eye(rank)
+    part, whole = np.nonzero(abs(shares) * (sizes * scales)[:rank, None] > 0.1)
+    values = shares[part, whole] * scales[part] / scales[whole]
+    return Entries(columns[order[part]], columns[order[whole]], values)
+
+
+def _sums(place: Indices, value: Array, count: int) -> Array:
+    total: Array = np.bincount(place, value.real, count)
+    return total + 1j * np.bincount(place, value.imag, count) if np.iscomplexobj(value) else total

@@ -1,0 +1,167 @@
+"""An operator in reduced form under SU(2), from its ordinary MPO.
+
+Walking from the left, each channel is known as a sum of members of multiplets. The next site's
+elements are sums of spherical tensors, and coupling the two gives each next channel's part of each
+spin. Independent parts become the next multiplets. In the least MPO of an invariant operator the
+channels of a cut are closed under S⁺, so the multiplets have as many members as there are channels,
+and only a scalar arrives at the end.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.base.arrays import Array, Indices, ranges, real_if_exact
+from automps.diagrams.transitions import SpinTransitions, Transitions, shared
+from automps.mps.column_basis import Entries, column_basis, summed
+from automps.mps.elements import matching, pruned, selected
+from automps.mps.mpo import MPO
+from automps.spaces.multiplets import Multiplets, multiplet_chain, site_multiplets
+from automps.symmetry.spin import clebsch_gordan
+
+_OF_A_CHANNEL, _OF_THE_WHOLE = 1e-12, 1e-14  # the shares that count as rounding
+_BREAKING = 1e-11
+
+
+class ScalarPart(NamedTuple):
+    """`rest` is the size of the other parts, beside the largest term."""
+
+    operator: MPO | None
+    rest: float
+
+
+class _Cut(NamedTuple):
+    channels: Entries  # [multiplet, channel]
+    charges: Indices  # of the multiplets
+    sizes: Array  # of the heaviest term in each
+
+
+def scalar_part(operator: MPO) -> ScalarPart:
+    """Of an open operator. None if it is too far from a scalar to follow, or has no such part."""
+    chain, sites = operator.chain, operator.sites
+    if sites[-1].target_charges[0, -1]:
+        return ScalarPart(None, math.inf)
+    reduced, made, known = multiplet_chain(chain), [], {}
+    ahead, (started, finished) = _heaviest_ahead(sites), operator.identities
+    zero = np.zeros(1, np.int64)
+    cut = _Cut(Entries(zero, zero, np.ones(1)), sites[0].source_charges, np.ones(1))
+    for k, (site, multiplets) in enumerate(zip(sites, site_multiplets(chain), strict=True)):
+        ends, negligible = (started[k + 1], finished[k + 1]), ahead[0] / ahead[k + 1]
+        arrays = *cut.channels, cut.charges, np.frexp(cut.sizes)[1], np.frexp(negligible)[1]
+        key = site, id(multiplets), ends, *(array.round(13).tobytes() for array in arrays)
+        if key not in known:
+            known[key] = _onward(cut, site, multiplets, _OF_THE_WHOLE * negligible, *ends)
+        tensor, cut = known[key]
+        if (cut.charges[:, -1] + 1).sum() > 4 * len(site.target_charges) + 32:
+            return ScalarPart(None, math.inf)
+        made.append(tensor)
+    is_scalar = cut.charges[cut.channels.row, -1] == 0
+    sizes = abs(cut.channels.value) * cut.sizes[cut.channels.row] / ahead[0]
+    rest = float(sizes[~is_scalar].max(initial=0))
+    if not is_scalar.any():
+        return ScalarPart(None, rest)
+    last = selected(made[-1], made[-1].target == cut.channels.row[is_scalar][0])
+    last = replace(last, target=0 * last.target, target_charges=sites[-1].target_charges)
+    kept = shared(pruned([*made[:-1], last], reduced))
+    return ScalarPart(MPO(reduced, kept, operator.log_scale, error=operator.error), rest)
+
+
+def reduced_operator(operator: MPO) -> MPO | None:
+    """None unless it is a scalar, but for rounding or what its compression has broken."""
+    if "_scalar_part" not in vars(operator):
+        vars(operator)["_scalar_part"] = scalar_part(operator.opened())
+    found: ScalarPart = vars(operator)["_scalar_part"]
+    allowed = max(_BREAKING, 10 * operator.error * math.sqrt(len(operator.sites)))
+    return found.operator if found.rest <= allowed else None
+
+
+def _heaviest_ahead(sites: tuple[Transitions, ...]) -> list[Array]:
+    found = [np.ones(1)]
+    for site in reversed(sites):
+        sizes = np.full(len(site.source_charges), 1e-150)
+        np.maximum.at(sizes, site.source, abs(site.value) * found[-1][site.target])
+        found.append(sizes)
+    return found[::-1]
+
+
+def _onward(
+    cut: _Cut, site: Transitions, space: Multiplets, negligible: Array, started: int, finished: int
+) -> tuple[SpinTransitions, _Cut]:
+    tensors, (source, target, tensor, value) = _spherical(site, space)
+    part, edge = matching(cut.channels.column, source)
+    multiplet, tensor, target = cut.channels.row[part], tensor[edge], target[edge]
+    before, after = site.source_charges[source[edge], -1], site.target_charges[target, -1]
+    term, spin, factor = _coupled(cut.charges[multiplet, -1], before, tensors[tensor, 2], after)
+    spins = spin.max(initial=0) + 1
+    row, column, value = summed(
+        (multiplet[term] * len(tensors) + tensor[term]) * spins + spin,
+        target[term] * spins + spin,
+        (cut.channels.value[part] * value[edge])[term] * factor,
+    )
+    weight = cut.sizes[row // spins // len(tensors)]
+    whole = np.zeros(len(site.target_charges))
+    np.maximum.at(whole, column // spins, abs(value) * weight)
+    columns, column = np.unique(column, return_inverse=True)
+    channel, is_last = columns // spins, columns == finished * spins
+    charges = np.column_stack([site.target_charges[channel, :-1], columns % spins])
+    errors = np.maximum(_OF_A_CHANNEL * whole, negligible)[channel]
+
+    # The two identity channels stay as they are, since the solver takes them for free.
+    first = int(np.searchsorted(columns, started * spins)) if 0 <= started != finished else -1
+    weighted = Entries(np.unique(row, return_inverse=True)[1], column, value * weight)
+    blocks = np.unique(charges, axis=0, return_inverse=True)[1].ravel()
+    sums = column_basis(weighted.chosen(~is_last[column]), blocks, errors, first)
+    own = np.flatnonzero(is_last)
+    sums = Entries(*map(np.append, sums, (own, own, np.ones(len(own)))))
+
+    basis, number = np.unique(sums.row, return_inverse=True)
+    kept = np.isin(column, basis)
+    source, tensor = np.divmod(row[kept] // spins, len(tensors))
+    target, value = np.searchsorted(basis, column[kept]), value[kept]
+    value = real_if_exact(np.where(abs(value - 1) < 1e-14, 1, value))
+    np.maximum.at(sizes := np.zeros(len(basis)), target, abs(value) * weight[kept])
+    bra, ket, rank = tensors[tensor].T
+    made = SpinTransitions(source, target, bra, ket, value, cut.charges, charges[basis], rank)
+    return made, _Cut(Entries(number, channel[sums.column], sums.value), charges[basis], sizes)
+
+
+def _spherical(
+    site: Transitions, space: Multiplets
+) -> tuple[Indices, tuple[Indices, Indices, Indices, Array]]:
+    """Spherical tensors as rows (bra, ket, rank), and the site's edges with one each."""
+    size, width = len(space.members[0]), len(site.target_charges)
+    owners, members = ranges(0 * space.charges[:, -1], space.charges[:, -1] + 1)
+    spins, vectors = space.charges[owners, -1], np.hstack(space.members)
+    parts = cache(lambda state: np.flatnonzero(vectors[state]).tolist())
+    spin, m, rows, values = spins.tolist(), (2 * members - spins).tolist(), [], []
+    for element in np.unique(site.bra * size + site.ket).tolist():
+        bra, ket = divmod(element, size)
+        for i, j in ((i, j) for i in parts(bra) for j in parts(ket)):
+            for rank in range(abs(spin[i] - spin[j]), spin[i] + spin[j] + 1, 2):
+                if share := clebsch_gordan(spin[j], m[j], rank, m[i] - m[j], spin[i]):
+                    rows.append((element, owners[i], owners[j], rank))
+                    norm = (spin[i] + 1) / (rank + 1)
+                    values.append(share * vectors[bra, i] * vectors[ket, j] / norm)
+    table = np.array(rows, np.int64).reshape(-1, 4)
+    tensors, tensor = np.unique(table[:, 1:], axis=0, return_inverse=True)
+    edge, part = matching(site.bra * size + site.ket, table[:, 0])
+    ends, weights = site.source * width + site.target, site.value[edge] * np.array(values)[part]
+    tensor, ends, weights = summed(tensor.ravel()[part], ends[edge], weights)
+    return tensors, (ends // width, ends % width, tensor, weights)
+
+
+def _coupled(
+    spin: Indices, before: Indices, rank: Indices, after: Indices
+) -> tuple[Indices, Indices, Array]:
+    """For each term once for each spin that it can make: its number, that spin, and its share."""
+    lowest = np.maximum(abs(spin - rank), abs(after))
+    term, step = ranges(0 * lowest, np.maximum((spin + rank - lowest) // 2 + 1, 0))
+    total = lowest[term] + 2 * step
+    rows = np.array([spin[term], before[term], rank[term], (after - before)[term], total])
+    shift = abs(rows).max(initial=0)
+    codes = np.ravel_multi_index(tuple(rows + shift), (2 * shift + 1,) * 5)
+    _, first, kind = np.unique(codes, return_index=True, return_inverse=True)
+    return term, total, np.array([clebsch_gordan(*row) for row in rows.T[first].tolist()])[kind]
