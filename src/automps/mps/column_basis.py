@@ -34,17 +34,22 @@ def summed(row: Indices, column: Indices, value: Array) -> Entries:
     return Entries(places[kept] % rows, places[kept] // rows, total[kept])
 
 
-def column_basis(matrix: Entries, blocks: Indices, errors: Array, first: int) -> Entries:
+def column_basis(
+    matrix: Entries, charges: Indices, errors: Array, first: int, apart: int
+) -> Entries:
     """Entries [basis column, column], which make each column to within its `errors`.
 
-    Columns share rows only within their `blocks`. The one numbered `first` is in the basis.
+    Only columns of equal `charges` share rows. The columns `first` and `apart` are in the basis,
+    unless they are −1, and `apart` makes no other.
     """
-    count = len(blocks)
+    count, own = len(charges), np.array([apart] * (apart >= 0), np.int64)
+    matrix = matrix._replace(row=np.unique(matrix.row, return_inverse=True)[1])
+    matrix = matrix.chosen(matrix.column != apart)
     original, ratio = _multiples(matrix, count, first)
     np.minimum.at(errors := errors.copy(), original, errors / np.maximum(abs(ratio), 1e-100))
     left = matrix.chosen(original[matrix.column] == matrix.column)
     sizes = np.sqrt(np.bincount(left.column, abs(left.value) ** 2, count))
-    parts = []
+    parts, original[own], ratio[own] = [Entries(own, own, np.ones(len(own)))], own, 1
     while len(left.row):
         alone = np.bincount(left.row)[left.row] == 1
         alone &= abs(left.value) > np.maximum(_SIZEABLE * sizes, errors)[left.column]
@@ -52,9 +57,10 @@ def column_basis(matrix: Entries, blocks: Indices, errors: Array, first: int) ->
             break
         parts.append(Entries(free, free, np.ones(len(free))))
         left = left.chosen(~np.isin(left.column, free))
+    blocks = charges @ np.random.default_rng(0).integers(1 << 30, size=charges.shape[1])
     for block in np.unique(blocks[left.column]):
         parts.append(_pivoted(left.chosen(blocks[left.column] == block), errors, first))
-    sums = Entries(*map(np.concatenate, zip(matrix.chosen(slice(0)), *parts, strict=True)))  # type: ignore[arg-type]
+    sums = Entries(*map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[arg-type]
     sums = sums.chosen(np.argsort(sums.column, kind="stable"))
     start, stop = np.searchsorted(sums.column, [original, original + 1])
     column, at = ranges(start, stop - start)

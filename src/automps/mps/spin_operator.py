@@ -7,7 +7,7 @@ channels of a cut are closed under S⁺, so the multiplets have as many members 
 and only a scalar arrives at the end.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -18,19 +18,12 @@ from automps.base.arrays import Array, Indices, ranges, real_if_exact
 from automps.diagrams.transitions import SpinTransitions, Transitions, shared
 from automps.mps.column_basis import Entries, column_basis, summed
 from automps.mps.elements import matching, pruned, selected
+from automps.mps.invariance import is_scalar
 from automps.mps.mpo import MPO
 from automps.spaces.multiplets import Multiplets, multiplet_chain, site_multiplets
 from automps.symmetry.spin import clebsch_gordan
 
 _OF_A_CHANNEL, _OF_THE_WHOLE = 1e-12, 1e-14  # the shares that count as rounding
-_BREAKING = 1e-11
-
-
-class ScalarPart(NamedTuple):
-    """`rest` is the size of the other parts, beside the largest term."""
-
-    operator: MPO | None
-    rest: float
 
 
 class _Cut(NamedTuple):
@@ -39,11 +32,20 @@ class _Cut(NamedTuple):
     sizes: Array  # of the heaviest term in each
 
 
-def scalar_part(operator: MPO) -> ScalarPart:
-    """Of an open operator. None if it is too far from a scalar to follow, or has no such part."""
+def reduced_operator(operator: MPO) -> MPO | None:
+    """None unless it is a scalar, but for rounding or what its compression has broken."""
+    if "_reduced" not in vars(operator):
+        line = operator.opened()
+        vars(operator)["_reduced"] = scalar_part(line) if is_scalar(line) else None
+    found: MPO | None = vars(operator)["_reduced"]
+    return found
+
+
+def scalar_part(operator: MPO) -> MPO | None:
+    """Of an open operator. None if it has no such part, or parts of too high a spin to follow."""
     chain, sites = operator.chain, operator.sites
     if sites[-1].target_charges[0, -1]:
-        return ScalarPart(None, math.inf)
+        return None
     reduced, made, known = multiplet_chain(chain), [], {}
     ahead, (started, finished) = _heaviest_ahead(sites), operator.identities
     zero = np.zeros(1, np.int64)
@@ -56,29 +58,44 @@ def scalar_part(operator: MPO) -> ScalarPart:
             known[key] = _onward(cut, site, multiplets, _OF_THE_WHOLE * negligible, *ends)
         tensor, cut = known[key]
         if (cut.charges[:, -1] + 1).sum() > 4 * len(site.target_charges) + 32:
-            return ScalarPart(None, math.inf)
+            return None
         made.append(tensor)
-    is_scalar = cut.charges[cut.channels.row, -1] == 0
-    sizes = abs(cut.channels.value) * cut.sizes[cut.channels.row] / ahead[0]
-    rest = float(sizes[~is_scalar].max(initial=0))
-    if not is_scalar.any():
-        return ScalarPart(None, rest)
-    last = selected(made[-1], made[-1].target == cut.channels.row[is_scalar][0])
+    if not len(scalars := np.flatnonzero(cut.charges[:, -1] == 0)):
+        return None
+    last = selected(made[-1], made[-1].target == scalars[0])
     last = replace(last, target=0 * last.target, target_charges=sites[-1].target_charges)
-    kept = shared(pruned([*made[:-1], last], reduced))
-    return ScalarPart(MPO(reduced, kept, operator.log_scale, error=operator.error), rest)
+    found = MPO(reduced, pruned([*made[:-1], last], reduced))
+    members = [(site.target_charges[:, -1] + 1).sum() for site in found.sites[:-1]]
+    kept = _independent_ahead(found) if np.greater(members, operator.bonds).any() else found.sites
+    return MPO(reduced, shared(kept), operator.log_scale, error=operator.error)
 
 
-def reduced_operator(operator: MPO) -> MPO | None:
-    """None unless it is a scalar, but for rounding or what its compression has broken."""
-    if "_scalar_part" not in vars(operator):
-        vars(operator)["_scalar_part"] = scalar_part(operator.opened())
-    found: ScalarPart = vars(operator)["_scalar_part"]
-    allowed = max(_BREAKING, 10 * operator.error * math.sqrt(len(operator.sites)))
-    return found.operator if found.rest <= allowed else None
+def _independent_ahead(operator: MPO) -> tuple[Transitions, ...]:
+    """Without the multiplets whose right halves are sums of others'. Rounding leaves a few."""
+    sites, (started, finished) = list(operator.sites), operator.identities
+    behind = _heaviest_ahead([replace(s, source=s.target, target=s.source, source_charges=s.target_charges) for s in sites[::-1]])[::-1]
+    ahead, size = np.ones(1), max(site.dimension for site in operator.chain.sites)
+    for cut in range(len(sites) - 1, 0, -1):
+        site, before = sites[cut], sites[cut - 1]
+        assert isinstance(site, SpinTransitions) and isinstance(before, SpinTransitions)
+        shape = size, size, max(site.rank.max(), before.rank.max()) + 1, max(len(ahead), len(before.source_charges))
+        row = np.ravel_multi_index((site.bra, site.ket, site.rank, site.target), shape)
+        spins = site.source_charges[site.source, -1]
+        row = row * (spins.max() + 1) + spins  # or else halves of two spins could seem alike
+        halves = Entries(row, site.source, site.value * ahead[site.target])
+        np.maximum.at(ahead := np.zeros(len(site.source_charges)), site.source, abs(halves.value))
+        errors = np.maximum(_OF_A_CHANNEL * ahead, _OF_THE_WHOLE * behind[-1] / behind[cut])
+        sums = column_basis(halves, site.source_charges, errors, finished[cut], started[cut])
+        sites[cut] = selected(site, np.isin(site.source, sums.row))
+        edge, part = matching(before.target, sums.column)
+        row = np.ravel_multi_index((before.bra, before.ket, before.rank, before.source), shape)
+        row, target, value = summed(row[edge], sums.row[part], before.value[edge] * sums.value[part])
+        bra, ket, rank, source = np.unravel_index(row, shape)
+        sites[cut - 1] = replace(before, source=source, target=target, bra=bra, ket=ket, value=value, rank=rank)
+    return pruned(sites, operator.chain)
 
 
-def _heaviest_ahead(sites: tuple[Transitions, ...]) -> list[Array]:
+def _heaviest_ahead(sites: Sequence[Transitions]) -> list[Array]:
     found = [np.ones(1)]
     for site in reversed(sites):
         sizes = np.full(len(site.source_charges), 1e-150)
@@ -105,17 +122,13 @@ def _onward(
     whole = np.zeros(len(site.target_charges))
     np.maximum.at(whole, column // spins, abs(value) * weight)
     columns, column = np.unique(column, return_inverse=True)
-    channel, is_last = columns // spins, columns == finished * spins
+    channel = columns // spins
     charges = np.column_stack([site.target_charges[channel, :-1], columns % spins])
     errors = np.maximum(_OF_A_CHANNEL * whole, negligible)[channel]
 
     # The two identity channels stay as they are, since the solver takes them for free.
-    first = int(np.searchsorted(columns, started * spins)) if 0 <= started != finished else -1
-    weighted = Entries(np.unique(row, return_inverse=True)[1], column, value * weight)
-    blocks = np.unique(charges, axis=0, return_inverse=True)[1].ravel()
-    sums = column_basis(weighted.chosen(~is_last[column]), blocks, errors, first)
-    own = np.flatnonzero(is_last)
-    sums = Entries(*map(np.append, sums, (own, own, np.ones(len(own)))))
+    first, last = (int(np.flatnonzero(columns == k * spins).max(initial=-1)) for k in (started, finished))
+    sums = column_basis(Entries(row, column, value * weight), charges, errors, first, last)
 
     basis, number = np.unique(sums.row, return_inverse=True)
     kept = np.isin(column, basis)

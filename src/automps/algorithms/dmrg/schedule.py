@@ -57,7 +57,8 @@ class Schedule:
         self.gained_on_arrival = math.inf  # by the first pass on the latest rung
         self.rate = 0.1  # by which the gain of a pass has been shrinking
         self.depth = 1  # of the local solves, raised while convergence is slow
-        self.long_terms = self.cap < _CHEAP_BOND or problem.is_thorough
+        self.was_blind = False  # a pass gained what the expansion before it had not foreseen
+        self.channels = max(problem.operator.bonds, default=1)
         self.roomy_bond = 0  # which is then filled, also with states of no weight
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
         self.remaining = math.inf  # what more passes would gain
@@ -70,6 +71,12 @@ class Schedule:
     @property
     def exhausted(self) -> bool:
         return self.passes >= self.problem.request.max_passes
+
+    @property
+    def long_terms(self) -> bool:
+        """Whether to expand by them too. A bond must be wide to hold where all its channels lead."""
+        is_narrow = self.rungs[0] < max(_CHEAP_BOND, 3 * self.channels)
+        return is_narrow or self.was_blind or self.problem.is_thorough
 
     def parameters(self) -> SweepParameters:
         warming, polishing = self.stage is Stage.WARM_UP, self.stage is Stage.POLISH
@@ -98,9 +105,8 @@ class Schedule:
             self.rate = min(max(tally.gained / self.gained, 0.01), 0.5)
         self.energy, self.gained = tally.energy, tally.gained
         if self.stage in (Stage.CLIMB, Stage.SETTLE) and self.passes:
-            # A gain that the pass before did not foresee: its expansion was blind to something.
             foreseen = 4 * _ERROR_FOR_EACH_LOSS * self.truncation + earlier_change / 2
-            self.long_terms |= tally.first_energy - tally.energy > max(
+            self.was_blind |= tally.first_energy - tally.energy > max(
                 foreseen, self._single_rounding()
             )
         self.passes += 1

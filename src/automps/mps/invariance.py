@@ -1,0 +1,47 @@
+"""Whether an operator commutes with the total spin, by turning a random probe."""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from automps.base.arrays import Array
+from automps.mps.mpo import MPO
+from automps.spaces.multiplets import raising
+
+_PROBES, _ANGLE = 4, 1.0
+_ROUNDING = 1e-11  # beside the largest term
+
+
+def is_scalar(operator: MPO) -> bool:
+    """For an open operator on a chain that conserves Sz, and to within its compression's error.
+
+    Its trace with a product of random matrices must not change when they are all turned about y.
+    That is linear in the operator, so it sees a fault of 1e-11, which a norm would not.
+    """
+    if operator.sites[-1].target_charges[0, -1]:
+        return False
+    chain, rng = operator.chain, np.random.default_rng(0)
+    turns = {site: expm(_ANGLE * (raising(site) - raising(site).T) / 2) for site in set(chain.sites)}
+    values, largest = np.ones((1, 2 * _PROBES), complex), np.ones(1)
+    for site, space in zip(operator.sites, chain.sites, strict=True):
+        probes, turn = _probes(space.parity, rng), turns[space]
+        weights = np.concatenate([probes, turn @ probes @ turn.T])[:, site.bra, site.ket].T
+        terms, sizes = values[site.source] * weights * site.value[:, None], largest[site.source]
+        values = np.zeros((len(site.target_charges), 2 * _PROBES), complex)
+        np.add.at(values, site.target, terms)
+        np.maximum.at(largest := np.zeros(len(values)), site.target, sizes * abs(site.value))
+    change = abs(values[0, :_PROBES] - values[0, _PROBES:]).max()
+    allowed = _ROUNDING + 10 * operator.error * math.sqrt(len(chain))
+    return bool(change <= allowed * largest[0] + 1e-13 * abs(values).max())
+
+
+def _probes(parity: Array, rng: np.random.Generator) -> Array:
+    """With elements of size 1, but weight 1 for the identity and for a fermion string."""
+    size = len(parity)
+    probes: Array = np.exp(2j * np.pi * rng.random((_PROBES, size, size)))
+    for odd in np.unique(parity):
+        at = np.flatnonzero(parity == odd)
+        excess = probes[:, at, at].sum(axis=1, keepdims=True) - (odd == parity.min())
+        probes[:, at, at] -= excess / len(at)
+    return probes
