@@ -35,14 +35,17 @@ def _left_out(values: Array, missing: Array) -> Array:
     return np.where(missing, complex(np.nan, np.nan) if np.iscomplexobj(values) else np.nan, values)
 
 
-def expected(state: MPS, operator: MPO) -> complex:
-    """⟨operator⟩ in a normalized open state, as a float unless it is complex beyond rounding."""
-    value, log_scale = expectation(state, operator, state)
+def expected(state: MPS, operator: MPO, reduced: MPO | None = None) -> complex:
+    """⟨operator⟩ in a normalized open state, as a float unless it is complex beyond rounding.
+
+    A state in reduced form needs the operator's `reduced` form too.
+    """
+    value, log_scale = expectation(state, reduced or operator, state)
     if abs(value.imag) <= _ROUNDING * abs(value.real):
         value = value.real
     elif value:
         # Beside a real part that is itself rounding, compare with a typical eigenvalue.
-        log_states = math.fsum(map(math.log, dimensions(state.chain)))
+        log_states = math.fsum(map(math.log, dimensions(operator.chain)))
         log_typical = log_norm(operator) - log_states / 2
         if math.log(abs(value.imag) / _ROUNDING) + log_scale < log_typical:
             value = value.real

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,19 +11,26 @@ import numpy as np
 from automps.base.arrays import Array
 from automps.blocks.channels import Channels, Edges, Environment
 from automps.blocks.contract import close, extend
-from automps.blocks.tensor import Basis
+from automps.blocks.tensor import Tensor
 from automps.environments.cache import Environments, between
 from automps.mps.mpo import fermion_parity
 from automps.mps.mps import MPS
 from automps.symmetry.symmetry import Sector
 
 
+class Change(NamedTuple):
+    """What an operator adds to a state: a charge and, for a spherical tensor, twice its rank."""
+
+    charge: Sector
+    rank: int = 0
+
+
 class Part(NamedTuple):
-    """`phase` times a real matrix that adds one definite `charge` and is fermionic if `odd`."""
+    """`phase` times a real matrix that makes one definite `change` and is fermionic if `odd`."""
 
     phase: complex
     matrix: Array
-    charge: Sector
+    change: Change
     odd: int
 
 
@@ -37,25 +45,20 @@ class Probe:
     def __init__(self, state: MPS) -> None:
         self.state, self.chain = state, state.chain
         self.symmetry = state.chain._symmetry
-        self.neutral = self.symmetry.neutral
+        self.neutral = Change(self.symmetry.neutral)
         self._strings: dict[int, Environments] = {}
         self._parts: dict[tuple[object, bytes], list[Part]] = {}
-        self._edges: dict[tuple[bytes, Sector, Sector], Edges] = {}
+        self._edges: dict[object, Edges] = {}
 
     def parts(self, site: int, matrix: Array) -> list[Part]:
         """The parts that add up to an operator on a site."""
         key = self.chain.sites[site], matrix.tobytes()
         if key not in self._parts:
-            table, parity = self.chain.charges[site], self.chain.sites[site].parity
-            found: dict[tuple[complex, Sector, int], Array] = {}
-            for phase, numbers in (1, matrix.real), (1j, matrix.imag):
-                for bra, ket in np.argwhere(numbers):
-                    charge = self.symmetry.added(table[bra].tolist(), table[ket].tolist(), -1)
-                    kind = phase, charge, int(parity[bra] ^ parity[ket])
-                    if kind not in found:
-                        found[kind] = np.zeros(matrix.shape)
-                    found[kind][bra, ket] = numbers[bra, ket]
-            self._parts[key] = [Part(p, part, q, odd) for (p, q, odd), part in found.items()]
+            self._parts[key] = [
+                Part(phase, part, *kind)
+                for phase, numbers in ((1, matrix.real), (1j, matrix.imag))
+                for kind, part in self._split(site, numbers).items()
+            ]
         return self._parts[key]
 
     def product(self, factors: Sequence[tuple[int, Array]]) -> complex:
@@ -81,81 +84,110 @@ class Probe:
         `sites` ascend. The two orders differ in the sign of the parts that are both fermionic.
         """
         direct, exchanged = np.zeros((2, len(sites), len(sites)), complex)
-        closings: dict[tuple[Sector, int], dict[int, list[tuple[int, complex, Environment]]]] = {}
+        changes = {
+            part.change for pair in zip(sites, first, strict=True) for part in self.parts(*pair)
+        }
+        closings: dict[tuple[Change, int], dict[int, list[tuple[int, complex, Environment]]]] = {}
         for column, (site, matrix) in enumerate(zip(sites, second, strict=True)):
-            for part in self.parts(site, matrix):
-                before = self.symmetry.added(self.neutral, part.charge, -1)
-                tensor = self.state.sites[site].mirrored()
-                edges = self._across(tensor.basis, part.matrix, self.neutral, before)
-                right = extend(self._string(0).right(site), edges, tensor, tensor)
-                listed = closings.setdefault((before, part.odd), {}).setdefault(site, [])
-                listed.append((column, part.phase, right))
+            tensor = self.state.sites[site].mirrored()
+            for part, near in itertools.product(self.parts(site, matrix), sorted(changes)):
+                for far, share in self._fused(near, part.change):
+                    if self._is_seen(far):
+                        edges = self._across(site, tensor, part.matrix, part.change.rank, far, near)
+                        right = extend(self._right(site, far), edges, tensor, tensor)
+                        listed = closings.setdefault((near, part.odd), {}).setdefault(site, [])
+                        listed.append((column, share * part.phase, right))
         for row, (start, matrix) in enumerate(zip(sites, first, strict=True)):
             for part in self.parts(start, matrix):
-                for (charge, odd), ends in closings.items():
-                    if charge != part.charge:
+                for (change, odd), ends in closings.items():
+                    if change != part.change:
                         continue
                     left = self._string(part.odd ^ odd).left(start)
-                    left = self._step(left, start, part.matrix, odd, self.neutral, charge)
+                    left = self._step(left, start, part, odd, self.neutral, change)
                     for site in range(start + 1, max(ends) + 1):
                         for column, phase, right in ends.get(site, ()):
                             value = part.phase * phase * _closed(left, right)
                             direct[row, column] += value
                             exchanged[row, column] += -value if part.odd and odd else value
-                        left = self._step(left, site, None, odd, charge, charge)
+                        left = self._step(left, site, self._idle(site), odd, change, change)
         return direct, exchanged
 
+    def _split(self, site: int, matrix: Array) -> dict[tuple[Change, int], Array]:
+        """A real matrix, by change and parity."""
+        table, parity = self.chain.charges[site], self.chain.sites[site].parity
+        found: dict[tuple[Change, int], Array] = defaultdict(lambda: np.zeros(matrix.shape))
+        for bra, ket in np.argwhere(matrix):
+            charge = self.symmetry.added(table[bra].tolist(), table[ket].tolist(), -1)
+            found[Change(charge), int(parity[bra] ^ parity[ket])][bra, ket] = matrix[bra, ket]
+        return found
+
+    def _fused(self, first: Change, second: Change) -> list[tuple[Change, float]]:
+        """The changes of a product, each with its coefficient."""
+        return [(Change(self.symmetry.added(first.charge, second.charge)), 1.0)]
+
+    def _is_seen(self, change: Change) -> bool:
+        """Whether a whole product with this change can have an expectation value."""
+        return change == self.neutral
+
+    def _right(self, site: int, change: Change) -> Environment:
+        """Of the sites after this one, for a product that has ended with a change that is seen."""
+        return self._string(0).right(site)
+
+    def _sector(self, change: Change) -> Sector:
+        """The charge of the channel that carries it."""
+        return change.charge
+
     def _in_site_order(self, parts: dict[int, list[Part]], odd_sites: list[int]) -> complex:
-        """The sum over one part from each site, with an environment for each charge and phase."""
+        """The sum over one part from each site, with an environment for each change and phase."""
         first, last = min(parts), max(parts)
         lefts = {(self.neutral, 1 + 0j): self._string(len(odd_sites) % 2).left(first)}
         for site in range(first, last + 1):
             odd = sum(later > site for later in odd_sites) % 2
-            idle = Part(1, np.eye(self.chain.sites[site].dimension), self.neutral, 0)
             before, lefts = lefts, {}
             for ((near, phase), left), part in itertools.product(
-                before.items(), parts.get(site, [idle])
+                before.items(), parts.get(site, [self._idle(site)])
             ):
-                far = self.symmetry.added(near, part.charge)
-                if site < last or far == self.neutral:
-                    longer = self._step(left, site, part.matrix, odd, near, far)
-                    if other := lefts.get((far, phase * part.phase)):
-                        longer = longer.holding(longer.data + other.data)
-                    lefts[far, phase * part.phase] = longer
-        right = self._string(0).right(last)
-        return sum((phase * _closed(left, right) for (_, phase), left in lefts.items()), 0j)
+                for far, share in self._fused(near, part.change):
+                    if site < last or self._is_seen(far):
+                        weighted = part._replace(matrix=share * part.matrix)
+                        longer = self._step(left, site, weighted, odd, near, far)
+                        if other := lefts.get((far, phase * part.phase)):
+                            longer = longer.holding(longer.data + other.data)
+                        lefts[far, phase * part.phase] = longer
+        ends = lefts.items()
+        return sum(
+            (phase * _closed(left, self._right(last, far)) for (far, phase), left in ends), 0j
+        )
+
+    def _idle(self, site: int) -> Part:
+        return Part(1, np.eye(self.state.chain.sites[site].dimension), self.neutral, 0)
 
     def _step(
-        self,
-        left: Environment,
-        site: int,
-        matrix: Array | None,
-        odd: int,
-        near: Sector,
-        far: Sector,
+        self, left: Environment, site: int, part: Part, odd: int, near: Change, far: Change
     ) -> Environment:
-        """Absorb a site with `matrix` on it, after its parity if what lies ahead is `odd`."""
-        signs = 1.0 - 2 * odd * self.chain.sites[site].parity
-        tensor, signed = (
-            self.state.sites[site],
-            np.diag(signs) if matrix is None else matrix * signs,
-        )
-        return extend(left, self._across(tensor.basis, signed, near, far), tensor, tensor)
+        """Absorb a site with a part on it, after its parity if what lies ahead is `odd`."""
+        tensor, signs = self.state.sites[site], 1.0 - 2 * odd * self.state.chain.sites[site].parity
+        edges = self._across(site, tensor, part.matrix * signs, part.change.rank, near, far)
+        return extend(left, edges, tensor, tensor)
 
-    def _across(self, basis: Basis, matrix: Array, near: Sector, far: Sector) -> Edges:
-        key = matrix.tobytes(), near, far
+    def _across(
+        self, site: int, tensor: Tensor, matrix: Array, rank: int, near: Change, far: Change
+    ) -> Edges:
+        """For a walk in the direction that `tensor` faces."""
+        key = self.chain.sites[site], tensor.basis.direction, matrix.tobytes(), rank, near, far
         if key not in self._edges:
             bra, ket = np.nonzero(matrix)
-            first, second = (Channels([charge], self.symmetry) for charge in (near, far))
+            first, second = (Channels([self._sector(end)], self.symmetry) for end in (near, far))
+            zeros, values = 0 * bra, matrix[bra, ket]
             self._edges[key] = Edges(
-                first, second, basis, 0 * bra, 0 * bra, bra, ket, matrix[bra, ket]
+                first, second, tensor.basis, zeros, zeros, bra, ket, values, zeros + rank
             )
         return self._edges[key]
 
     def _string(self, odd: int) -> Environments:
         """The environments of the identity or, if `odd`, of the parity of every site."""
         if odd not in self._strings:
-            string = fermion_parity(self.chain) if odd else None
+            string = fermion_parity(self.state.chain) if odd else None
             self._strings[odd] = between(self.state, string, self.state)
         return self._strings[odd]
 
