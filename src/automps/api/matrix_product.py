@@ -21,6 +21,7 @@ from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
 from automps.interop import quimb_networks
 from automps.mps import mpo, mps
+from automps.spaces.multiplets import member_chain
 
 Core = TypeVar("Core", mps.MPS, mpo.MPO)
 
@@ -30,25 +31,28 @@ class MatrixProduct(ABC, Wrapper[Core]):
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to __rmul__
     _center = 0  # the site to which `tensors` gives the scale
+    _ARTICLE: ClassVar[str] = "an"
     _WAYS_TO_MAKE: ClassVar[str]
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise AutompsError(f"an {type(self).__name__} comes from {self._WAYS_TO_MAKE}.")
+        raise AutompsError(
+            f"{self._ARTICLE} {type(self).__name__} comes from {self._WAYS_TO_MAKE}."
+        )
 
     @cached_property
     def chain(self) -> Chain:
         """Its sites."""
-        return as_public(self._core.chain)
+        return as_public(member_chain(self._held.chain))
 
     @property
     def bonds(self) -> list[int]:
         """The dimensions of the N − 1 inner cuts."""
-        return self._core.bonds
+        return self._held.bonds
 
     @property
     def closure(self) -> str:
         """`"open"` or `"trace"`."""
-        return self._core.closure
+        return self._held.closure
 
     @abstractmethod
     def diagram(self) -> Diagram: ...
@@ -73,7 +77,7 @@ class MatrixProduct(ABC, Wrapper[Core]):
             A file to write the picture to, ending in .svg, .png or .dot.
         """
         closing = self._closing_bond() if self.closure == "trace" else None
-        operator = isinstance(self._core, mpo.MPO)
+        operator = isinstance(self._held, mpo.MPO)
         return shown(draw_chain(self.bonds, operator=operator, closing_bond=closing), path)
 
     @abstractmethod
@@ -142,7 +146,7 @@ class MatrixProduct(ABC, Wrapper[Core]):
         if not arguments.is_factor(divisor):
             return NotImplemented
         if divisor == 0:
-            raise AutompsError(f"an {type(self).__name__} cannot be divided by zero.")
+            raise AutompsError(f"{self._ARTICLE} {type(self).__name__} cannot be divided by zero.")
         return self * (1 / divisor)
 
     def __repr__(self) -> str:
@@ -163,8 +167,16 @@ class MatrixProduct(ABC, Wrapper[Core]):
     def _overlap(self, other: Self) -> tuple[complex, float]:
         """A value, and the logarithm of a factor on it."""
 
+    @property
+    def _held(self) -> Core:
+        """The tensors that it keeps. Those of a multiplet are reduced, and `_core` is a member."""
+        return self._core
+
+    def _holding(self, held: Core) -> Self:
+        return self._wrap(held)
+
     def _rescaled(self, log_factor: float) -> Self:
-        return self._wrap(replace(self._core, log_scale=self._core.log_scale + log_factor))
+        return self._holding(replace(self._held, log_scale=self._held.log_scale + log_factor))
 
     def _summand(self, other: object) -> Self:
         return self._alike(other)

@@ -37,9 +37,11 @@ from automps.mps.canonical import canonical, truncated
 from automps.mps.construction import state_from_tensors
 from automps.mps.dense import dense_vector, state_from_dense
 from automps.mps.random import random_state
+from automps.mps.spin_state import projected
 from automps.mps.vectorized import elements_of_state
 from automps.spaces.lattice import Chain, require_same
-from automps.spaces.sectors import sector_charge, shown_sector
+from automps.spaces.multiplets import multiplet_chain
+from automps.spaces.sectors import multiplet_charge, sector_charge, shown_sector
 
 
 class MPS(MatrixProduct[mps.MPS]):
@@ -89,7 +91,7 @@ class MPS(MatrixProduct[mps.MPS]):
         sector: Mapping[str, float] | None = None,
         seed: int | None = 0,
     ) -> MPS:
-        """A random state that is real and normalized.
+        """A random state that is real and normalized. It is a `Multiplet` if S is conserved.
 
         Parameters
         ----------
@@ -112,6 +114,10 @@ class MPS(MatrixProduct[mps.MPS]):
         log_sizes = np.cumsum(np.log(sizes := mps.dimensions(chain)))
         log_bonds = np.minimum(log_sizes, math.log(bond))
         require_memory(8 * np.exp(2 * log_bonds) @ sizes, "this state")
+        if chain.has_total_spin:
+            charge, sz = multiplet_charge(chain, sector)
+            reduced = random_state(multiplet_chain(chain), charge, bond, generator)
+            return am.Multiplet._of(reduced, sz).normalize()
         state = random_state(chain, sector_charge(chain, sector), bond, generator)
         return cls._wrap(state).normalize()
 
@@ -220,15 +226,15 @@ class MPS(MatrixProduct[mps.MPS]):
         """ln √⟨ψ|ψ⟩, which is −∞ for zero."""
         return self._canonical.log_scale
 
-    def normalize(self) -> MPS:
+    def normalize(self) -> Self:
         """The same state with norm 1."""
         if self.closure == "open":
-            unit = MPS._wrap(self._unit)
+            unit = self._holding(self._held_unit)
             return unit.canonical(self._center) if self._center else unit
         self._require_not_zero()
         return self._rescaled(-self.log_norm())
 
-    def canonical(self, center: int = 0) -> MPS:
+    def canonical(self, center: int = 0) -> Self:
         """The same state, open and in mixed canonical form.
 
         Parameters
@@ -238,17 +244,17 @@ class MPS(MatrixProduct[mps.MPS]):
         """
         center = arguments.whole_number(center, "center", 0, len(self.chain) - 1)
         self._require_not_zero()
-        result = MPS._wrap(canonical(self._canonical, center))
+        result = self._holding(canonical(self._canonical, center))
         result._center = center
         return result
 
-    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[MPS, float]:
+    def compress(self, *, bond: int | None = None, tolerance: float = 0) -> tuple[Self, float]:
         """An open state φ with smaller bonds. With neither limit, only rounding is dropped.
 
         Parameters
         ----------
         bond
-            The cap on the bond dimension.
+            The cap on the bond dimension. For a `Multiplet` it counts multiplets.
         tolerance
             The largest relative error, unless `bond` forces more.
 
@@ -268,9 +274,32 @@ class MPS(MatrixProduct[mps.MPS]):
         """
         bond, tolerance = arguments.truncation(bond, tolerance)
         if self.log_norm() == -math.inf:
-            return MPS._wrap(self._canonical), 0.0
+            return self._holding(self._canonical), 0.0
         result = truncated(self._canonical, bond, tolerance)
-        return MPS._wrap(canonical(result.state)), result.error
+        return self._holding(canonical(result.state)), result.error
+
+    def multiplet(self, S: float | None = None) -> am.Multiplet:
+        """The part of this state with one total spin, in reduced form. It is not normalized again.
+
+        The chain must conserve S. The result stands for the member with this state's Sz.
+
+        Parameters
+        ----------
+        S
+            The total spin. By default a multiplet's own, or else the chain's.
+
+        Examples
+        --------
+        >>> neel = am.MPS.product(am.Chain("spin-1/2", 4, conserve="S"), "up down")
+        >>> [round(neel.multiplet(S).norm() ** 2, 4) for S in (0, 1, 2)]
+        [0.3333, 0.5, 0.1667]
+        """
+        if not self.chain.has_total_spin:
+            raise AutompsError('a multiplet needs a chain that conserves S. Add "S" to `conserve`.')
+        sector = self.chain.sector | self.sector | ({} if S is None else {"S": S})
+        if "S" not in sector:
+            raise AutompsError("this chain gives S no value, so name one, as in multiplet(S=0).")
+        return self._part_in(sector)
 
     @overload
     def expect(self, operator: str | Array) -> Array: ...
@@ -300,11 +329,11 @@ class MPS(MatrixProduct[mps.MPS]):
         """
         if isinstance(operator, str):
             pictures = cast(Local, local(operator))._pictures(self.chain)
-            return measure.pattern_profile(Probe(self._unit), pictures)
+            return measure.pattern_profile(self._probe(), pictures)
         if isinstance(operator, np.ndarray | list | tuple):
             matrices = site_operators(self.chain, operator)
-            return measure.profile(Probe(self._unit), matrices)
-        return measure.expected(self._unit, self._operator(operator, neutral=True))
+            return measure.profile(self._probe(), matrices)
+        return self._expected(self._operator(operator, neutral=True))
 
     def correlations(
         self,
@@ -340,7 +369,7 @@ class MPS(MatrixProduct[mps.MPS]):
         a = site_operators(self.chain, first)
         b = a if second is None else site_operators(self.chain, second)
         chosen = arguments.site_numbers(self.chain, sites)
-        return measure.correlations(Probe(self._unit), a, b, chosen, connected=connected)
+        return measure.correlations(self._probe(), a, b, chosen, connected=connected)
 
     def one_particle_density(self, *, spin: bool = False) -> Array:
         """The one-particle density matrix ⟨c†_p c_q⟩.
@@ -357,7 +386,7 @@ class MPS(MatrixProduct[mps.MPS]):
         ndarray
             [p, q] summed over spin or, with `spin`, [up or down, p, q].
         """
-        matrices = measure.one_particle_density(Probe(self._unit))
+        matrices = measure.one_particle_density(self._probe())
         return matrices if spin else matrices.sum(axis=0)
 
     def variance(self, operator: am.MPO | Expression) -> float:
@@ -373,8 +402,7 @@ class MPS(MatrixProduct[mps.MPS]):
         >>> round(am.MPS.product(am.Chain("qubit", 3), "000").variance(am.local("X")), 6)
         3.0
         """
-        line = self._operator(operator, neutral=False)
-        value = log_variance(self._unit, line)
+        value = self._log_variance(self._operator(operator, neutral=False))
         return number(1, value, "the variance", "Scale the operator down.").real
 
     def spectrum(self, cut: int) -> Array:
@@ -451,29 +479,50 @@ class MPS(MatrixProduct[mps.MPS]):
     @cached_property
     def _canonical(self) -> mps.MPS:
         """Open and canonical about site 0, so that its `log_scale` is the log of its norm."""
-        return canonical(self._core)
+        return canonical(self._held)
 
     def _require_not_zero(self) -> None:
         if self.log_norm() == -math.inf:
             raise AutompsError("this state is zero, so it cannot be normalized or measured.")
 
     @cached_property
-    def _unit(self) -> mps.MPS:
+    def _held_unit(self) -> mps.MPS:
         self._require_not_zero()
         return replace(self._canonical, log_scale=0.0)
+
+    @cached_property
+    def _unit(self) -> mps.MPS:
+        """Normalized, canonical about site 0, and never in reduced form."""
+        return self._held_unit
 
     @cached_property
     def _spectra(self) -> list[Array]:
         return truncated(self._unit).weights
 
+    def _probe(self) -> Probe:
+        return Probe(self._unit)
+
+    def _expected(self, operator: mpo.MPO) -> complex:
+        return measure.expected(self._unit, operator)
+
+    def _log_variance(self, operator: mpo.MPO) -> float:
+        return log_variance(self._unit, operator)
+
+    def _part_in(self, sector: Mapping[str, float]) -> am.Multiplet:
+        charge, sz = multiplet_charge(self.chain, sector)
+        return am.Multiplet._of(projected(self._canonical, int(charge[-1])), sz)
+
     def _closing_bond(self) -> int:
         return self._core.sites[0].near.dimension
+
+    def _alike(self, other: object) -> Self:
+        return cast(Self, other) if isinstance(other, MPS) else super()._alike(other)
 
     def _plus(self, other: Self) -> Self:
         return self._wrap(state_algebra.added(self._core, other._core))
 
     def _times(self, factor: complex) -> Self:
-        return self._wrap(state_algebra.scaled(self._core, factor))
+        return self._holding(state_algebra.scaled(self._held, factor))
 
     def _applied(self, operator: mpo.MPO) -> MPS:
         return MPS._wrap(state_algebra.applied(operator, self._core))
@@ -491,7 +540,7 @@ class MPS(MatrixProduct[mps.MPS]):
             try:
                 return expression.mpo(self.chain)
             except TermError:
-                if not has_one_parity(self._unit):
+                if not has_one_parity(self._held_unit):
                     raise
         return expression._neutral_mpo(self.chain)
 

@@ -8,8 +8,9 @@ from itertools import accumulate
 import numpy as np
 
 from automps.base.arrays import Array, thin_svd
-from automps.blocks.assembly import Blocks, assembled
-from automps.blocks.tensor import Bond
+from automps.base.limits import require_memory
+from automps.blocks.assembly import Blocks, assembled, bond_of
+from automps.blocks.tensor import Bond, Tensor
 from automps.mps.canonical import canonical
 from automps.mps.mps import MPS, bases, zero_state
 from automps.spaces.multiplets import Multiplets, member_chain, multiplet_chain, site_multiplets
@@ -24,8 +25,13 @@ def member(state: MPS, sz: int) -> MPS:
     chain, sites = member_chain(state.chain), list[Blocks]()
     if state.log_scale == -math.inf:
         return zero_state(chain)
-    for tensor, space in zip(state.sites, site_multiplets(chain), strict=True):
-        (rows, heights), (columns, widths) = _unfolded(tensor.near), _unfolded(tensor.far)
+    cuts = [_unfolded(bond) for bond in (state.sites[0].near, *(t.far for t in state.sites))]
+    bonds = [bond_of(dims, len(chain._symmetry)) for _, dims in cuts]
+    elements = sum(map(Tensor.size_of, bonds, bases(chain), bonds[1:]))
+    require_memory(3 * elements * state.dtype.itemsize, "this member", "Compress the state first.")
+    for tensor, space, (rows, heights), (columns, widths) in zip(
+        state.sites, site_multiplets(chain), cuts, cuts[1:], strict=False
+    ):
         sites.append({})
         for a, outcome, c, block in tensor.blocks():
             near, far = tensor.near.sectors[a], tensor.far.sectors[c]
@@ -49,7 +55,7 @@ def projected(state: MPS, spin: int, bond: int = 2**62) -> MPS:
     state, chain = canonical(state), multiplet_chain(state.chain)
     symmetry, log_scale, sites = chain._symmetry, state.log_scale, list[Blocks]()
     carried = {(symmetry.neutral, symmetry.neutral): np.ones((1, 1))}
-    reach = [*accumulate(int(table[:, -1].max()) for table in chain.charges[:0:-1])][::-1] + [0]
+    reach = [0, *accumulate(int(table[:, -1].max()) for table in chain.charges[:0:-1])][::-1]
     spaces = site_multiplets(state.chain)
     for tensor, basis, space, left_over in zip(
         state.sites, bases(chain), spaces, reach, strict=True
