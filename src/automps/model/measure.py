@@ -13,6 +13,7 @@ from automps.api.expression import Expression
 from automps.api.local import Local, local
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPO, PEPS
 from automps.automata.formula import POSITION
 from automps.automata.language.parser import parse_one_site
@@ -22,7 +23,6 @@ from automps.blocks.threads import available_threads, blas_threads, on_threads
 from automps.diagrams.sources.pictures import Picture
 from automps.files.model_file import ModelFile
 from automps.measurements import observables as measure
-from automps.measurements.probe import Probe
 from automps.model.measure_sizes import orbital_count, require_room
 from automps.model.parts import parts_of, total
 from automps.spaces.lattice import Chain
@@ -77,12 +77,14 @@ class Measurements:
             "samples": lambda: state.sample(asked.samples, seed=seed),
             "one_particle_density": state.one_particle_density,
         }
+        if isinstance(state, Multiplet):
+            ways["spectrum_by_spin"] = partial(self._spins_and_weights, state)
         found = {}
-        for key, way in ways.items():
-            if getattr(asked, key):
+        for name, way in ways.items():
+            if getattr(asked, key := name.removesuffix("_by_spin")):
                 with self._at(key), blas_threads(threads or available_threads()):
                     try:
-                        found[key] = on_threads(threads, way) if key in _ON_KERNELS else way()
+                        found[name] = on_threads(threads, way) if key in _ON_KERNELS else way()
                     except MemoryError:
                         less = "Choose fewer `sites`" if key == "correlations" else "Ask for less"
                         raise AutompsError(f"out of memory. {less}, or lower `bond`.") from None
@@ -113,8 +115,12 @@ class Measurements:
             yield "correlations", name, [[i for i in sites if on[i] is not None] for on in pair]
         for cut in asked.spectrum:
             sides = chain.sites[:cut][-60:], chain.sites[cut:][:60]
-            rank = min(bond or 2**60, *(math.prod(s.dimension for s in side) for side in sides))
-            yield "spectrum", str(cut), [range(rank)]
+            left, right = (math.prod(s.dimension for s in side) for side in sides)
+            cap = bond or 2**60
+            if chain.has_total_spin:  # `bond` then counts multiplets
+                yield "spectrum_by_spin", str(cut), [range(min(cap, left, right)), range(2)]
+                cap = 2**60
+            yield "spectrum", str(cut), [range(min(cap, left, right))]
         yield from (("expect", name, []) for name in asked.expect)
         yield from (("amplitudes", word, []) for word in asked.amplitudes)
         unnamed = {
@@ -126,11 +132,11 @@ class Measurements:
         yield from ((key, "", each) for key, each in unnamed.items() if getattr(asked, key))
 
     def _profiles_of(self, state: MPS) -> dict[str, Any]:
-        probe = Probe(state._unit)
+        probe = state._probe()
         return {text: measure.pattern_profile(probe, each) for text, each in self._profiles.items()}
 
     def _correlations_of(self, state: MPS) -> dict[str, Any]:
-        probe, found = Probe(state._unit), {}
+        probe, found = state._probe(), {}
         for name, asked, (sites, (a, b)) in zip(
             self._correlation_names(), self._asked.correlations, self._pairs, strict=True
         ):
@@ -147,6 +153,14 @@ class Measurements:
                 name += "'"
             names.append(name)
         return names
+
+    def _spins_and_weights(self, state: Multiplet) -> dict[int, Any]:
+        """For each cut, a row (spin, weight) for each multiplet, the heaviest first."""
+        found = {}
+        for cut in self._asked.spectrum:
+            rows = [(S, w) for S, weights in state.spectrum_by_spin(cut).items() for w in weights]
+            found[cut] = np.array(sorted(rows, key=lambda row: -row[1]))
+        return found
 
     def _amplitudes_of(self, state: MPS) -> dict[str, Any]:
         unit = state.normalize()
