@@ -18,6 +18,7 @@ from automps.api.molecule import from_pyscf as from_pyscf
 from automps.api.molecule import molecule as molecule
 from automps.api.mpo import MPO as MPO
 from automps.api.mps import MPS as MPS
+from automps.api.multiplet import Multiplet as Multiplet
 from automps.api.network import Network as Network
 from automps.api.pairs import pairs as pairs
 from automps.api.peps import PEPO as PEPO

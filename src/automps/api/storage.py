@@ -18,6 +18,7 @@ from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.network import Network
 from automps.api.peps import PEPO, PEPS
 from automps.base.errors import AutompsError
@@ -141,6 +142,8 @@ def _require_path(path: object) -> None:
 def _tree(item: object) -> Tree:
     if isinstance(item, Result):
         return _run_tree(item)
+    if isinstance(item, Multiplet):
+        return {"kind": "multiplet"} | chains.multiplet_tree(item._reduced, item._sz)
     for name, kind in _KINDS.items():
         if isinstance(item, kind.public):
             return {"kind": name} | kind.to_tree(item._core)
@@ -153,6 +156,8 @@ def _tree(item: object) -> Tree:
 def _item(tree: Tree) -> Any:
     if tree["kind"] == "run":
         return _run_from(tree)
+    if tree["kind"] == "multiplet":
+        return Multiplet._of(*chains.multiplet_from(tree))
     kind = _KINDS[tree["kind"]]
     return kind.public._wrap(kind.from_tree(tree))
 

@@ -14,6 +14,7 @@ import numpy as np
 from automps.algorithms.sweep.result import Result
 from automps.api.dmrg import DEFAULT_BOND
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.storage import load_run, save_run
 from automps.base.errors import AutompsError
 from automps.files.atomic import require_new, require_writable
@@ -21,6 +22,7 @@ from automps.files.lock import InUseError, locked
 from automps.files.model_file import ModelFile
 from automps.files.storage.runs import Origin
 from automps.model.parts import chain_of, molecule_of
+from automps.spaces.multiplets import multiplet_chain
 from automps.spaces.sectors import sector_charge, sector_mismatch, shown_sector
 
 _CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed", "search")
@@ -124,7 +126,11 @@ class Checkpoints:
             molecule = molecule_of(self._file)
             chain = chain_of(self._file, molecule.chain if molecule else None)
             if chain == state.chain:
-                held = np.array(state._core.charge, np.int64)
+                if isinstance(state, Multiplet) and chain.has_total_spin:
+                    chain, core = multiplet_chain(chain), state._reduced
+                else:
+                    core = state._core
+                held = np.array(core.charge, np.int64)
                 wanted = sector_charge(chain, shown_sector(chain, held) | chain.sector)
                 if (held != wanted).any():
                     return (

@@ -1,5 +1,6 @@
 """A chain that conserves total spin, as a chain whose basis states are multiplets."""
 
+from collections.abc import Iterator
 from copy import copy
 from functools import cache
 from typing import NamedTuple
@@ -64,6 +65,25 @@ def member_chain(chain: Chain) -> Chain:
     return found
 
 
+def have_same_multiplets(first: Chain, second: Chain) -> bool:
+    """Whether a reduced state means the same on both chains."""
+    pairs = set(zip(first.sites, second.sites, strict=False))
+    return (
+        first.has_total_spin
+        and second.has_total_spin
+        and first == second
+        and all(np.allclose(raising(a), raising(b), 0, _ROUNDING) for a, b in pairs)
+    )
+
+
+def _fixed_basis(projector: Array) -> Iterator[Array]:
+    """By Gram–Schmidt on its columns, since saved states need the same basis on every machine."""
+    for k in range(len(projector)):
+        if projector[k, k] > 1e-6:
+            yield (vector := projector[k] / np.sqrt(projector[k, k]))
+            projector = projector - np.outer(vector, vector)
+
+
 def _multiplets(site: Site, table: Indices, names: list[str]) -> Multiplets:
     up, z = raising(site), np.diag(table[:, -1] / 2)
     faults = up @ up.T - up.T @ up - 2 * z, z @ up - up @ z - up, up.imag
@@ -82,9 +102,10 @@ def _multiplets(site: Site, table: Indices, names: list[str]) -> Multiplets:
     for label in np.unique(labels[labels[:, -1] >= 0], axis=0):
         states = np.flatnonzero((labels == label).all(axis=1))
         values, vectors = np.linalg.eigh((up.T @ up).real[np.ix_(states, states)])
-        for vector in vectors[:, values < 0.5].T:  # the highest weights, which S⁺ sends to zero
+        highest = vectors[:, values < 0.5]  # the highest weights, which S⁺ sends to zero
+        for vector in _fixed_basis(highest @ highest.T):
             ladder = np.zeros((site.dimension, label[-1] + 1))
-            ladder[states, -1] = vector * np.sign(vector[abs(vector).argmax()])
+            ladder[states, -1] = vector
             for member in reversed(range(label[-1])):
                 lowered = up.T.real @ ladder[:, member + 1]
                 ladder[:, member] = lowered / np.linalg.norm(lowered)

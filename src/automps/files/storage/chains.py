@@ -16,6 +16,7 @@ from automps.files.storage.sites import chain_from, chain_tree, require_within
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS, bases
 from automps.spaces.lattice import Chain
+from automps.spaces.multiplets import member_chain, multiplet_chain
 
 _EDGE = ("source", "target", "letter", "weight")
 _ELEMENT = ("source", "target", "bra", "ket", "value")
@@ -24,7 +25,7 @@ _ELEMENT = ("source", "target", "bra", "ket", "value")
 def mps_tree(state: MPS) -> Tree:
     bonds = [state.sites[0].near, *(site.far for site in state.sites)]
     return {
-        "chain": chain_tree(state.chain),
+        "chain": chain_tree(member_chain(state.chain)),
         "closure": state.closure,
         "log_scale": float(state.log_scale),
         "sectors": np.array([bond.count for bond in bonds]),
@@ -36,7 +37,30 @@ def mps_tree(state: MPS) -> Tree:
 
 
 def mps_from(tree: Tree) -> MPS:
-    chain = chain_from(tree["chain"])
+    return _state(tree, chain_from(tree["chain"]))
+
+
+def multiplet_tree(reduced: MPS, sz: int) -> Tree:
+    return mps_tree(reduced) | {"twice_sz": int(sz)}
+
+
+def multiplet_from(tree: Tree) -> tuple[MPS, int]:
+    """The reduced state, and twice the Sz of its member."""
+    members, sz = chain_from(tree["chain"]), tree["twice_sz"]
+    if not members.has_total_spin or tree["closure"] != "open":
+        raise AutompsError("a multiplet needs an open chain that conserves S")
+    chain = multiplet_chain(members)
+    highest = sum(int(table[:, -1].max()) for table in chain.charges)
+    require_within(tree["charges"][:, -1], highest + 1, "a bond's spin")
+    state = _state(tree, chain)
+    if tree["charges"][0].any():
+        raise AutompsError("its first bond carries a charge")
+    if sz not in range(-state.charge[-1], state.charge[-1] + 1, 2):
+        raise AutompsError("its Sz is not that of a member")
+    return state, int(sz)
+
+
+def _state(tree: Tree, chain: Chain) -> MPS:
     sectors = (split(tree[key], tree["sectors"]) for key in ("charges", "dimensions"))
     bonds = [Bond(*pair) for pair in zip(*sectors, strict=True)]
     values = split(_numbers(tree["values"]), tree["sizes"])

@@ -13,7 +13,7 @@ from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.files.atomic import replacing
 
-FORMAT, VERSION = "automps", 1
+FORMAT, VERSION = "automps", 2
 Tree = dict[str, Any]
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -55,7 +55,7 @@ def write_tree(path: str | PathLike[str], tree: Tree) -> None:
         try:
             # From 1.10 on, the file's own structure has checksums as well.
             with h5py.File(guarded, "w", libver=("v110", "v110")) as root:
-                _write_group(root, {"format": FORMAT, "version": VERSION} | tree)
+                _write_group(root, {"format": FORMAT, "version": _version(tree)} | tree)
         finally:
             if guarded.failure:
                 raise guarded.failure
@@ -84,6 +84,12 @@ def reading(path: str | PathLike[str]) -> Iterator[Tree]:
             )
         with _as_damage(path):
             yield _read_group(root, set())
+
+
+def _version(tree: Mapping[str, Any]) -> int:
+    """The oldest that will do, so that older releases open what they can. Groups give their own."""
+    groups = (value for value in tree.values() if isinstance(value, Mapping))
+    return max([int(tree.get("version", 1)), *map(_version, groups)])
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -19,11 +19,12 @@ def chain_tree(chain: Chain) -> Tree:
         "grid": isinstance(chain, Grid),
         "shape": chain.shape,
         "periodic": chain.periodic,
-        "conserve": list(chain.conserved),
+        "conserve": chain._conserved_names,
         "sector": chain.sector,
         "orbitals": chain.orbitals,
     }
     return {
+        **({"version": 2} if chain.has_total_spin else {}),
         "layout": to_records(layout),
         "kind_of_site": np.array([kinds[site] for site in chain.sites]),
         "kinds": {str(number): _site_tree(site) for site, number in kinds.items()},
