@@ -17,6 +17,7 @@ from automps.api.local import local
 from automps.api.molecule import Molecule, molecule_of_space
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.pairs import pairs
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
@@ -43,6 +44,9 @@ class CASCISolver:
         As for `dmrg`.
     reorder
         Put the orbitals on the sites in Fiedler order.
+    total_spin
+        Conserve the total spin S, at this value, so that every root has it. `bond` then counts
+        multiplets.
 
     Examples
     --------
@@ -54,12 +58,15 @@ class CASCISolver:
     -1.1373
     """
 
+    total_spin: float | None = None
+
     def __init__(
         self,
         mol: Any = None,
         *,
         bond: int = DEFAULT_BOND,
         reorder: bool = False,
+        total_spin: float | None = None,
         tolerance: float | None = None,
         seed: int = 0,
         threads: int | None = None,
@@ -72,7 +79,7 @@ class CASCISolver:
             )
         self.mol, self.bond, self.reorder = mol, arguments.whole_number(bond, "bond", 1), reorder
         self.tolerance, self.seed, self.threads, self.memory = tolerance, seed, threads, memory
-        self.nroots = 1
+        self.total_spin, self.nroots = total_spin, 1
         self.spin: int | None = None
         self.orbsym: Any = None
         self.wfnsym: int | str | None = None
@@ -111,7 +118,8 @@ class CASCISolver:
         nroots = arguments.whole_number(nroots, "nroots", 1)
         space = active_space(h1e, eri, options.get("ecore", 0), norb, nelec, self.spin)
         space = with_symmetry(space, orbsym, wfnsym, getattr(self.mol, "groupname", None))
-        molecule, start = _with_start(molecule_of_space(space, self.reorder), self._guess(ci0))
+        molecule = molecule_of_space(space, self.reorder, self.total_spin, own_member=True)
+        molecule, start = _with_start(molecule, self._guess(ci0))
         hamiltonian = molecule.mpo(molecule.chain)
         penalized, wanted = self._with_spin_penalty(molecule, hamiltonian)
         self.result = result = dmrg(
@@ -273,7 +281,8 @@ def _with_start(molecule: Molecule, guess: object) -> tuple[Molecule, MPS | None
     """A guess that fits also keeps its order of orbitals, so that CASSCF's steps compare."""
     if isinstance(guess, MPS) and len(guess.chain.orbitals or ()) == len(molecule.chain):
         ordered = molecule._in_order(guess.chain.orbitals or ())
-        if guess.chain == ordered.chain and guess.sector == ordered.chain.sector:
+        sector = guess.chain.sector if isinstance(guess, Multiplet) else guess.sector
+        if guess.chain == ordered.chain and sector == ordered.chain.sector:
             return ordered, guess
     return molecule, None
 

@@ -16,11 +16,12 @@ from automps.base.errors import AutompsError, located
 from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.edge_list import diagram_sum
 from automps.diagrams.editing.adjoint import adjoint_diagram
-from automps.diagrams.reduction.checks import require_hermitian
+from automps.diagrams.reduction.checks import require_hermitian, require_neutral
 from automps.diagrams.reduction.faults import TermError
 from automps.diagrams.reduction.least import Reduced, reduce_operator, reduce_state
 from automps.mps.construction import state_from_reduced
 from automps.mps.mpo import MPO as Operator
+from automps.mps.spin_symmetry import invariant
 from automps.spaces.lattice import Chain
 
 _Item = TypeVar("_Item")
@@ -130,7 +131,10 @@ class Expression:
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance)
-            return am.MPO._wrap(self._vouched_for(reduced, chain).checked())
+            operator = self._vouched_for(reduced, chain).checked()
+            if chain.has_total_spin:
+                invariant(operator)
+            return am.MPO._wrap(operator)
 
     def _vouched_for(self, reduced: Reduced, chain: Chain) -> Operator:
         """Testing an MPO costs more than building it, so what the input shows is not tested."""
@@ -209,7 +213,12 @@ class Expression:
                     continue
                 try:
                     alone = diagram_sum([(factor, piece._diagram(chain))])
-                    require_hermitian(reduce_operator(alone, chain).sites, chain)
+                    operator = Operator.of(chain, reduce_operator(alone, chain))
+                    if error.fault != "spin":
+                        require_hermitian(operator.sites, chain)
+                    elif len(operator.sites[0].value):
+                        require_neutral(operator.sites, chain)
+                        invariant(operator)
                 except TermError as own:
                     if own.fault == error.fault and own.sites == error.sites:
                         return piece

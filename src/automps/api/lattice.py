@@ -10,6 +10,7 @@ from automps.automata.language.parameters import Parameters
 from automps.automata.language.site_operators import Operators, with_operators
 from automps.spaces import lattice
 from automps.spaces.lattice import Conserve, Sites
+from automps.spaces.multiplets import site_multiplets
 
 
 class Chain(lattice.Chain):
@@ -23,7 +24,7 @@ class Chain(lattice.Chain):
         The number of sites.
     conserve
         The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
-        sector.
+        sector. `"S"` is the total spin.
     periodic
         Whether the last site is a neighbour of the first.
     operators
@@ -52,6 +53,7 @@ class Chain(lattice.Chain):
     ) -> None:
         cell = with_operators(sites, operators, parameters)
         super().__init__(cell, length, conserve=conserve, periodic=periodic)
+        _require_multiplets(self)
 
 
 class Grid(lattice.Grid, Chain):
@@ -65,7 +67,7 @@ class Grid(lattice.Grid, Chain):
         (rows, columns).
     conserve
         The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
-        sector.
+        sector. `"S"` is the total spin.
     periodic
         One truth value, or one for each direction.
     operators
@@ -93,6 +95,13 @@ class Grid(lattice.Grid, Chain):
     ) -> None:
         cell = with_operators(sites, operators, parameters)
         super().__init__(cell, shape, conserve=conserve, periodic=periodic)
+        _require_multiplets(self)
+
+
+def _require_multiplets(chain: lattice.Chain) -> None:
+    """Refuse S at once if a site's Sp and Sz are no spin, or Sp changes another charge."""
+    if chain.has_total_spin:
+        site_multiplets(chain)
 
 
 def as_public(chain: lattice.Chain) -> Chain:

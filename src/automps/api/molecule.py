@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,7 @@ def molecule(
     labels: Sequence[int] | None = None,
     electrons: int | None = None,
     sz: float | None = None,
+    total_spin: float | None = None,
     reorder: bool = False,
     point_group: bool = False,
     irrep: int | None = None,
@@ -115,6 +117,9 @@ def molecule(
         Each orbital's irrep (ORBSYM).
     electrons, sz
         The sector, in place of a file's own.
+    total_spin
+        Conserve the total spin S, at this value: 1 is a triplet. `sz` then only picks the member
+        in which to measure.
     reorder
         Put the orbitals on the sites in Fiedler order.
     point_group
@@ -163,18 +168,33 @@ def molecule(
         )
     count = len(integrals.one_body) // integrals.per_site
     sector = electron_sector(integrals, electrons, sz)
+    if total_spin is not None:  # the default irrep is that of the member Sz = S
+        sector["Sz"] = _checked_spin(total_spin, integrals)
     sites = [named_site("fermion" if spin_orbitals else "electron")] * count
     if point_group:
         integrals, sites, irreps = with_point_group(integrals, irrep, sector)
         sector |= irreps
+    if total_spin is not None:
+        sector["S"] = sector.pop("Sz")
+        sector |= {} if sz is None else {"Sz": sz}
     orbitals = fiedler_order(integrals) if reorder else tuple(range(count))
     return Molecule(integrals, sites, sector, orbitals)
+
+
+def _checked_spin(spin: float, integrals: Integrals) -> float:
+    given: object = spin
+    if isinstance(given, bool) or not isinstance(given, Real) or spin < 0 or 2 * spin % 1 != 0:
+        raise AutompsError(f"total_spin must be 0, 0.5, 1 and so on, not {spin!r}.")
+    if integrals.basis == "spin orbitals":
+        raise AutompsError("spin orbitals may mix the spins, so S is not conserved. Leave it out.")
+    return spin
 
 
 def from_pyscf(
     mean_field: Any,
     *,
     active: Iterable[int] | None = None,
+    total_spin: float | None = None,
     reorder: bool = False,
     point_group: bool = False,
     irrep: int | str | None = None,
@@ -187,6 +207,8 @@ def from_pyscf(
         PySCF's mean field, after its run, or a CASCI object.
     active
         The orbitals to keep, counted from 0. The others stay full or empty.
+    total_spin
+        Conserve the total spin S, at this value: 1 is a triplet. PySCF's `spin` is twice as much.
     reorder
         Put the orbitals on the sites in Fiedler order.
     point_group
@@ -209,10 +231,13 @@ def from_pyscf(
     if irrep is not None and not point_group:
         raise AutompsError("irrep needs point_group=True.")
     space = space_of(mean_field, active, point_group=point_group, irrep=irrep)
-    return molecule_of_space(space, reorder)
+    return molecule_of_space(space, reorder, total_spin)
 
 
-def molecule_of_space(space: ActiveSpace, reorder: bool) -> Molecule:
+def molecule_of_space(
+    space: ActiveSpace, reorder: bool, total_spin: float | None = None, *, own_member: bool = False
+) -> Molecule:
+    """With `own_member`, a multiplet is measured at the space's Sz, and otherwise at Sz = S."""
     # Only labels that count from 0 can be 10 or more, and then their last digit is read.
     labels = None if space.labels is None else (space.labels + 10).tolist()
     return molecule(
@@ -221,7 +246,8 @@ def molecule_of_space(space: ActiveSpace, reorder: bool) -> Molecule:
         constant=space.constant,
         labels=labels,
         electrons=space.up + space.down,
-        sz=(space.up - space.down) / 2,
+        sz=(space.up - space.down) / 2 if own_member or total_spin is None else None,
+        total_spin=total_spin,
         reorder=reorder,
         point_group=labels is not None,
         irrep=space.irrep,

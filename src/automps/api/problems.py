@@ -22,6 +22,8 @@ from automps.spaces.lattice import Chain, require_same
 from automps.spaces.multiplets import multiplet_chain
 from automps.spaces.sectors import multiplet_charge, sector_charge, sector_mismatch, shown_sector
 
+_TRACE = np.log(1e-3)  # of a norm
+
 
 def chain_operator(hamiltonian: object) -> mpo.MPO:
     if not isinstance(hamiltonian, MPO):
@@ -76,7 +78,9 @@ def multiplet_problem(
             start._reduced_unit if isinstance(start, Multiplet) else chain_start(start, chain)
         )
     implied = shown_sector(cores[0].chain, np.array(cores[0].charge)) if cores else {}
-    implied.pop("Sz", None)
+    named = {name.upper() for name in map(str, [*chain.sector, *(sector or {})])}
+    if implied.pop("Sz", None) is not None and "S" not in named:
+        implied["S"] = _least_spin(cores[0]) / 2
     charge, sz = multiplet_charge(chain, {**implied, **chain.sector, **(sector or {})})
     reduced, spin = multiplet_chain(chain), int(charge[-1])
     cores = [projected(core, spin) if core.chain._symmetry.is_abelian else core for core in cores]
@@ -87,6 +91,13 @@ def multiplet_problem(
         )
     charge_of(reduced, shown_sector(reduced, charge), cores)
     return charge, sz, cores
+
+
+def _least_spin(state: mps.MPS) -> int:
+    """Twice the least spin of which a normalized state holds more than a trace."""
+    highest = sum(int(table[:, -1].max()) for table in state.chain.charges)
+    spins = range(abs(state.charge[-1]), highest, 2)
+    return next((spin for spin in spins if projected(state, spin).log_scale > _TRACE), highest)
 
 
 def ring_problem(hamiltonian: object, start: object) -> tuple[mpo.MPO, mps.MPS | None]:

@@ -156,7 +156,7 @@ def solve(signals: Signals, /, **arguments: Any) -> None:
     multiple=True,
     required=True,
     metavar="NAME=VALUES",
-    help="A parameter, bond, boundary_bond or length: g=0:2:21 or bond=16,32. Repeatable.",
+    help="A parameter, bond, boundary_bond, length or charge: g=0:2:21 or S=0,1. Repeatable.",
 )
 @_with_solve_keys(*SolveTable.model_fields)
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not a local one.")

@@ -15,6 +15,7 @@ from automps.api.dmrg import DEFAULT_BOND, solving
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPO, PEPS
 from automps.api.storage import load
 from automps.base.errors import AutompsError, located
@@ -26,7 +27,9 @@ from automps.model.checkpoints import Checkpoints
 from automps.model.measure import Measurements
 from automps.model.measure_sizes import require_room, warn_of_variance
 from automps.model.parts import chain_of, molecule_of, parts_of, total
+from automps.mps.spin_symmetry import invariant
 from automps.spaces.lattice import Chain, require_same
+from automps.spaces.multiplets import have_same_multiplets, multiplet_chain
 
 Path = str | PathLike[str]
 
@@ -87,12 +90,14 @@ class Model:
         return total(self._parts)
 
     def mpo(self) -> MPO:
-        """The Hamiltonian on the chain. It must be even and neutral, but need not be Hermitian."""
+        """The Hamiltonian on the chain. It must be even and obey `conserve`, Hermitian or not."""
         hamiltonian, chain = self.hamiltonian, self.chain
         operator = hamiltonian.mpo(chain, tolerance=self._file.tables.hamiltonian.tolerance)
         if operator._core.closure == "open":
             with hamiltonian._tracing(chain):
                 require_neutral(operator._core.sites, chain)
+                if chain.has_total_spin:
+                    invariant(operator._core)
         return operator
 
     def state(self) -> MPS | PEPS:
@@ -269,6 +274,10 @@ class Model:
         require_same(chain.without_charges(), own.without_charges())
         if isinstance(state, PEPS):
             return PEPS._wrap(replace(state._core, grid=chain))
+        if isinstance(state, Multiplet) and have_same_multiplets(chain, own):
+            reduced = replace(state._reduced, chain=multiplet_chain(chain))
+            spin, sz = reduced.charge[-1], 2 * chain.sector.get("Sz", state._sz / 2)
+            return Multiplet._of(reduced, int(sz) if sz in range(-spin, spin + 1, 2) else state._sz)
         if chain == own:
             return MPS._wrap(replace(state._core, chain=chain))
         tensors = [site.dense() for site in state._core.sites]

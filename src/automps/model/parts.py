@@ -186,13 +186,14 @@ def _sector(
     if given is None:
         return implied
     offered = {name for site in sites for name in site.charges}
+    defaults = implied | ({"S": abs(implied["Sz"])} if "Sz" in implied else {})
     sector: dict[str, float | None] = {}
     for written, value in given.items():
         alike = [name for name in offered if name.casefold() == written.casefold()]
-        name = alike[0] if len(alike) == 1 else written
+        name = alike[0] if len(alike) == 1 else "S" if written == "s" and not alike else written
         if name in sector:
             raise AutompsError(f'{file.place("conserve")}: "{name}" is given twice.')
-        sector[name] = implied.get(name) if value is None else value
+        sector[name] = defaults.get(name) if value is None else value
     if sector and not {"N", "Nf", "parity"} & set(sector):  # another spin of the same molecule
         sector = {name: implied[name] for name in implied if name == "N"} | sector
     if sector:

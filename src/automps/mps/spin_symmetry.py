@@ -7,6 +7,7 @@ import numpy as np
 
 from automps.base.errors import AutompsError
 from automps.diagrams.reduction.conversion import element_edges, element_graph
+from automps.diagrams.reduction.faults import term_error
 from automps.diagrams.reduction.graph import Graph, independent_from_right
 from automps.diagrams.reduction.heavy_terms import heavy_term, log2_of_large_element
 from automps.diagrams.transitions import Transitions
@@ -50,10 +51,12 @@ def invariant(hamiltonian: MPO) -> MPO:
         )
     term = heavy_term(faults[0], chain)
     size = math.exp(change.log_scale) * 2 ** log2_of_large_element(_graphs(change)[0])
-    raise AutompsError(
+    raise term_error(
+        "spin",
+        term,
         f"the Hamiltonian does not conserve the total spin S: the term {term.text} {term.where} "
         f"breaks it, and [S+, H] has elements of {size:.3g}. Every direction of spin must have "
-        "the same weight, with no field and restricted integrals. Or conserve Sz in place of S."
+        "the same weight, with no field and restricted integrals. Or conserve Sz in place of S.",
     )
 
 

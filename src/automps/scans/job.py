@@ -39,10 +39,8 @@ class Job:
         """The model at one point. Its files last as long as the context."""
         tables = deepcopy(self.tables)
         for name, value in point.items():
-            if name == "length":
-                tables[name] = value
-            elif name not in CAPS:
-                tables["parameters"][name] = value
+            if name not in CAPS:
+                _holder(tables, name)[name] = value
         with scratch_folder() as folder:
             copies = {name: folder / f"{n}.copy" for n, name in enumerate(self.files)}
             for name, copy in copies.items():
@@ -81,7 +79,7 @@ class Job:
         for holder, key in _paths(tables):
             holder[key] = hashlib.sha256(self.files[holder[key]]).hexdigest()
         for name in varied:
-            (tables if name in SIZES else tables["parameters"]).pop(name, None)
+            _holder(tables, name).pop(name, None)
         as_floats = json.loads(json.dumps([sorted(varied), tables], default=str), parse_int=float)
         digest = hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]
         return digest + READ_ANEW * self.was_misread
@@ -99,6 +97,13 @@ def job_of(file: ModelFile, given: Mapping[str, object]) -> Job:
     options |= SolveTable.checked(given, "").model_dump(exclude_unset=True, exclude_none=True)
     options = {key: value for key, value in options.items() if value is not False}
     return Job(file.name, tables, files, with_defaults(options), was_misread(file))
+
+
+def _holder(tables: dict[str, Any], name: str) -> Any:
+    """The table that holds a varied name."""
+    if name in SIZES:
+        return tables
+    return tables["parameters" if name in tables.get("parameters", ()) else "conserve"]
 
 
 def _paths(tables: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:

@@ -25,14 +25,16 @@ _RUN_OF_NUMBERS = re.compile(r"[-+]?[0-9.]++(?:(?: *+[-+;] *+-?| ++)[0-9.]++)++"
 _FORMS = "Write START:STOP:COUNT, as in 0:2:21, or a list, as in 0.5,1,2."
 
 
-def axes_of(vary: Mapping[str, object], parameters: Collection[str]) -> Axes:
+def axes_of(
+    vary: Mapping[str, object], parameters: Collection[str], charges: Collection[str] = ()
+) -> Axes:
     """The distinct values of each name, in their order, with names as the model spells them."""
     if not isinstance(vary, Mapping) or not vary:
         raise AutompsError('say what to vary, as in {"g": "0:2:21", "bond": [16, 32]}.')
     axes: Axes = {}
     for written, given in vary.items():
         with located(f"vary {written}"):
-            name = _name(str(written), parameters)
+            name = _name(str(written), parameters, charges)
             if name in axes:
                 raise AutompsError("this is given twice. Put all its values in one list.")
             values = _distinct(_from_text(given) if isinstance(given, str) else _listed(given))
@@ -54,13 +56,14 @@ def shown(point: Mapping[str, float]) -> str:
     return " ".join(f"{name}={value:.{_DIGITS}g}" for name, value in point.items())
 
 
-def _name(written: str, parameters: Collection[str]) -> str:
+def _name(written: str, parameters: Collection[str], charges: Collection[str]) -> str:
     known = list(dict.fromkeys([*parameters, *SIZES]))
     name = match_name(written, known) or match_name(written.replace("-", "_"), known)
+    name = name or match_name(written, charges)
     if name is None:
         raise AutompsError(
-            "this is not under [parameters], nor is it bond, boundary_bond or length. "
-            + suggestion(written, known)
+            "this is not under [parameters], nor is it bond, boundary_bond, length or a name in "
+            f"`conserve`. {suggestion(written, [*known, *charges])}"
         )
     if name in SIZES and name in parameters:
         raise AutompsError("this names both a key and a parameter. Rename the parameter.")

@@ -53,8 +53,8 @@ def scan(
     model
         A `Model`, or the path or the tables of one.
     vary
-        The values of some parameters, or of bond, boundary_bond or length: lists, or `"0:2:21"`. A
-        repeated value counts once.
+        The values of some parameters, of bond, boundary_bond or length, or of names in
+        `conserve`: lists, or `"0:2:21"`. A repeated value counts once.
     out
         A CSV file that gets each row as it arrives. The points in it are not solved again.
     overwrite
@@ -120,7 +120,7 @@ class Scan:
         column: str,
         overwrite: bool,
     ) -> None:
-        self.axes = axes_of(vary, file.tables.parameters)
+        self.axes = axes_of(vary, file.tables.parameters, file.tables.conserve or ())
         self.points = points_of(self.axes)
         for name in self.axes:
             if options.get(name) is not None and name in CAPS:

@@ -9,7 +9,7 @@ from automps.diagrams.reduction.heavy_terms import Term, heavy_term
 from automps.spaces.lattice import Chain
 from automps.symmetry.charges import Charge, shown_charge
 
-Fault = Literal["charge", "odd", "adjoint"]
+Fault = Literal["charge", "odd", "adjoint", "spin"]
 
 
 class TermError(AutompsError):
@@ -19,7 +19,7 @@ class TermError(AutompsError):
     sites: tuple[int, ...]
 
 
-def _error(fault: Fault, term: Term, message: str) -> TermError:
+def term_error(fault: Fault, term: Term, message: str) -> TermError:
     error = TermError(message)
     error.fault, error.sites = fault, term.sites
     return error
@@ -34,7 +34,7 @@ def not_hermitian(difference: Graph, chain: Chain) -> TermError:
         if term.sites
         else "its constant term is not real."
     )
-    return _error(
+    return term_error(
         "adjoint",
         term,
         f"the Hamiltonian is not Hermitian: {cause} "
@@ -55,7 +55,7 @@ def mixed_charges(parts: Mapping[Total, Graph], chain: Chain) -> AutompsError:
 
 def odd_term(part: Graph, chain: Chain) -> TermError:
     term = heavy_term(part, chain)
-    return _error(
+    return term_error(
         "odd",
         term,
         f"the term {term.text} {term.where} has an odd number of fermion operators. A Hamiltonian "
@@ -67,17 +67,32 @@ def charged_term(part: Graph, total: Total, chain: Chain) -> TermError:
     term = heavy_term(part, chain)
     changes = zip(chain.conserved.items(), total, strict=False)
     name, charge, change = next((name, charge, step) for (name, charge), step in changes if step)
+    if name == "Sz" and chain.has_total_spin:
+        return term_error(
+            "spin",
+            term,
+            f"the term {term.text} {term.where} does not conserve the total spin S, nor even its "
+            "z component. Every direction of spin must have the same weight, with no field. Or "
+            f"remove {_as_declared(name, chain)} from `conserve`.",
+        )
     keeps_parity = (
         not charge.modulus
         and change * charge.unit % 2 == 0
         and all("parity" in site.charges for site in chain.sites)
     )
-    return _error(
+    return term_error(
         "charge",
         term,
         f"the term {term.text} {_effect(name, charge, change)} {term.where}. Remove {name} from "
         f"`conserve`{', or conserve `parity`' if keeps_parity else ''}.",
     )
+
+
+def _as_declared(name: str, chain: Chain) -> str:
+    """What in `conserve` makes this charge conserved."""
+    if name == "Sz" and chain.has_total_spin:
+        return "S and Sz" if "Sz" in chain.sector else "S"
+    return name
 
 
 def _effect(name: str, charge: Charge, change: int) -> str:
@@ -96,6 +111,6 @@ def _mixed_state(parts: Mapping[Total, Graph], chain: Chain) -> AutompsError:
     return AutompsError(
         f"this state has no definite {name}: {heavy_term(parts[first], chain).text} has "
         f"{shown_charge(charge, a):g}, but {heavy_term(parts[second], chain).text} has "
-        f"{shown_charge(charge, b):g}. Remove {name} from `conserve`, or keep the words of one "
-        "sector."
+        f"{shown_charge(charge, b):g}. Remove {_as_declared(name, chain)} from `conserve`, or "
+        "keep the words of one sector."
     )
