@@ -24,6 +24,8 @@ from automps.mps import mpo, operator_algebra
 from automps.mps.construction import diagram_from_tensors
 from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
 from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
+from automps.mps.spin_operator import reduced_operator
+from automps.mps.symmetries import conserved_names
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import sector_charge
 
@@ -123,6 +125,42 @@ class MPO(MatrixProduct[mpo.MPO]):
         """The relative error of the `tolerance` or `compress` that made it, and otherwise 0."""
         return self._core.error
 
+    @property
+    def bonds(self) -> list[int]:
+        """The dimensions of the N − 1 inner cuts.
+
+        Those of a scalar on a chain that conserves S count multiplets, so `tensors` has more.
+
+        Examples
+        --------
+        >>> am.local("Sx Sx + Sy Sy + Sz Sz").mpo(am.Chain("spin-1", 6, conserve="S")).bonds
+        [1, 3, 3, 3, 2]
+        """
+        return self._as_solved.bonds
+
+    @property
+    def _as_solved(self) -> mpo.MPO:
+        """In reduced form, if it has one."""
+        return (self.chain.has_total_spin and reduced_operator(self._core)) or self._core
+
+    def symmetries(self) -> list[str]:
+        """Which of the sites' charges, and the total spin S, it conserves, declared or not.
+
+        Returns
+        -------
+        list of str
+            Their names, as `conserve` takes them.
+
+        Examples
+        --------
+        >>> chain = am.Chain("spin-1/2", 6)
+        >>> am.local("Sx Sx + Sy Sy + Sz Sz").mpo(chain).symmetries()
+        ['Sz', 'parity', 'S']
+        >>> am.local("X X + Z").mpo(chain).symmetries()
+        ['parity']
+        """
+        return conserved_names(self._core)
+
     def dense(self) -> Array:
         """The matrix, with site 0 the most significant index. At most 16,384 rows."""
         return dense_matrix(self._core)
@@ -134,7 +172,8 @@ class MPO(MatrixProduct[mpo.MPO]):
     def sparse(self, sector: _Sector = None) -> csr_array[Any]:
         """The matrix as a SciPy CSR array, of at most 2²⁶ rows and 2²⁸ non-zero elements.
 
-        `basis(sector)` lists its rows.
+        `basis(sector)` lists its rows. Under S they are all the states of the sector's Sz, so the
+        matrix also holds every higher spin.
 
         Parameters
         ----------
@@ -155,6 +194,8 @@ class MPO(MatrixProduct[mpo.MPO]):
     def linear_operator(self, sector: _Sector = None) -> LinearOperator[Any]:
         """The same matrix as `sparse`, with its adjoint, in the memory of a few vectors.
 
+        Under S it acts on all the states of the sector's Sz, and so on every higher spin too.
+
         Parameters
         ----------
         sector
@@ -167,6 +208,8 @@ class MPO(MatrixProduct[mpo.MPO]):
 
     def basis(self, sector: _Sector = None) -> Indices:
         """The basis state of each row of `sparse(sector)`, in the dense order.
+
+        Under S these are all the basis states of the sector's Sz.
 
         Parameters
         ----------
@@ -234,7 +277,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         Parameters
         ----------
         bond
-            The cap on the bond dimension.
+            The cap on the bond dimension. Under S it counts every member of a multiplet.
         tolerance
             The largest relative error, unless `bond` forces more.
 

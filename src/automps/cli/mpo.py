@@ -36,6 +36,7 @@ def mpo(
     report = {
         "mpo_bonds": operator.bonds,
         "mpo_error": operator.error,
+        "symmetries": operator.symmetries(),
         "orbitals": problem.chain.orbitals,
         "seconds": time.perf_counter() - start,
     }

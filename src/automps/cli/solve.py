@@ -21,11 +21,13 @@ from automps.cli.outputs import Outputs, notice
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
 from automps.files.lock import InUseError, locked
+from automps.model.advice import faster_conserve
 from automps.model.checkpoints import Checkpoints
 from automps.model.measure_sizes import require_room
 from automps.model.model import Model
 
 _WORTH_A_MENTION = 10**8
+_LONG_SECONDS = 10
 
 
 def solve(
@@ -65,6 +67,8 @@ def solve(
             progress.say(f"{resumed} does not exist yet, so the run starts from the beginning.")
         memory = _estimate_memory(problem, options, progress)
         progress.doing("Pass 1")
+        if options["ansatz"] == "mps" and not quiet:
+            results = _with_advice(results, problem, progress)
         result = _last(results, checkpoints, progress)
         progress.doing("Measuring")
         report = _report(problem, result, options) | {"estimated_memory": memory}
@@ -88,6 +92,18 @@ def solve(
         notice(f"The run is kept in {kept}")
 
 
+def _with_advice(results: Iterator[Result], model: Model, progress: Progress) -> Iterator[Result]:
+    """Once the solve has run for long, name the symmetries that it leaves undeclared."""
+    began = time.perf_counter()
+    for result in results:
+        yield result
+        if time.perf_counter() - began >= _LONG_SECONDS:
+            if advice := faster_conserve(model.chain, model._checked_mpo.symmetries()):
+                progress.say(advice)
+            break
+    yield from results
+
+
 def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progress) -> Result:
     """Shows each pass. If the solver fails, as when memory runs out, the pass before is kept."""
     result = next(results)
@@ -107,7 +123,7 @@ def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) 
     if options["ansatz"] != "mps":
         return None
     bond, states = options["bond"], options["states"]
-    need = int(estimated_bytes(model._checked_mpo._core, bond, states))
+    need = int(estimated_bytes(model._checked_mpo._as_solved, bond, states))
     if need > _WORTH_A_MENTION:
         budget = budget_bytes(options.get("memory"))
         spilled = f" What passes {budget / 1e9:.3g} GB goes to disk." if need > budget else ""

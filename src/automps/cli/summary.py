@@ -54,6 +54,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
         yield "MPO error", f"{report['mpo_error']:.2g}, relative"
     if "passes" in report:
         yield "passes", str(len(sweeps_of(report)))
+    elif "symmetries" in report:
+        yield "symmetries", ", ".join(report["symmetries"]) or "none"
     yield "seconds", f"{report['seconds']:.3g}"
 
 
