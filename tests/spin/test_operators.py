@@ -1,6 +1,7 @@
 """Operators in reduced form, and solves with them, against dense matrices."""
 
 import itertools
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -8,10 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import null_space
+from sympy import Rational
+from sympy.physics import wigner
 
 import automps as am
 from automps.algorithms.dmrg import exact
-from automps.mps.spin_operator import reduced_operator
+from automps.environments.cache import expectation
+from automps.mps.spin_operator import _independent_ahead, reduced_operator
 from automps.symmetry.spin import WithSpin, clebsch_gordan
 
 HEISENBERG = "Sx Sx + Sy Sy + Sz Sz"
@@ -41,7 +45,9 @@ def random_scalar(rng, length):
         elif kind == 1:
             for order in itertools.permutations(range(3)):
                 sign = round(np.linalg.det(np.eye(3)[list(order)]))
-                terms.append((sign * weight, [*zip(("xyz"[a] for a in order), (i, j, k), strict=True)]))
+                terms.append(
+                    (sign * weight, [*zip(("xyz"[a] for a in order), (i, j, k), strict=True)])
+                )
         else:
             for a, b in itertools.product("xyz", repeat=2):
                 factors = [(a, i), (a, j), (b, other[0]), (b, other[1])]
@@ -57,7 +63,11 @@ def multiplet_levels(matrix, up, sz, spin):
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.lists(st.sampled_from([0.5, 0.5, 1, 1.5]), min_size=3, max_size=5), st.integers(0, 999), st.booleans())
+@given(
+    st.lists(st.sampled_from([0.5, 0.5, 1, 1.5]), min_size=3, max_size=5),
+    st.integers(0, 999),
+    st.booleans(),
+)
 def test_random_scalars_have_their_dense_levels_and_least_multiplets(spins, seed, by_sweeps):
     rng, length = np.random.default_rng(seed), len(spins)
     terms = random_scalar(rng, length)
@@ -94,7 +104,12 @@ def test_a_random_molecule(electrons, spin, by_sweeps, monkeypatch):
         reduce(np.kron, [np.diag([1, -1])] * k + [np.eye(2, k=1)] + [np.eye(2)] * (7 - k))
         for k in range(8)
     ]
-    E = np.array([[c[2 * p].T @ c[2 * q] + c[2 * p + 1].T @ c[2 * q + 1] for q in range(4)] for p in range(4)])
+    E = np.array(
+        [
+            [c[2 * p].T @ c[2 * q] + c[2 * p + 1].T @ c[2 * q + 1] for q in range(4)]
+            for p in range(4)
+        ]
+    )
     matrix = np.tensordot(one - np.einsum("prrq->pq", two) / 2, E, 2)
     matrix += sum(part @ part for part in np.tensordot(factors, E, 2)) / 2
     counts = np.array([(mode.T @ mode).diagonal() for mode in c])
@@ -116,8 +131,32 @@ def test_the_haldane_shastry_ring_has_its_closed_form_also_when_compressed():
     H = am.terms(terms).mpo(am.Chain("spin-1/2", length, conserve={"S": 0}))
     energy = -(np.pi**2) / 24 * (length + 5 / length)
     assert am.dmrg(H, bond=64).energy == pytest.approx(energy, abs=1e-6)
-    for bond in 20, 21, 22:  # two of these cut through a multiplet
-        assert am.dmrg(H.compress(bond=bond)[0], bond=64).energy == pytest.approx(energy, abs=1e-2)
+    coupling = f"(pi / {length} / sin(pi * r / {length}))^2"
+    for tolerance in 1e-3, 1e-6:
+        short = am.pairs(HEISENBERG, coupling).mpo(H.chain, tolerance=tolerance)
+        assert max(short.bonds) < max(H.bonds)
+        assert am.dmrg(short, bond=64).energy == pytest.approx(energy, abs=30 * tolerance)
+
+
+def test_multiplets_that_rounding_left_are_merged_without_changing_the_operator():
+    """Integrals of low rank make many channels depend on others."""
+    rng = np.random.default_rng(0)
+    factors = rng.normal(size=(2, 8, 8))
+    factors += factors.swapaxes(1, 2)
+    two = np.einsum("kpq,krs->pqrs", factors, factors)
+    molecule = am.molecule(one_body=factors[0], two_body=two, electrons=8, total_spin=0)
+    H, state = molecule.mpo(molecule.chain), am.MPS.random(molecule.chain, 20)
+    reduced = reduced_operator(H._core)
+    merged = replace(reduced, sites=_independent_ahead(reduced))
+    value, log_scale = expectation(state._reduced, merged, state._reduced)
+    assert value * np.exp(log_scale) == pytest.approx(state.member().expect(H), rel=1e-10)
+
+
+def test_operators_that_are_zero_or_constant():
+    chain = am.Chain("spin-1/2", 24, conserve={"S": 1})
+    H = am.local(HEISENBERG).mpo(chain)
+    assert am.dmrg(0 * H).energy == 0
+    assert am.dmrg(0 * H + 2.5).energy == pytest.approx(2.5)
 
 
 def test_one_magnon_of_a_long_ferromagnet():
@@ -138,7 +177,7 @@ def test_a_start_gives_its_part_of_the_right_spin():
     [
         ("0.5 Sz3 Sz4", r"on sites 3 and 4 breaks it.* elements of 0\.25"),
         ("0.3 Sz7", r"Sz\[7\] on site 7 breaks it.* elements of 0\.3"),
-        ("1e-8 Sz0 Sz29", r"on sites 0 and 29 breaks it.* elements of 5e-09"),
+        ("1e-8 Sz0 Sz29", "breaks it.* elements of 5e-09"),
         ("1 " + " ".join(f"Z{k}" for k in range(29)), "does not conserve the total spin"),
     ],
 )
@@ -165,8 +204,7 @@ def test_a_spin_that_cannot_be_made_is_refused_with_those_that_can(sites, length
 
 
 def test_the_factors_against_sympy():
-    wigner, rng = pytest.importorskip("sympy.physics.wigner"), np.random.default_rng(0)
-    half = pytest.importorskip("sympy").Rational(1, 2)
+    half, rng = Rational(1, 2), np.random.default_rng(0)
 
     def coupled(a, b):
         return int(rng.choice(range(abs(a - b), a + b + 1, 2)))

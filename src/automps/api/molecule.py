@@ -17,7 +17,12 @@ from automps.base.arrays import finite_numbers
 from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.sources.integral_arrays import electron_sector, integrals_from_arrays
-from automps.diagrams.sources.integrals import Integrals, fiedler_order, molecular_terms
+from automps.diagrams.sources.integrals import (
+    Integrals,
+    fiedler_order,
+    irrep_order,
+    molecular_terms,
+)
 from automps.diagrams.sources.point_group import with_point_group
 from automps.diagrams.sources.spin_structure import seem_spin_orbitals
 from automps.diagrams.sources.terms import terms_diagram
@@ -121,7 +126,8 @@ def molecule(
         Conserve the total spin S, at this value: 1 is a triplet. `sz` then only picks the member
         in which to measure.
     reorder
-        Put the orbitals on the sites in Fiedler order.
+        Put the orbitals on the sites in Fiedler order or, with both `total_spin` and
+        `point_group`, grouped by irrep.
     point_group
         Conserve the orbitals' irreps, as Z2 charges.
     irrep
@@ -177,7 +183,12 @@ def molecule(
     if total_spin is not None:
         sector["S"] = sector.pop("Sz")
         sector |= {} if sz is None else {"Sz": sz}
-    orbitals = fiedler_order(integrals) if reorder else tuple(range(count))
+    orbitals = tuple(range(count))
+    if reorder and total_spin is None:  # earlier runs and their programs know this order
+        orbitals = fiedler_order(integrals)
+    elif reorder:
+        labels_of_sites = [tuple(site.charges.values()) for site in sites]
+        orbitals = irrep_order(integrals, labels_of_sites, int(sector.get("N", count)))
     return Molecule(integrals, sites, sector, orbitals)
 
 
@@ -210,7 +221,8 @@ def from_pyscf(
     total_spin
         Conserve the total spin S, at this value: 1 is a triplet. PySCF's `spin` is twice as much.
     reorder
-        Put the orbitals on the sites in Fiedler order.
+        Put the orbitals on the sites in Fiedler order or, with both `total_spin` and
+        `point_group`, grouped by irrep.
     point_group
         Conserve the orbitals' irreps, as Z2 charges.
     irrep

@@ -165,10 +165,7 @@ class Multiplet(MPS):
     def _expected(self, operator: mpo.MPO) -> complex:
         reduced = reduced_operator(operator)
         if not (reduced or self._spin):  # a singlet sees only the scalar part
-            reduced, rest = scalar_part(operator)
-            if not reduced and rest < math.inf:
-                self._require_not_zero()
-                return 0.0
+            reduced = scalar_part(operator)
         return expected(self._held_unit if reduced else self._unit, operator, reduced)
 
     def _log_variance(self, operator: mpo.MPO) -> float:

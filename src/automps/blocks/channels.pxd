@@ -29,13 +29,12 @@ cdef class Edges:
     cdef Index* ket           # [edge]
     cdef double complex* value
     # Under SU(2), an edge's factor depends only on its kind and on the spin of the near bra.
-    cdef Index direction, known_spins
+    cdef Index direction
     cdef list kinds
     cdef Index* kind  # [edge]
-    cdef cnp.ndarray factors  # [spin, kind], and NaN until it is needed
+    cdef dict factors  # by that spin: [kind]
 
-    cdef double complex weight(self, Index edge, Bond near_bra, Index sector) except *
-    cdef double recoupling(self, Index kind, Index spin) except *
+    cdef double* factors_from(self, Bond near_bra, Index sector) except NULL
 
 
 cdef class Environment:

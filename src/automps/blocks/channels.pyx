@@ -10,6 +10,8 @@ from automps.blocks.tensor cimport is_triangle
 
 cnp.import_array()
 
+cdef double ONE = 1
+
 
 cdef class Channels:
     """The channels of one cut as seen from one side, renumbered so that equal charges adjoin.
@@ -78,29 +80,22 @@ cdef class Edges:
         self.first_edge, self.source = integers_of(self.tables[2]), integers_of(self.tables[3])
         self.ket = integers_of(self.tables[4])
         self.value = <double complex*> bytes_of(self.tables[5])
-        if not basis.is_abelian:
-            self.tables += (kind[order],)
-            self.kind, self.factors = integers_of(self.tables[6]), np.zeros((0, len(self.kinds)))
+        self.tables += (0 * order if basis.is_abelian else kind[order],)
+        self.kind, self.factors = integers_of(self.tables[6]), {}
 
-    cdef double complex weight(self, Index edge, Bond near_bra, Index sector) except *:
-        """The scalar of an edge's block product, from this sector."""
+    cdef double* factors_from(self, Bond near_bra, Index sector) except NULL:
+        """For each kind of edge, the factor on its block product. Zero if there is no such block."""
         if self.kinds is None:
-            return self.value[edge]
-        cdef Index spin = near_bra.spin(sector)
-        if spin >= self.known_spins:
-            more = np.full((spin + 8 - self.known_spins, len(self.kinds)), np.nan)
-            self.factors, self.known_spins = np.vstack([self.factors, more]), spin + 8
-        cdef double* factor = <double*> bytes_of(self.factors)
-        factor += spin * len(self.kinds) + self.kind[edge]
-        if factor[0] != factor[0]:
-            factor[0] = self.recoupling(self.kind[edge], spin)
-        return self.value[edge] * factor[0]
-
-    cdef double recoupling(self, Index kind, Index spin) except *:
-        before, bra, rank, ket, after, step, bra_step, ket_step = self.kinds[kind]
-        near = spin, before, spin - step
-        far = spin + self.direction * bra_step, after, spin - step + self.direction * ket_step
-        return self.near.symmetry.recoupling(*(near, (bra, rank, ket), far)[:: self.direction])
+            return &ONE
+        cdef Index spin = near_bra.spin(sector), sign = self.direction
+        if spin not in self.factors:
+            recoupling, row = self.near.symmetry.recoupling, []
+            for before, bra, rank, ket, after, step, bra_step, ket_step in self.kinds:
+                near = spin, before, spin - step
+                far = spin + sign * bra_step, after, spin - step + sign * ket_step
+                row.append(recoupling(*(near, (bra, rank, ket), far)[::sign]))
+            self.factors[spin] = np.array([*row, 0.0])
+        return <double*> bytes_of(self.factors[spin])
 
 
 cdef outcomes(Channels near, Channels far, Basis basis, source, target, bra, ket, rank):

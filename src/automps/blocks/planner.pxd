@@ -19,6 +19,7 @@ cdef class Planner:
     cdef Index* placed  # [near channel, ket state]: its place in scratch, or -1
     # The scope: rows of one near bra sector, and one of several parts of every far ket sector.
     cdef Index sector, first_row, rows, part, parts
+    cdef double* factors  # of each kind of edge, from that sector
 
     cdef Index cuts(self, Bond bond, Index sector, Index rows) noexcept
     cdef Plan to_apply(self)
@@ -32,7 +33,7 @@ cdef class Planner:
     cdef Block far_block(self, Index target, Index channel) noexcept
     cdef int clear_environment(self, Index target) except -1
     cdef Index far_partner(self, Index target, Index bundle) noexcept
-    cdef void count_uses(self, Index first_state, Index last_state) noexcept
+    cdef int count_uses(self, Index first_state, Index last_state) except -1
     cdef int write_panels(self, Index state) except -1
     cdef int write_panel(self, Index state, Index target, Index first, Index last, Index width,
                          Block far, Block* panel) except -1

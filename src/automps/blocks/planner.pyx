@@ -187,21 +187,30 @@ cdef class Planner:
         if self.is_implied(channel):
             return -1
         for edge in range(self.edges.first_edge[bundle], self.edges.first_edge[bundle + 1]):
-            if near_partner[self.edges.source[edge]] >= 0:
+            if near_partner[self.edges.source[edge]] >= 0 and self.factors[self.edges.kind[edge]]:
                 return partner
         return -1
 
-    cdef void count_uses(self, Index first_state, Index last_state) noexcept:
+    cdef int count_uses(self, Index first_state, Index last_state) except -1:
+        """This begins each scope."""
         cdef Edges edges = self.edges
+        self.factors = edges.factors_from(self.near.bra, self.sector)
         cdef Index d = edges.dimension, bundle, edge, at
-        cdef Index first = edges.first_bundle[first_state], last = edges.first_bundle[last_state]
-        for edge in range(edges.first_edge[first], edges.first_edge[last]):
-            at = edges.source[edge] * d + edges.ket[edge]
+        cdef Index state, target
+        cdef Index* partners
+        for at in range(edges.near.count * d):
             self.uses[at], self.placed[at] = 0, -1
-        for bundle in range(first, last):
-            if not self.is_implied(edges.target[bundle]):
+        for state in range(first_state, last_state):
+            if (target := self.bra.link[self.sector * d + state]) < 0:
+                continue
+            partners = self.far.partner + target * edges.far.count
+            for bundle in range(edges.first_bundle[state], edges.first_bundle[state + 1]):
+                if partners[edges.target[bundle]] < 0 or self.is_implied(edges.target[bundle]):
+                    continue
                 for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
-                    self.uses[edges.source[edge] * d + edges.ket[edge]] += 1
+                    at = edges.source[edge] * d + edges.ket[edge]
+                    self.uses[at] += self.factors[edges.kind[edge]] != 0
+        return 0
 
     cdef int write_panels(self, Index state) except -1:
         """All three stages for one bra state. A panel spans blocks that adjoin on the far side."""
@@ -259,15 +268,11 @@ cdef class Planner:
         for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
             channel = edges.source[edge]
             source = self.near.partner[self.sector * edges.near.count + channel]
-            if source < 0:
+            if source < 0 or self.factors[edges.kind[edge]] == 0:
                 continue
             if ket.link[source * d + edges.ket[edge]] != partner:
-                if ket.basis.is_abelian:
-                    raise ValueError("an edge of the operator does not obey its charges")
-                continue
-            value = edges.weight(edge, self.near.bra, self.sector)
-            if value == 0:
-                continue
+                raise ValueError("an edge of the operator does not obey its charges")
+            value = edges.value[edge] * self.factors[edges.kind[edge]]
             term = block(KET, ket.offset[source] + ket.column[source * d + edges.ket[edge]]
                          + self.first_column(partner), ket.width[source])
             near = block(NEAR, self.near.offset[self.sector * edges.near.count + channel]
@@ -287,4 +292,4 @@ cdef class Planner:
                 term = block(SCRATCH, self.placed[at], columns)
                 self.plan.append(ADD, rows, columns, 0, value, term, term, accumulate, sink)
             accumulate = True
-        return 0 if accumulate else self.plan.append(ZERO, rows, columns, 0, 0, sink, sink, 0, sink)
+        return 0

@@ -61,9 +61,11 @@ cdef class Effective(LocalOperator):
         cdef Plan plan = Plan.__new__(Plan)
         cdef Index d = edges.dimension, sector, state, target, bundle, edge, rows, columns, terms
         cdef Block left, right, output, row
+        cdef double* factors
         plan.kind = self.kind
         for sector in range(ket.near.count):
             plan.begin_task()
+            factors = edges.factors_from(ket.near, sector)
             for state in range(d):
                 target = ket.link[sector * d + state]
                 if target < 0:
@@ -80,7 +82,7 @@ cdef class Effective(LocalOperator):
                     for edge in range(edges.first_edge[bundle], edges.first_edge[bundle + 1]):
                         if edges.ket[edge] == state and self.near.partner[
                                 sector * edges.near.count + edges.source[edge]] == sector:
-                            plan.append(ADD, rows, 1, 0, edges.weight(edge, ket.near, sector),
+                            plan.append(ADD, rows, 1, 0, edges.value[edge] * factors[edges.kind[edge]],
                                         diagonal_of(self.near, True, sector, edges.source[edge]),
                                         row, True, row)
                     plan.append(ADD, columns, 1, 0, 1,

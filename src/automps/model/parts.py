@@ -54,7 +54,8 @@ def molecule_of(file: ModelFile) -> Molecule | None:
         electrons = given.get("n")
         options |= {
             "electrons": None if electrons is None else round(electrons),
-            "sz": given.get("s", given.get("sz")),
+            "sz": None if "s" in given else given.get("sz"),
+            "total_spin": given.get("s"),
         }
     with located(place):
         return molecule(file.path(table.fcidump), **options)._at(place)

@@ -60,7 +60,7 @@ def column_basis(
     blocks = charges @ np.random.default_rng(0).integers(1 << 30, size=charges.shape[1])
     for block in np.unique(blocks[left.column]):
         parts.append(_pivoted(left.chosen(blocks[left.column] == block), errors, first))
-    sums = Entries(*map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[arg-type]
+    sums = Entries(*map(np.concatenate, zip(*parts, strict=True)))
     sums = sums.chosen(np.argsort(sums.column, kind="stable"))
     start, stop = np.searchsorted(sums.column, [original, original + 1])
     column, at = ranges(start, stop - start)

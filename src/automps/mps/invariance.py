@@ -22,7 +22,9 @@ def is_scalar(operator: MPO) -> bool:
     if operator.sites[-1].target_charges[0, -1]:
         return False
     chain, rng = operator.chain, np.random.default_rng(0)
-    turns = {site: expm(_ANGLE * (raising(site) - raising(site).T) / 2) for site in set(chain.sites)}
+    turns = {
+        site: expm(_ANGLE * (raising(site) - raising(site).T) / 2) for site in set(chain.sites)
+    }
     values, largest = np.ones((1, 2 * _PROBES), complex), np.ones(1)
     for site, space in zip(operator.sites, chain.sites, strict=True):
         probes, turn = _probes(space.parity, rng), turns[space]

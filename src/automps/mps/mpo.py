@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from automps.base.arrays import Indices
+from automps.base.arrays import Array, Indices
 from automps.blocks.channels import Channels, Edges
 from automps.blocks.tensor import Basis
 from automps.diagrams.diagram import Closure
@@ -85,6 +85,22 @@ class MPO:
                 channels.append(onward(site, space.dimension, direction, channels[-1]))
             found.append(channels[::direction])
         return Identities(*found)
+
+    @cached_property
+    def heaviest_beyond(self) -> dict[int, list[Array]]:
+        """By direction, cut and channel: the heaviest walk from there to that end."""
+        found = {}
+        for direction in RIGHTWARD, LEFTWARD:
+            walks = [np.ones(1)]
+            for site in self.sites[::-direction]:
+                near, far = (site.source, site.target)[::direction]
+                sizes = np.full(
+                    len((site.source_charges, site.target_charges)[direction < 0]), 1e-150
+                )
+                np.maximum.at(sizes, near, abs(site.value) * walks[-1][far])
+                walks.append(sizes)
+            found[direction] = walks[::-direction]
+        return found
 
     def for_many_sweeps(self) -> "MPO":
         """The same operator, with the channels paired that are each other's adjoints."""

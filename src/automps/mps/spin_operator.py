@@ -7,7 +7,6 @@ channels of a cut are closed under S⁺, so the multiplets have as many members 
 and only a scalar arrives at the end.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -15,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from automps.base.arrays import Array, Indices, ranges, real_if_exact
+from automps.blocks.threads import on_threads
+from automps.diagrams.reduction.conversion import zero_tensors
 from automps.diagrams.transitions import SpinTransitions, Transitions, shared
 from automps.mps.column_basis import Entries, column_basis, summed
 from automps.mps.elements import matching, pruned, selected
 from automps.mps.invariance import is_scalar
 from automps.mps.mpo import MPO
+from automps.mps.tensors import LEFTWARD, RIGHTWARD
 from automps.spaces.multiplets import Multiplets, multiplet_chain, site_multiplets
 from automps.symmetry.spin import clebsch_gordan
 
@@ -36,7 +38,9 @@ def reduced_operator(operator: MPO) -> MPO | None:
     """None unless it is a scalar, but for rounding or what its compression has broken."""
     if "_reduced" not in vars(operator):
         line = operator.opened()
-        vars(operator)["_reduced"] = scalar_part(line) if is_scalar(line) else None
+        vars(operator)["_reduced"] = on_threads(
+            1, lambda: scalar_part(line) if is_scalar(line) else None
+        )
     found: MPO | None = vars(operator)["_reduced"]
     return found
 
@@ -46,8 +50,10 @@ def scalar_part(operator: MPO) -> MPO | None:
     chain, sites = operator.chain, operator.sites
     if sites[-1].target_charges[0, -1]:
         return None
+    if not all(len(site.value) for site in sites):
+        return MPO(multiplet_chain(chain), zero_tensors(multiplet_chain(chain)))
     reduced, made, known = multiplet_chain(chain), [], {}
-    ahead, (started, finished) = _heaviest_ahead(sites), operator.identities
+    ahead, (started, finished) = operator.heaviest_beyond[RIGHTWARD], operator.identities
     zero = np.zeros(1, np.int64)
     cut = _Cut(Entries(zero, zero, np.ones(1)), sites[0].source_charges, np.ones(1))
     for k, (site, multiplets) in enumerate(zip(sites, site_multiplets(chain), strict=True)):
@@ -73,12 +79,17 @@ def scalar_part(operator: MPO) -> MPO | None:
 def _independent_ahead(operator: MPO) -> tuple[Transitions, ...]:
     """Without the multiplets whose right halves are sums of others'. Rounding leaves a few."""
     sites, (started, finished) = list(operator.sites), operator.identities
-    behind = _heaviest_ahead([replace(s, source=s.target, target=s.source, source_charges=s.target_charges) for s in sites[::-1]])[::-1]
+    behind = operator.heaviest_beyond[LEFTWARD]
     ahead, size = np.ones(1), max(site.dimension for site in operator.chain.sites)
     for cut in range(len(sites) - 1, 0, -1):
         site, before = sites[cut], sites[cut - 1]
         assert isinstance(site, SpinTransitions) and isinstance(before, SpinTransitions)
-        shape = size, size, max(site.rank.max(), before.rank.max()) + 1, max(len(ahead), len(before.source_charges))
+        shape = (
+            size,
+            size,
+            max(site.rank.max(), before.rank.max()) + 1,
+            max(len(ahead), len(before.source_charges)),
+        )
         row = np.ravel_multi_index((site.bra, site.ket, site.rank, site.target), shape)
         spins = site.source_charges[site.source, -1]
         row = row * (spins.max() + 1) + spins  # or else halves of two spins could seem alike
@@ -89,19 +100,14 @@ def _independent_ahead(operator: MPO) -> tuple[Transitions, ...]:
         sites[cut] = selected(site, np.isin(site.source, sums.row))
         edge, part = matching(before.target, sums.column)
         row = np.ravel_multi_index((before.bra, before.ket, before.rank, before.source), shape)
-        row, target, value = summed(row[edge], sums.row[part], before.value[edge] * sums.value[part])
+        row, target, value = summed(
+            row[edge], sums.row[part], before.value[edge] * sums.value[part]
+        )
         bra, ket, rank, source = np.unravel_index(row, shape)
-        sites[cut - 1] = replace(before, source=source, target=target, bra=bra, ket=ket, value=value, rank=rank)
+        sites[cut - 1] = replace(
+            before, source=source, target=target, bra=bra, ket=ket, value=value, rank=rank
+        )
     return pruned(sites, operator.chain)
-
-
-def _heaviest_ahead(sites: Sequence[Transitions]) -> list[Array]:
-    found = [np.ones(1)]
-    for site in reversed(sites):
-        sizes = np.full(len(site.source_charges), 1e-150)
-        np.maximum.at(sizes, site.source, abs(site.value) * found[-1][site.target])
-        found.append(sizes)
-    return found[::-1]
 
 
 def _onward(
@@ -127,7 +133,9 @@ def _onward(
     errors = np.maximum(_OF_A_CHANNEL * whole, negligible)[channel]
 
     # The two identity channels stay as they are, since the solver takes them for free.
-    first, last = (int(np.flatnonzero(columns == k * spins).max(initial=-1)) for k in (started, finished))
+    first, last = (
+        int(np.flatnonzero(columns == k * spins).max(initial=-1)) for k in (started, finished)
+    )
     sums = column_basis(Entries(row, column, value * weight), charges, errors, first, last)
 
     basis, number = np.unique(sums.row, return_inverse=True)

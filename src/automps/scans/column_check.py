@@ -13,7 +13,15 @@ from automps.scans.points import Point, cost
 _Indices = Mapping[str, Sequence[Sequence[int]]]
 """For the name of each quantity, the values that each of its indices takes."""
 
-_ALWAYS_REAL = ("entropy", "spectrum", "variance", "samples", "profiles_error", "expect_error")
+_ALWAYS_REAL = (
+    "entropy",
+    "spectrum",
+    "spectrum_by_spin",
+    "variance",
+    "samples",
+    "profiles_error",
+    "expect_error",
+)
 _STATE = re.compile(r"state([1-9]\d{0,8})\.", re.IGNORECASE)
 _ENDING = re.compile(r"((?:\[(?:0|[1-9]\d{0,17})\])*)(\.imag)?")
 

@@ -36,7 +36,7 @@ class WithSpin(Symmetry):
         return [(*others, spin) for spin in range(abs(sector[-1] - charge[-1]), highest + 1, 2)]
 
     def recoupling(self, left: Sector, site: Sector, right: Sector) -> float:
-        return _recoupling(*left, *site, *right)
+        return _recoupling(*left, *site, *right) if min(*left, *right) >= 0 else 0.0
 
 
 @cache

@@ -37,6 +37,7 @@ def affordable_basis(problem: Problem, states: float, work: float) -> SectorBasi
             return None
     basis = sector_basis(operator.chain, request.charge)
     elements = count**2 if count <= 2000 else estimated_elements(operator, basis)
+    elements += count * len(operator.chain) ** 2 // 4 * bool(request.members)  # for S⁻S⁺
     fits = _BYTES_FOR_EACH_STATE * count + _BYTES_FOR_EACH_ELEMENT * elements <= request.memory
     cheap = each * count + _WORK_FOR_EACH_ELEMENT * elements <= work
     return basis if count <= 2000 or (fits and cheap) else None

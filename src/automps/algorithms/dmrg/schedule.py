@@ -74,7 +74,7 @@ class Schedule:
 
     @property
     def long_terms(self) -> bool:
-        """Whether to expand by them too. A bond must be wide to hold where all its channels lead."""
+        """Whether to expand by them too. Only a wide bond holds where all its channels lead."""
         is_narrow = self.rungs[0] < max(_CHEAP_BOND, 3 * self.channels)
         return is_narrow or self.was_blind or self.problem.is_thorough
 

@@ -1,11 +1,11 @@
-"""A molecule's integrals, the terms that they stand for, and a good order for the orbitals."""
+"""A molecule's integrals, and the terms that they stand for."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from automps.base.arrays import Array, Indices, distinct, linked_columns
+from automps.base.arrays import Array, Indices, distinct
 from automps.diagrams.reduction.sums import settled_sums
 from automps.diagrams.sources.term_list import TermList, joined
 
@@ -93,26 +93,3 @@ def _merged(sites: Indices, weights: Array, length: int) -> tuple[Indices, Array
     totals = settled_sums(weights, term, len(keys))
     kept = totals != 0
     return np.column_stack(np.unravel_index(keys[kept], (length,) * 4)), totals[kept]
-
-
-def fiedler_order(integrals: Integrals) -> tuple[int, ...]:
-    """The orbitals sorted by the Fiedler vector of their exchange integrals |(ij|ji)|.
-
-    That puts strongly coupled orbitals close together. Hopping decides where exchange is silent,
-    as in a lattice model, and orbitals that nothing couples form groups of their own.
-    """
-    i, j, k, m = integrals.quartets.T
-    exchange = (i == m) & (j == k)
-    links = 1e-4 * np.abs(integrals.one_body)
-    links[i[exchange], j[exchange]] += np.abs(integrals.two_body[exchange])
-    step = integrals.per_site
-    links = links.reshape(-1, step, len(links) // step, step).sum(axis=(1, 3))
-    links = (links + links.T) * (1 - np.eye(len(links)))
-    order: list[int] = []
-    for group in linked_columns((links > 1e-12 * links.max()) | np.eye(len(links), dtype=bool)):
-        inner = links[np.ix_(group, group)]
-        vector = np.linalg.eigh(np.diag(inner.sum(axis=0)) - inner)[1][:, min(1, len(group) - 1)]
-        vector = vector.round(9)  # so that equivalent orbitals tie, on every machine
-        vector *= -np.sign(vector[np.flatnonzero(vector)[0]])
-        order += group[np.argsort(vector, kind="stable")].tolist()
-    return tuple(order)

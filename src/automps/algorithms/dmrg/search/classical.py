@@ -85,7 +85,7 @@ class Classical:
             rank = np.arange(len(order)) - np.searchsorted(futures[order], futures[order])
             self.was_exhaustive &= (rank == 0).sum() <= width
             order, rank = order[rank < count], rank[rank < count]
-            # What the rest of the chain pays for a charge is unknown, so each total has its own best.
+            # What a charge costs further on is unknown, so each total has its own best.
             total = np.unique(totals[order] @ labels, return_inverse=True)[1]
             np.minimum.at(lowest := np.full(len(order), np.inf), total, energies[order])
             spread = abs(totals[order] - charge * (site + 1) / len(chain)).sum(axis=1)

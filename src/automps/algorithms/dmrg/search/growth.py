@@ -53,9 +53,10 @@ def grown(problem: Problem, width: int, count: int) -> Iterator[MPS]:
         matrices = attach(block, edges, whole).mirrored().matrices()
         levels = {charge: np.linalg.eigh(matrix.T) for charge, matrix in matrices.items()}
         # Every sector keeps its lowest level, since the rest of the chain has yet to say its price.
-        heights = np.sort(np.concatenate([values - values[0] for values, _ in levels.values()]))
-        bar = heights[:width][-1]
-        rows = {q: v[:, :width][:, (e - e[0] <= bar)[:width]].T for q, (e, v) in levels.items()}
+        # Ties go by turns, so that the block stays within its width.
+        heights = {q: e - e[0] + 1e-12 * np.arange(len(e)) for q, (e, _) in levels.items()}
+        bar = np.sort(np.concatenate([*heights.values()]))[:width][-1]
+        rows = {q: vectors[:, heights[q] <= bar].T for q, (_, vectors) in levels.items()}
         sites.append(_tensor(bond, basis, rows))
         block, bond = (
             extend(block, operator.edges(index, RIGHTWARD), sites[-1], sites[-1]),

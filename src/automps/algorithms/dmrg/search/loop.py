@@ -16,7 +16,7 @@ from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.localization import is_localized
 from automps.algorithms.dmrg.mixing import combination, ritz, second_level
 from automps.algorithms.dmrg.problem import Problem
-from automps.algorithms.dmrg.search.proposals import BOND, FLIP, Proposals
+from automps.algorithms.dmrg.search.proposals import BOND, FLIP, RANDOM, Proposals, random_bond
 from automps.algorithms.sweep.center import prepared
 from automps.algorithms.sweep.parameters import SweepParameters
 from automps.algorithms.sweep.records import SECOND
@@ -36,7 +36,7 @@ class Search:
         self.problem, self.found = problem, found
         self.proposals = Proposals(problem, found, self.spare, self._fair_bond)
         self.tried, self.won = Counter[str](), Counter[str]()
-        self._higher_minima = 0
+        self._higher_minima, self._equals = 0, list[Found]()
         self._has_won = self._is_promising = False
         self.twins: dict[Found, float] = {}  # states that share a level, and what mixing may gain
         self._solve = self._since = problem.work
@@ -87,7 +87,9 @@ class Search:
         return self._since + allowed - problem.work
 
     def _is_suspect(self) -> bool:
-        return self.rugged or self._is_pinned or len(self.problem.symmetries.flips) > 2
+        # Several states at one level point to conserved quantities, of whatever form.
+        has_sectors = len(self.problem.symmetries.flips) > 2 or len(self._equals) > 1
+        return self.rugged or self._is_pinned or has_sectors
 
     def _is_fair(self, bond: int) -> bool:
         """Whether this bond holds the state well. If not, it makes local minima of its own."""
@@ -103,7 +105,14 @@ class Search:
     def _round(self, number: int) -> Iterator[tuple[str, Tensors | None]]:
         for name, start in self.proposals.round(number, self._penalty() + 1):
             self.tried[name] += 1
-            bond = self._fair_bond() if name == FLIP else min(BOND, self.problem.request.bond)
+            bond = (
+                self._fair_bond()
+                if name == FLIP
+                else random_bond(number)
+                if name == RANDOM
+                else BOND
+            )
+            bond = min(bond, self.problem.request.bond)
             state = prepared(start, bond, self.problem.request.dtype) if start else None
             yield name, self._judged(name, state, bond) if state else None
         while self._contenders:
@@ -119,7 +128,7 @@ class Search:
             if gap > self._resolution() + 2 * (state.scaled_energy - present.scaled_energy):
                 return None
         self.twins.setdefault(present, 0)
-        self.won[SECOND] += (is_better := gain > present.margin)
+        self.won[SECOND] += (is_better := bool(gain > present.margin))
         return better if is_better else None
 
     def _resolution(self) -> float:
@@ -170,6 +179,10 @@ class Search:
             return combination(problem, [present, candidate], weights[0].tolist())[0].tensors
         if levels[1] - levels[0] < self._resolution():
             self.twins.setdefault(present, 0)
+            self._equals += [candidate] * (
+                len(self._equals) < 2
+                and all(abs(one.overlap(candidate)) < 0.5 for one in self._equals)
+            )
         return None
 
     def _reference(self, bond: int) -> Found:

@@ -21,10 +21,15 @@ from automps.mps.tensors import Tensors
 BOND = 12
 """Of a start, and of its first sweeps."""
 
-FLIP = "flipped symmetry"
+FLIP, RANDOM = "flipped symmetry", "random start"
 Proposal = tuple[str, MPS | None]
 _STEPS_IN_A_ROUND = 5
 _BEAM, _WIDEST_BEAM, _BLOCK = 256, 1 << 17, 32
+
+
+def random_bond(round_: int) -> int:
+    """Every other round is wider, for the states that a small bond cannot hold at all."""
+    return BOND * (4 if round_ % 2 else 1)
 
 
 def first_start(problem: Problem) -> Tensors:
@@ -78,10 +83,8 @@ class Proposals:
         problem, request = self.problem, self.problem.request
         products = self._product_states(number)
         yield from islice(products, 1)
-        yield (
-            "random start",
-            random_state(problem.chain, request.charge, BOND, problem.rng, request.dtype),
-        )
+        width = random_bond(number)
+        yield RANDOM, random_state(problem.chain, request.charge, width, problem.rng, request.dtype)
         yield from self._of_each_state(penalty)
         yield from products
         width = _BLOCK * 2**number
