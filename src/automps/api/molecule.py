@@ -17,12 +17,8 @@ from automps.base.arrays import finite_numbers
 from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.sources.integral_arrays import electron_sector, integrals_from_arrays
-from automps.diagrams.sources.integrals import (
-    Integrals,
-    fiedler_order,
-    irrep_order,
-    molecular_terms,
-)
+from automps.diagrams.sources.integrals import Integrals, molecular_terms
+from automps.diagrams.sources.orbital_order import fiedler_order, irrep_order
 from automps.diagrams.sources.point_group import with_point_group
 from automps.diagrams.sources.spin_structure import seem_spin_orbitals
 from automps.diagrams.sources.terms import terms_diagram
