@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -62,15 +62,14 @@ def projected(state: MPS, spin: int, bond: int = 2**62) -> MPS:
     ):
         blocks = {(tensor.near.sectors[a], plain): block for a, plain, _, block in tensor.blocks()}
         pieces: dict[Sector, dict[tuple[Sector, int, Sector], Array]] = defaultdict(dict)
-        for near in dict.fromkeys(near for near, _ in carried):
+        for (near, left), part in carried.items():
             for outcome, owner in enumerate(basis.owners.tolist()):
                 far = symmetry.added(near, basis.charges[outcome].tolist())
                 if far[-1] < 0 or abs(far[-1] - spin) > left_over:
                     continue
-                for left, plain, right, share in _members(near, space, owner, far):
-                    if (near, left) in carried and (left, plain) in blocks:
-                        piece = share * carried[near, left] @ blocks[left, plain]
-                        key = near, outcome, right
+                for _, plain, right, share in _members(near, space, owner, far, left[-1:]):
+                    if (left, plain) in blocks:
+                        key, piece = (near, outcome, right), share * part @ blocks[left, plain]
                         pieces[far][key] = pieces[far].get(key, 0) + piece
         factors = {far: _Factors(parts) for far, parts in pieces.items()}
         values = np.sort(np.concatenate([np.zeros(1), *(one.values for one in factors.values())]))
@@ -98,11 +97,11 @@ class _Factors:
             [pieces.get((*row, right), np.zeros((m, n))) for right, n in widths.items()]
             for row, m in heights.items()
         ]
-        u, self.values, vh = thin_svd(np.block(grid))
-        rows = np.split(u, np.cumsum([*heights.values()])[:-1])
-        columns = np.hsplit(self.values[:, None] * vh, np.cumsum([*widths.values()])[:-1])
-        self.rows = dict(zip(heights, rows, strict=True))
-        self.columns = dict(zip(widths, columns, strict=True))
+        u, self.values, vh = thin_svd(np.concatenate([np.concatenate(row, 1) for row in grid]))
+        tops, lefts = (pairwise([0, *accumulate(sizes.values())]) for sizes in (heights, widths))
+        weighted = self.values[:, None] * vh
+        self.rows = {key: u[a:b] for key, (a, b) in zip(heights, tops, strict=True)}
+        self.columns = {key: weighted[:, a:b] for key, (a, b) in zip(widths, lefts, strict=True)}
 
 
 def _unfolded(bond: Bond) -> tuple[dict[tuple[Sector, Sector], int], dict[Sector, int]]:
@@ -117,13 +116,13 @@ def _unfolded(bond: Bond) -> tuple[dict[tuple[Sector, Sector], int], dict[Sector
 
 
 def _members(
-    near: Sector, space: Multiplets, owner: int, far: Sector
+    near: Sector, space: Multiplets, owner: int, far: Sector, components: Sector = ()
 ) -> Iterator[tuple[Sector, int, Sector, float]]:
     """The ordinary blocks that a reduced one stands for: near sector, state, far sector, factor."""
     vectors = space.members[owner]
     spin = vectors.shape[1] - 1
-    for plain, k in np.argwhere(vectors).tolist():
-        for sz in range(-near[-1], near[-1] + 1, 2):
+    for plain, k in zip(*(part.tolist() for part in vectors.nonzero()), strict=True):
+        for sz in components or range(-near[-1], near[-1] + 1, 2):
             if share := clebsch_gordan(near[-1], sz, spin, 2 * k - spin, far[-1]):
                 right = (*far[:-1], sz + 2 * k - spin)
                 yield (*near[:-1], sz), plain, right, share * vectors[plain, k]

@@ -18,6 +18,7 @@ from automps.mps.tensors import Tensors
 
 # The parts of a step's cost, fitted in seconds on one core. A count repeats; a clock does not.
 _STEP, _OVERLAP, _FLOP, _BLOCK, _NUMBER = 8e-5, 1.5e-5, 2.5e-11, 1.7e-7, 8e-8
+_PROJECTION, _OUTCOMES = 5e-4, 5  # under SU(2): for a site; the blocks that one element makes
 _DOUBLE_ROUNDING = 4e-15
 
 
@@ -40,11 +41,12 @@ class Problem(Scaled):
         last = replace(last, value=last.value * (scaled.unit / self.unit))
         return MPO(plain.chain, (*rest, last)).knowing(identities=scaled.operator.identities)
 
-    def of_member(self, state: MPS) -> MPS | None:
+    def of_member(self, state: MPS, bond: int = 2**62) -> MPS | None:
         """An ordinary state as the solver holds it. None if it has no part of the right spin."""
         if self.request.members is None:
             return state
-        found = projected(state, int(self.request.charge[-1]))
+        found = projected(state, int(self.request.charge[-1]), bond)
+        self.work += _PROJECTION * len(self.chain)
         return found if found.log_scale > -math.inf else None
 
     @cached_property
@@ -55,6 +57,7 @@ class Problem(Scaled):
         self, site: int, tensor: Tensor, flops: float, matvecs: int, overlaps: int
     ) -> None:
         blocks = len(self.operator.sites[site].value) * tensor.near.count
+        blocks *= 1 if self.chain._symmetry.is_abelian else _OUTCOMES
         each = _BLOCK * blocks + _NUMBER * tensor.data.size * (1 + overlaps / 10)
         self.work += (
             _STEP + _OVERLAP * overlaps + _FLOP * flops * matvecs + each * (0.6 + matvecs / 15)

@@ -14,6 +14,7 @@ from automps.mps.construction import state_from_tensors
 from automps.mps.mps import MPS
 
 _WORK_FOR_EACH_SITE, _WORK_FOR_EACH_WALK = 1.5e-4, 2e-7
+_SPINS = 6  # on a bond, of a product state's part that has the right total spin
 
 
 class Classical:
@@ -104,7 +105,9 @@ class Classical:
 
     def state(self, configuration: Indices) -> MPS | None:
         vectors = [axes[None, :, [k]] for axes, k in zip(self.axes, configuration, strict=True)]
-        return self.problem.of_member(state_from_tensors(self.problem.members.chain, vectors))
+        return self.problem.of_member(
+            state_from_tensors(self.problem.members.chain, vectors), _SPINS
+        )
 
 
 def _axes(problem: Problem) -> list[Array]:

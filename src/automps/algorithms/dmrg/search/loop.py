@@ -38,6 +38,7 @@ class Search:
         self.tried, self.won = Counter[str](), Counter[str]()
         self._higher_minima, self._equals = 0, list[Found]()
         self._has_won = self._is_promising = False
+        self._returned = self._strayed = 0  # starts that ended on the state, and elsewhere
         self.twins: dict[Found, float] = {}  # states that share a level, and what mixing may gain
         self._solve = self._since = problem.work
         self._is_pinned = False  # charges hardly move, so that each place may hide a trap
@@ -59,10 +60,9 @@ class Search:
                 if self.spare() < 0:
                     break
             idle += 1
-            rounds = (
-                _IDLE_ROUNDS * self._is_suspect()
-                + _IDLE_ROUNDS * problem.is_thorough
-                + (len(self.found) > 1)
+            is_doubtful = self._is_suspect() and (self._strayed or len(self.found) > 1)
+            rounds = _IDLE_ROUNDS * (bool(is_doubtful) + problem.is_thorough) + (
+                len(self.found) > 1
             )
             if self.spare() < 0 or idle > rounds:
                 break
@@ -81,6 +81,8 @@ class Search:
         is_due = self._has_won or not problem.is_uniform or round_ < 4 * _LEAST_WORK
         rounds = is_due * (_IDLE_ROUNDS + 1 if suspect else 1)
         least = max(_LEAST_WORK * _LONGER**suspect, round_ * rounds) * min(states, 3)
+        if states == 1 and not (suspect or flips or self._strayed):  # all roads have led here
+            least *= max(0, 1 - self._returned / 2)
         # A parity or two are usual, and soon tried.
         share = _SHARE * self._solve * (_LONGER**self._is_promising + 3 * max(flips - 2, 0))
         allowed: float = max(share, least) * _LONGER**problem.is_thorough
@@ -149,7 +151,9 @@ class Search:
             return candidate.tensors
         shared, kept = (abs(one.overlap(present)) ** 2 for one in (candidate, reference))
         if shared > (0.5 * kept if value > energy + margin else 0.95):
+            self._returned += 1
             return None
+        self._strayed += 1
         is_alike = abs(value - reference.scaled_energy) < 0.01 * max(loss, own_loss)
         if is_alike and shared < 1e-3 < 0.5 < kept:
             # No other state is so alike, but for a symmetry.

@@ -117,7 +117,11 @@ class Proposals:
         for search in searches + [(1, _BEAM, noise) for noise in (0.1, 0.3, 1, 100) if number]:
             new, lowest = 0, classical.lowest(*search)
             # Of two that tie, as a symmetry makes them, the one that is further off shows more.
-            if lowest[1:] and abs(lowest[1][0] - lowest[0][0]) < self.found[-1].margin:
+            if (
+                lowest[1:]
+                and not self.problem.request.members
+                and abs(lowest[1][0] - lowest[0][0]) < self.found[-1].margin
+            ):
                 lowest[:2] = sorted(lowest[:2], key=lambda pair: self._weight_of(pair[1]))
             for energy, configuration in lowest:
                 # One that is no better than the states so far must differ from those tried.
