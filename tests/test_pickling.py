@@ -127,6 +127,10 @@ CASES = {
     "AutompsWarning": (str, lambda: am.AutompsWarning("doubt")),
     "Pass": (repr, lambda: am.dmrg(hamiltonian()).passes[0]),
     "Evidence": (repr, lambda: am.dmrg(hamiltonian()).evidence[0]),
+    "Multiplet": (
+        lambda state: (state.bonds, state.sector, state.dense().tolist()),
+        lambda: am.MPS.random(am.Chain("spin-1/2", 5, conserve={"S": 1.5, "Sz": 0.5}), 4),
+    ),
     "SearchRecord": (astuple, lambda: am.SearchRecord("random", 3, 1)),
     "Extrapolation": (lambda fit: (fit.energy, fit.bonds), extrapolation),
     "Estimate": (astuple, lambda: am.PEPS.random(GRID, 2).expect("Z")),

@@ -46,13 +46,11 @@ def reduced_operator(operator: MPO) -> MPO | None:
 
 
 def scalar_part(operator: MPO) -> MPO | None:
-    """Of an open operator. None if it has no such part, or parts of too high a spin to follow."""
+    """Of an open operator. None if it has parts of too high a spin to follow."""
     chain, sites = operator.chain, operator.sites
-    if sites[-1].target_charges[0, -1]:
-        return None
-    if not all(len(site.value) for site in sites):
-        return MPO(multiplet_chain(chain), zero_tensors(multiplet_chain(chain)))
     reduced, made, known = multiplet_chain(chain), [], {}
+    if sites[-1].target_charges[0, -1] or not all(len(site.value) for site in sites):
+        return MPO(reduced, zero_tensors(reduced))
     ahead, (started, finished) = operator.heaviest_beyond[RIGHTWARD], operator.identities
     zero = np.zeros(1, np.int64)
     cut = _Cut(Entries(zero, zero, np.ones(1)), sites[0].source_charges, np.ones(1))
@@ -67,7 +65,7 @@ def scalar_part(operator: MPO) -> MPO | None:
             return None
         made.append(tensor)
     if not len(scalars := np.flatnonzero(cut.charges[:, -1] == 0)):
-        return None
+        return MPO(reduced, zero_tensors(reduced))
     last = selected(made[-1], made[-1].target == scalars[0])
     last = replace(last, target=0 * last.target, target_charges=sites[-1].target_charges)
     found = MPO(reduced, pruned([*made[:-1], last], reduced))

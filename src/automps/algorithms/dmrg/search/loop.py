@@ -81,8 +81,8 @@ class Search:
         is_due = self._has_won or not problem.is_uniform or round_ < 4 * _LEAST_WORK
         rounds = is_due * (_IDLE_ROUNDS + 1 if suspect else 1)
         least = max(_LEAST_WORK * _LONGER**suspect, round_ * rounds) * min(states, 3)
-        if states == 1 and not (suspect or flips or self._strayed):  # all roads have led here
-            least *= max(0, 1 - self._returned / 2)
+        if states == 1 and problem.is_uniform and not (suspect or flips or self._strayed):
+            least *= max(0, 1 - self._returned / 2)  # all roads have led here
         # A parity or two are usual, and soon tried.
         share = _SHARE * self._solve * (_LONGER**self._is_promising + 3 * max(flips - 2, 0))
         allowed: float = max(share, least) * _LONGER**problem.is_thorough
