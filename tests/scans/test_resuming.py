@@ -67,10 +67,11 @@ def test_the_first_format_resumes_on_a_finer_grid(on_cluster):
         assert float(row["energy"]) == pytest.approx(exact(1 / float(row["g"]), 4, 0.5))
 
 
-@pytest.mark.parametrize("column", ["energy", "energy_error"])
+@pytest.mark.parametrize("column", ["energy", "energy_error", "rugged", "degenerate"])
 def test_the_first_format_is_plotted_with_unknown_errors(column):
     report = answer(*SCAN, *SOLVED, "--search", "default", "--plot", "a.svg", "--column", column)
     assert [row["energy_error"] for row in report["rows"]] == [None, None]
+    assert {row[flag] for row in report["rows"] for flag in ("rugged", "degenerate")} == {None}
     assert column in Path("a.svg").read_text("utf-8")
     assert "energy_error" not in run(*SCAN, *SOLVED).stdout
     assert ROWS.read_bytes() == (SAMPLE / ROWS).read_bytes()

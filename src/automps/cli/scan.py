@@ -66,6 +66,8 @@ def scan(
                 forms[error] = ".2g"
             forms.setdefault(work.column(rows), ".13g")
             click.echo(_table(rows, forms))
+    if warning := work.rugged_warning(rows):
+        notice(warning)
     if plot:
         existed = Path(plot).is_file()
         work.draw(rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 from automps.base.errors import AutompsError, suggestion
 from automps.model.model import Model
-from automps.scans.columns import TRAILING, error_column, measured_stem
+from automps.scans.columns import FINDINGS, TRAILING, measured_stem, result_column
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
 
@@ -29,7 +29,8 @@ _ENDING = re.compile(r"((?:\[(?:0|[1-9]\d{0,17})\])*)(\.imag)?")
 def require_possible(column: str, job: Job, points: Sequence[Point]) -> None:
     """Only whether a value is complex, or a Schmidt value is there, has to wait for the solve."""
     states, wanted = job.options["states"], column.casefold()
-    fixed = [*_fixed(job.options), error_column("energy", points[0])]
+    fixed = _fixed(job.options)
+    fixed += [result_column(name, points[0]) for name in ("energy_error", *FINDINGS)]
     if wanted in fixed:
         return
     if state := _STATE.match(wanted):

@@ -16,6 +16,7 @@ LEADING = ("energy", "converged", "bond_limited", "error")
 TRAILING = ("max_bond", "passes", "threads", "seconds", "version")
 RECORDS = ("settings", "model", "check")
 SWITCHES = ("converged", "bond_limited", "localized")
+FINDINGS = ("rugged", "degenerate")  # switches, unless a varied parameter has the name
 _OPTIONAL = ("gap", "localized", "discarded", "contraction_error", "extrapolation")
 _TAKEN = {*LEADING, *TRAILING, *RECORDS, *_OPTIONAL, *MeasureTable.model_fields}
 _ENERGY = re.compile(r"(state\d+\.)?energy")
@@ -26,9 +27,18 @@ def axis_column(name: str) -> str:
     return f"parameters.{name}" if name in _TAKEN else name
 
 
-def error_column(energy: str, axes: Collection[str]) -> str:
+def result_column(name: str, axes: Collection[str]) -> str:
     """A varied parameter keeps this name, as it does in files that are older than the column."""
-    return "state0." * (f"{energy}_error" in axes) + f"{energy}_error"
+    return "state0." * (name in axes) + name
+
+
+def error_column(energy: str, axes: Collection[str]) -> str:
+    return result_column(f"{energy}_error", axes)
+
+
+def is_flagged(row: Row, finding: str) -> bool:
+    """Whether one of `FINDINGS` holds. A parameter of that name is a number, and never `True`."""
+    return row.get(f"state0.{finding}", row.get(finding)) is True
 
 
 def error_columns(column: str, axes: Collection[str]) -> list[str]:
@@ -47,6 +57,11 @@ def result_cells(result: Result, ansatz: str, axes: Collection[str]) -> Row:
         row[column] = float(energy)
         if math.isfinite(error := result.energy_errors[level]):
             row[error_column(column, axes)] = float(error)
+    # False says nothing unless the solver looked.
+    if result.rugged or result.searches:
+        row[result_column("rugged", axes)] = bool(result.rugged)
+    if result.degenerate or result.searches or (ansatz == "mps" and len(result.energies) > 1):
+        row[result_column("degenerate", axes)] = bool(result.degenerate)
     if len(result.energies) > 1:
         row["gap"] = row["state1.energy"] - row["energy"]
         row["localized"] = bool(result.localized)
@@ -79,16 +94,17 @@ def measured_stem(quantity: str, name: str) -> str:
 def ordered(axes: Sequence[str], rows: Iterable[Row]) -> list[str]:
     """The columns of these rows, each quantity's together, however its length varies.
 
-    Each energy is followed by its error, even if no row has one.
+    Each energy is followed by its error. Errors and `FINDINGS` are there even if no row has one.
     """
-    fixed = {*axes, *LEADING, *TRAILING}
+    leading = [*LEADING[:-1], *(result_column(name, axes) for name in FINDINGS), LEADING[-1]]
+    fixed = {*axes, *leading, *TRAILING}
     stems: dict[str, int] = {}
     places = {}
     for column in dict.fromkeys(column for row in rows for column in row if column not in fixed):
         stem, indices, imaginary = _parts(column)
         places[column] = stems.setdefault(stem, len(stems)), indices, imaginary
     results = []
-    for column in *LEADING, *sorted(places, key=places.__getitem__):
+    for column in *leading, *sorted(places, key=places.__getitem__):
         results += [column, error_column(column, axes)] if _ENERGY.fullmatch(column) else [column]
     return list(dict.fromkeys([*axes, *results, *TRAILING]))
 

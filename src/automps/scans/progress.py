@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from typing import Self
 
-from automps.scans.columns import Row
+from automps.scans.columns import FINDINGS, Row, is_flagged
 from automps.scans.points import Point, shown
 
 _WIDTH = 20
@@ -16,6 +16,7 @@ def verdict(row: Row) -> str:
     if row.get("error"):
         return f"failed: {row['error']}"
     doubts = ["bond-limited"] * row["bond_limited"] + ["localized"] * bool(row.get("localized"))
+    doubts += [finding for finding in FINDINGS if is_flagged(row, finding)]
     return ", ".join(["converged" if row["converged"] else "not converged", *doubts])
 
 

@@ -76,8 +76,9 @@ def scan(
     -------
     list of dict
         A row for each point, in the order of the values, the last name's fastest. It has the
-        "energy" and its "energy_error", which is None if unknown. A point that fails has its
-        message under "error", and gives a warning.
+        "energy" and its "energy_error", and the flags "rugged" and "degenerate" of `Result`. The
+        last three are None if unknown. A point that fails has its message under "error", and
+        gives a warning.
 
     Examples
     --------
@@ -164,6 +165,18 @@ class Scan:
         if all(row["error"] for row in rows):
             return "energy"
         return columns.chosen(self._column, list(rows[0]))
+
+    def rugged_warning(self, rows: Sequence[Row]) -> str | None:
+        """How many points may have a lower state, and what to do about it."""
+        if not (count := sum(columns.is_flagged(row, "rugged") for row in rows)):
+            return None
+        is_thorough = self._job.options.get("search") == "thorough"
+        remedy = "another `seed`" if is_thorough else 'search = "thorough"'
+        return (
+            f"{count} of {len(rows)} points {'is' if count == 1 else 'are'} rugged: the search met "
+            f"other local minima, so a lower one may remain. Scan again with {remedy} and "
+            "another --out, and compare the energies."
+        )
 
     def draw(self, rows: Sequence[Row]) -> None:
         if self._plot:

@@ -7,13 +7,14 @@ import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from automps.base.errors import AutompsError, located
 from automps.files.results import as_cell
 from automps.files.text import MAX_BYTES, read_verbatim
-from automps.scans.columns import RECORDS, SWITCHES, TRAILING, Row
+from automps.scans.columns import FINDINGS, RECORDS, SWITCHES, TRAILING, Row
 from automps.scans.points import SIZES
 
 READ_ANEW = "r"  # ends the digest of a model whose integrals earlier versions misread
@@ -94,8 +95,13 @@ def _verified(columns: Sequence[str], cells: Sequence[str]) -> Row | None:
         row = {column: _value(column, cell) for column, cell in pairs if cell}
     except (ValueError, KeyError, OverflowError):
         return None
-    texts = {column: _text(value) for column, value in row.items()}
-    return row if row.get("check") == _check(texts) else None
+    # A 0 or 1 here is a parameter, or a switch that a spreadsheet rewrote. The check tells which.
+    unclear = [c for c in row if c.removeprefix("state0.") in FINDINGS and row[c] in (0, 1)]
+    for values in product(*((row[column], bool(row[column])) for column in unclear)):
+        row.update(zip(unclear, values, strict=True))
+        if row.get("check") == _check({column: _text(value) for column, value in row.items()}):
+            return row
+    return None
 
 
 def _require_same(records: Mapping[str, str], new_axes: set[str], origin: Origin) -> None:
@@ -133,6 +139,8 @@ def _value(column: str, cell: str) -> Any:
         return cell
     if column in SWITCHES:
         return {"true": True, "false": False, "1": True, "0": False}[cell.lower()]
+    if column.removeprefix("state0.") in FINDINGS and cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
     number = float(cell.replace(",", "."))  # the check tells whether that was a decimal comma
     return int(number) if column in _WHOLE and number.is_integer() else number
 
