@@ -136,6 +136,9 @@ def test_the_haldane_shastry_ring_has_its_closed_form_also_when_compressed():
         short = am.pairs(HEISENBERG, coupling).mpo(H.chain, tolerance=tolerance)
         assert max(short.bonds) < max(H.bonds)
         assert am.dmrg(short, bond=64).energy == pytest.approx(energy, abs=30 * tolerance)
+    for options in {"bond": 20}, {"bond": 21}, {"bond": 22}, {"tolerance": 1e-3}:
+        short = H.compress(**options)[0]
+        assert am.dmrg(short, bond=32, search="off").energy == pytest.approx(energy, abs=0.03)
 
 
 def test_multiplets_that_rounding_left_are_merged_without_changing_the_operator():
@@ -220,3 +223,25 @@ def test_the_factors_against_sympy():
             right = nine_j * np.sqrt((d + 1) * (n + 1) * (a + 1) * (s + 1))
             factor = WithSpin([0]).recoupling((a, k, b), (s, q, t), (c, n, d))
             assert factor == pytest.approx(right, abs=1e-13)
+
+
+@pytest.mark.parametrize(("constant", "tolerance"), [(0, 1e-2), (1e7, 0)])
+def test_a_weak_field_is_not_hidden_by_compression_or_by_a_constant(constant, tolerance):
+    exchange = am.pairs(HEISENBERG, "1/r^2") + am.local("0.02 Sz" if tolerance else "1e-4 Sz")
+    H = exchange.mpo(am.Chain("spin-1/2", 40, conserve={"S": 15}), tolerance=tolerance) + constant
+    with pytest.raises(am.AutompsError, match="does not conserve the total spin"):
+        am.dmrg(H)
+
+
+@pytest.mark.parametrize(
+    ("site", "sector", "words"),
+    [
+        ("electron", {"N": 6, "S": 0}, "Cdn@Cup"),
+        ("spin-1/2", {"Sz": 0}, "Sp"),
+        ("fermion", {"N": 3}, "C C"),
+    ],
+)
+def test_an_operator_that_changes_a_charge_has_no_expectation_value(site, sector, words):
+    chain = am.Chain(site, 6, conserve=sector)
+    state = am.MPS.random(chain, 8)
+    assert state.expect(am.local(words).mpo(chain)) == state.expect(am.local(words)) == 0

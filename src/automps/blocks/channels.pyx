@@ -167,8 +167,10 @@ cdef class Environment:
     @staticmethod
     def boundary(Bond bra, Channels channels, Bond ket, dtype):
         """The environment of no sites, at an end of an open chain."""
-        cdef Environment env = laid_out(bra, channels, ket,
-                                        channels.identity if bra.equals(ket) else -1)
+        # A channel that carries a charge joins no state to itself, whatever its operator is here.
+        cdef bint is_unit = (bra.equals(ket) and channels.identity >= 0
+                             and not channels.charges[channels.owners[channels.identity]].any())
+        cdef Environment env = laid_out(bra, channels, ket, channels.identity if is_unit else -1)
         env.hold(np.ones(env.size, dtype))
         env.one_state = bra.equals(ket)
         return env
