@@ -53,5 +53,6 @@ LATTICES = {
     "spin-one": Lattice("spin-1", 100, exchange=chain(100)),
     "haldane-shastry": Lattice("spin-1/2", 40, exchange=inverse_square_chords(40)),
     "cylinder": Lattice("spin-1/2", 8, 6, exchange=cylinder(8, 6)),
+    "wide-cylinder": Lattice("spin-1/2", 8, 8, exchange=cylinder(8, 8)),
     "hubbard": Lattice("electron", 6, 4, hopping=cylinder(6, 4, -1.0), repulsion=8.0),
 }

@@ -10,7 +10,7 @@ from pyblock2.driver.core import DMRGDriver, MPOAlgorithmTypes, SymmetryTypes
 
 WATER = Path(__file__).parents[1] / "cases" / "water-631g.fcidump"
 WATER_ORBITALS, WATER_ELECTRONS = 13, 10
-MOLECULE_NOISE = [1e-4] * 3
+NOISY_PASSES = {"water": 3, "nitrogen": 6}
 
 
 def new_driver(job: Job, symmetry: SymmetryTypes) -> DMRGDriver:
@@ -33,6 +33,15 @@ def water(job: Job):
     driver = new_driver(job, SymmetryTypes.SZ)
     driver.initialize_system(n_sites=WATER_ORBITALS, n_elec=WATER_ELECTRONS, spin=0)
     return driver, driver.get_qc_mpo(one, two, ecore=integrals[0, 0, 0, 0], iprint=0)
+
+
+def nitrogen(job: Job):
+    """With its point group, and the orbitals grouped by irrep: in Fiedler order it stalls."""
+    driver = new_driver(job, SymmetryTypes.SZ)
+    driver.read_fcidump(str(Path(job.scratch).parent / "nitrogen.fcidump"), pg="d2h", iprint=0)
+    driver.initialize_system(n_sites=28, n_elec=14, spin=0, orb_sym=driver.orb_sym)
+    integrals = driver.h1e, driver.g2e
+    return driver, driver.get_qc_mpo(*integrals, ecore=driver.ecore, reorder="irrep", iprint=0)
 
 
 def lattice_driver(job: Job, lattice: Lattice) -> DMRGDriver:
@@ -92,14 +101,14 @@ def on_lattice(job: Job):
 
 def main(job: Job) -> None:
     bonds, krylov = zip(*job.passes, strict=True)
-    is_molecule = job.case == "water"
+    molecule = {"water": water, "nitrogen": nitrogen}.get(job.case)
 
     def after_a_pass(stage: str, _verbosity: int) -> None:
         if stage == "DMRG::sweep.end":
             clock.passed(min(energies[0] for energies in driver._dmrg.sweep_energies))
 
     with Clock(job.limit) as clock:
-        driver, hamiltonian = water(job) if is_molecule else on_lattice(job)
+        driver, hamiltonian = (molecule or on_lattice)(job)
         state = driver.get_random_mps(tag="state", bond_dim=bonds[0])
         driver.set_callback(after_a_pass)
         driver.dmrg(
@@ -107,7 +116,7 @@ def main(job: Job) -> None:
             state,
             n_sweeps=len(bonds),
             bond_dims=list(bonds),
-            noises=(MOLECULE_NOISE if is_molecule else []) + [0] * len(bonds),
+            noises=[1e-4] * NOISY_PASSES.get(job.case, 0) + [0] * len(bonds),
             thrds=[job.residual] * len(bonds),
             dav_max_iter=max(krylov),
             cutoff=1e-16,
