@@ -6,13 +6,14 @@ Schollwöck, Ann. Phys. 326, 96 (2011), sections 4.4 and 4.5.
 import math
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from automps.base.arrays import Array
-from automps.blocks.factor import split
+from automps.blocks.factor import Split, split
 from automps.blocks.scaling import balanced, unit_rows
+from automps.blocks.tensor import Tensor
 from automps.mps.mps import MPS, zero_state
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
@@ -71,14 +72,22 @@ def _orthonormalize(tensors: Tensors, end: int, center: int, direction: int) -> 
     return top * math.log(2) + math.log(norm)
 
 
-def truncated(state: MPS, bond: int | None = None, tolerance: float = 0.0) -> Truncation:
+def truncated(
+    state: MPS, bond: int | None = None, tolerance: float = 0.0, *, whole_levels: bool = False
+) -> Truncation:
     """SVD at each cut of a state that is canonical about its first site, in O(N d χ³).
 
     The projections are nested, so the error that is reported is the true relative distance.
     `tolerance` is shared out among the cuts, and what one does not use passes to the next.
+    With `whole_levels`, equal Schmidt values stay or go together, which keeps a symmetry.
     """
     tensors, last = Tensors(state.sites), len(state.sites) - 1
-    cut = partial(split, keep=bond or 2**62, cutoff=_ROUNDING**2, by_svd=True)
+    cut = partial(
+        _split_between_levels if whole_levels else split,
+        keep=bond or 2**62,
+        cutoff=_ROUNDING**2,
+        by_svd=True,
+    )
     spectra, log_kept = [], 0.0
     for site in range(last):
         allowed = (tolerance**2 + math.expm1(log_kept)) / (last - site)
@@ -87,3 +96,12 @@ def truncated(state: MPS, bond: int | None = None, tolerance: float = 0.0) -> Tr
         spectra.append(parts.spectrum)
     result = replace(state, sites=tensors.as_stored(), log_scale=state.log_scale + log_kept / 2)
     return Truncation(result, math.sqrt(abs(math.expm1(log_kept))), spectra)
+
+
+def _split_between_levels(tensor: Tensor, *, keep: int, allowed: float, **options: Any) -> Split:
+    values = np.sqrt(split(tensor, 2**62, by_svd=True).spectrum)
+    needed = len(split(tensor, keep, allowed=allowed, **options).spectrum)
+    ends = 1 + np.flatnonzero(-np.diff(values, append=-1) > 1e-8 * values + _ROUNDING)
+    ends = ends[ends <= keep]
+    chosen = ends[min(int(np.searchsorted(ends, needed)), len(ends) - 1)] if len(ends) else keep
+    return split(tensor, int(chosen), **options)

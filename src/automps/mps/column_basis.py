@@ -85,6 +85,7 @@ def _multiples(matrix: Entries, count: int, first: int) -> tuple[Indices, Array]
 
 
 def _pivoted(block: Entries, errors: Array, first: int) -> Entries:
+    """By QR, with each column in units of its error, so that what is under 1 can go."""
     (rows, row), (columns, column) = (np.unique(part, return_inverse=True) for part in block[:2])
     dense, scales = np.zeros((len(rows), len(columns)), block.value.dtype), 1 / errors[columns]
     dense[row, column] = block.value

@@ -1,7 +1,5 @@
 """Whether an operator commutes with the total spin, by turning a random probe."""
 
-import math
-
 import numpy as np
 from scipy.linalg import expm
 
@@ -10,11 +8,11 @@ from automps.mps.mpo import MPO
 from automps.spaces.multiplets import raising
 
 _PROBES, _ANGLE = 4, 1.0
-_ROUNDING = 1e-11  # beside the largest term
+_FAULT, _ROUNDING = 1e-11, 4e-15  # beside the largest term that moves anything; beside the trace
 
 
 def is_scalar(operator: MPO) -> bool:
-    """For an open operator on a chain that conserves Sz, and to within its compression's error.
+    """For an open operator on a chain that conserves Sz.
 
     Its trace with a product of random matrices must not change when they are all turned about y.
     That is linear in the operator, so it sees a fault of 1e-11, which a norm would not.
@@ -25,17 +23,20 @@ def is_scalar(operator: MPO) -> bool:
     turns = {
         site: expm(_ANGLE * (raising(site) - raising(site).T) / 2) for site in set(chain.sites)
     }
-    values, largest = np.ones((1, 2 * _PROBES), complex), np.ones(1)
+    values, largest = np.ones((1, 2 * _PROBES), complex), np.array([[1.0, 0.0]])
     for site, space in zip(operator.sites, chain.sites, strict=True):
         probes, turn = _probes(space.parity, rng), turns[space]
         weights = np.concatenate([probes, turn @ probes @ turn.T])[:, site.bra, site.ket].T
         terms, sizes = values[site.source] * weights * site.value[:, None], largest[site.source]
         values = np.zeros((len(site.target_charges), 2 * _PROBES), complex)
         np.add.at(values, site.target, terms)
-        np.maximum.at(largest := np.zeros(len(values)), site.target, sizes * abs(site.value))
+        # The heaviest walks: any, and those with an element off the diagonal, as no constant has.
+        sizes[:, 1] = np.where(site.bra == site.ket, sizes[:, 1], sizes[:, 0])
+        largest = np.zeros((len(values), 2))
+        np.maximum.at(largest, site.target, sizes * abs(site.value)[:, None])
     change = abs(values[0, :_PROBES] - values[0, _PROBES:]).max()
-    allowed = _ROUNDING + 10 * operator.error * math.sqrt(len(chain))
-    return bool(change <= allowed * largest[0] + 1e-13 * abs(values).max())
+    rounding = _ROUNDING * len(chain) * max(abs(values).max(), largest[0, 0])
+    return bool(change <= _FAULT * largest[0, 1] + rounding)
 
 
 def _probes(parity: Array, rng: np.random.Generator) -> Array:

@@ -130,7 +130,7 @@ def compressed(operator: MPO, bond: int | None, tolerance: float) -> MPO:
     letters = letters_of(line := operator.opened())
     state, error = canonical(as_state(line, letters, parity=True)), 0.0
     if state.log_scale > -math.inf:
-        state, error, _ = truncated(state, bond, tolerance)
+        state, error, _ = truncated(state, bond, tolerance, whole_levels=line.chain.has_total_spin)
     return replace(as_operator(state, letters), error=error)
 
 

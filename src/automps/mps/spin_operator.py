@@ -35,7 +35,7 @@ class _Cut(NamedTuple):
 
 
 def reduced_operator(operator: MPO) -> MPO | None:
-    """None unless it is a scalar, but for rounding or what its compression has broken."""
+    """None unless it is a scalar, but for rounding. The operator keeps the answer."""
     if "_reduced" not in vars(operator):
         line = operator.opened()
         vars(operator)["_reduced"] = on_threads(
@@ -61,6 +61,7 @@ def scalar_part(operator: MPO) -> MPO | None:
         if key not in known:
             known[key] = _onward(cut, site, multiplets, _OF_THE_WHOLE * negligible, *ends)
         tensor, cut = known[key]
+        # A string of vectors has parts of every spin, whose number would grow without limit.
         if (cut.charges[:, -1] + 1).sum() > 4 * len(site.target_charges) + 32:
             return None
         made.append(tensor)
@@ -111,6 +112,12 @@ def _independent_ahead(operator: MPO) -> tuple[Transitions, ...]:
 def _onward(
     cut: _Cut, site: Transitions, space: Multiplets, negligible: Array, started: int, finished: int
 ) -> tuple[SpinTransitions, _Cut]:
+    """The reduced tensor of one site, and the cut after it.
+
+    It chooses independent columns of one matrix. A row is a multiplet coupled with a spherical
+    tensor to some spin, and a column is the part of a next channel that has that spin. Both are
+    packed into integers, with the spin as the last digit.
+    """
     tensors, (source, target, tensor, value) = _spherical(site, space)
     part, edge = matching(cut.channels.column, source)
     multiplet, tensor, target = cut.channels.row[part], tensor[edge], target[edge]

@@ -1,1 +1,1 @@
-"""What a charge is: how two fuse, a sector's dimension, and the recoupling factor."""
+"""What a charge is: how two fuse, and the recoupling factor."""
