@@ -123,7 +123,8 @@ def test_the_search_can_be_interrupted_and_keeps_the_state():
         progress=lambda done: seen.append(done.search),
         interrupt=lambda: any(seen),
     )
-    assert result.interrupted
+    assert result.interrupted and result.searches
+    assert "during the search" in result.verdict
     assert result.energy == pytest.approx(ising_level([1] * 29, [2] * 30), abs=1e-8)
 
 
@@ -168,3 +169,27 @@ def test_a_slow_level_converges_under_the_cap_without_blaming_it():
     levels = np.linalg.eigvalsh(H.sparse(sector={"N": 3, "Sz": 0.5}).toarray())[:3]
     assert result.energies == pytest.approx(levels, abs=1e-8)
     assert (result.converged, result.bond_limited) == (True, False)
+
+
+def test_the_error_bar_sees_gains_that_need_the_bond_to_double():
+    """A ladder numbered leg by leg: each strong rung crosses the middle."""
+    legs = np.kron(np.eye(2), -0.1 * np.eye(12, k=1)) - np.eye(24, k=12)
+    terms = [f"{legs[i, j]} Cdag{i} C{j} + h.c." for i, j in np.argwhere(legs)]
+    H = am.terms(terms).mpo(am.Chain("fermion", 24, conserve={"N": 12}))
+    result = am.dmrg(H, bond=64, search="off")
+    assert result.energy - np.linalg.eigvalsh(legs + legs.T)[:12].sum() < 2 * result.energy_error
+
+
+def test_a_classical_chain_is_settled_by_its_product_states():
+    result = am.dmrg(am.local("-Z Z - 0.1 Z").mpo(am.Chain("qubit", 200)), states=2)
+    assert result.energies == pytest.approx([-219, -216.8])
+    assert {record.name for record in result.searches} == {"product state"}
+    assert not (result.rugged or result.degenerate)
+
+
+def test_every_state_of_a_degenerate_level_is_found():
+    """An open cluster chain has four ground states, which differ only at its two ends."""
+    weights = np.random.default_rng(0).uniform(0.02, 1, 38)
+    terms = [f"{-weight} Z{k} X{k + 1} Z{k + 2}" for k, weight in enumerate(weights)]
+    result = am.dmrg(qubits(terms, 40), bond=16, states=4)
+    assert result.energies == pytest.approx([-weights.sum()] * 4, abs=1e-9)

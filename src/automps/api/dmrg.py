@@ -192,6 +192,8 @@ def solving(
         )
     if ansatz not in _ANSATZE:
         raise AutompsError(f'unknown ansatz "{ansatz}". {suggestion(str(ansatz), _ANSATZE)}')
+    if isinstance(search, bool):  # as in a model file
+        search = SEARCHES[search]
     if search not in SEARCHES:
         raise AutompsError(f'unknown search "{search}". {suggestion(str(search), SEARCHES)}')
     if boundary_bond is not None and ansatz != "peps":

@@ -60,6 +60,7 @@ class Schedule:
         self.was_blind = False  # a pass gained what the expansion before it had not foreseen
         self.channels = max(problem.operator.bonds, default=1)
         self.roomy_bond = 0  # which is then filled, also with states of no weight
+        self.flatness = 0.0
         self.truncation = 0.0  # the energy that the latest widening pass lost by truncating
         self.remaining = math.inf  # what more passes would gain
         self.bond_limited = False
@@ -112,7 +113,7 @@ class Schedule:
         self.passes += 1
         self.passes_here += 1
         if self.stage is not Stage.POLISH:
-            self.truncation = tally.lost
+            self.truncation, self.flatness = tally.lost, tally.flatness
             self.bond_limited = (
                 tally.capped and tally.bond == self.cap and self.truncation > self.threshold()
             )
@@ -191,10 +192,12 @@ class Schedule:
         """The estimated distance to the exact level.
 
         The expansion lets each bond hold a little more than the cap, and cutting that off again
-        loses a fairly steady share of all that the cap costs.
+        loses a fairly steady share of all that the cap costs. But where the cap cuts through a flat
+        spectrum, only a doubled bond would gain, and then as much as a whole term.
         """
         factor = _ERROR_FOR_EACH_LONG_LOSS if self.long_terms else _ERROR_FOR_EACH_LOSS
-        return factor * max(self.truncation, 0) + 3 * self.remaining + 10 * self.threshold()
+        cap = factor * max(self.truncation, 0) + 2 * self.flatness * self.bond_limited
+        return cap + 3 * self.remaining + 10 * self.threshold()
 
     def accuracy(self) -> float:
         """How far a converged energy can be from the exact one, in order of magnitude."""

@@ -141,16 +141,18 @@ class Solver:
         gap = levels[1][0] - levels[0][0] if levels[1:] else math.inf
         record = SearchRecord(EXACT, 1, int(has_swept and confirmed < states))
         degenerate = gap < problem.resolution(levels[0][0])
-        self.outcome = replace(self.outcome, degenerate=degenerate, searches=(record,))
+        searches = (*self.outcome.searches, record)
+        self.outcome = replace(self.outcome, degenerate=degenerate, rugged=False, searches=searches)
         return True
 
     def _search(self) -> Iterator[None]:
         """Until the budget is spent, or would pay for a diagonalization, which leaves no doubt."""
         problem, found = self.problem, self.found
         found.sort(key=_ENERGY)
-        search, is_certain = Search(problem, found), False
+        search = Search(problem, found)
         shown, interval, offered = -math.inf, 0.5 + problem.work / 20, 0.0
         for name, winner in search:
+            self.outcome = replace(self.outcome, searches=search.records, rugged=search.rugged)
             if winner or self.control.should_stop() or problem.work > shown + interval:
                 shown, energy = problem.work, found[-1].energy
                 yield from self._report()
@@ -161,20 +163,19 @@ class Solver:
                 yield from self._descend(len(found) - 1, winner, settled=True)
                 found[-1] = min(found[-1], before, key=_ENERGY)
                 found.sort(key=_ENERGY)
-            if search.spare() > 2 * offered:
-                basis = exact.affordable_basis(problem, math.inf, offered := search.spare())
-                if basis and (is_certain := (yield from self._exactly(basis))):
-                    break
-        records = (SearchRecord(name, n, search.won[name]) for name, n in search.tried.items())
-        self.outcome = replace(self.outcome, searches=(*records, *self.outcome.searches))
-        if not is_certain:
-            if (evidence := found[-1].evidence) and (gain := search.twins.get(found[-1])):
-                # A small bond underrates a coupling that falls off with the length.
-                found[-1].evidence = replace(
-                    evidence, error=evidence.error + 3 * gain * problem.unit
-                )
-            degenerate = found[0] in search.twins
-            self.outcome = replace(self.outcome, degenerate=degenerate, rugged=search.rugged)
+            if search.budget.spare() > 2 * offered:
+                basis = exact.affordable_basis(problem, math.inf, offered := search.budget.spare())
+                if basis and (yield from self._exactly(basis)):
+                    return
+        if (evidence := found[-1].evidence) and (gain := search.twins.get(found[-1])):
+            # A small bond underrates a coupling that falls off with the length.
+            found[-1].evidence = replace(evidence, error=evidence.error + 3 * gain * problem.unit)
+        self.outcome = replace(
+            self.outcome,
+            searches=search.records,
+            rugged=search.rugged,
+            degenerate=found[0] in search.twins,
+        )
 
     def _note(self, done: Pass) -> None:
         self.last_pass, self.is_reported = done, False

@@ -7,6 +7,8 @@ from automps.algorithms.sweep.expansion import expand_ahead, expand_behind
 from automps.algorithms.sweep.parameters import SweepParameters, Tally
 from automps.mps.tensors import LEFTWARD, RIGHTWARD
 
+_LEAST_SPECTRUM, _FLAT = 8, 0.03
+
 
 def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
     """One pass to the other end. At each yield the state is normalized."""
@@ -34,6 +36,9 @@ def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
             tally.total_discarded += parts.discarded
             tally.bond = max(tally.bond, parts.isometry.near.dimension)
             tally.capped |= parts.capped
+            if parts.capped and parameters.bond >= _LEAST_SPECTRUM:
+                flatness = parts.spectrum[-1] * parameters.bond
+                tally.flatness += flatness if flatness > _FLAT else 0
         yield tally
 
 

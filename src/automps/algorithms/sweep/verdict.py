@@ -25,14 +25,16 @@ def verdict(result: "Result") -> str:
         )
     if result.degenerate:
         sentences.append(
-            "The lowest level is degenerate, so profiles and entropies depend on the seed."
+            "The lowest level is degenerate or nearly so: "
+            "profiles and entropies may depend on the seed."
         )
     return " ".join(filter(None, sentences))
 
 
 def _convergence(result: "Result") -> str:
     if result.interrupted:
-        return "Not converged: the run was interrupted."
+        searched = result.passes and result.passes[-1].search
+        return f"Not converged: the run was interrupted{' during the search' * bool(searched)}."
     if result.target_reached:
         return "Not converged: the run stopped as soon as the energy reached stop_below."
     if not result.converged:
@@ -57,7 +59,7 @@ def _search(result: "Result") -> str:
         could_search = result.converged and math.isfinite(result.energy_error)
         return "No search for a lower state ran." * could_search
     starts = ", ".join(f"{one.name} ({one.tried})" for one in result.searches if one.name != SECOND)
-    winners = " and ".join(one.name for one in result.searches if one.won)
+    winners = ", ".join(one.name for one in result.searches if one.won)
     outcome = f"A lower state came from: {winners}." if winners else "None ended lower."
     return f"The search tried: {starts}. {outcome}"
 

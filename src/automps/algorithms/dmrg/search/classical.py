@@ -35,7 +35,10 @@ class Classical:
         self.work_for_each_walk = sum(
             _WORK_FOR_EACH_WALK * len(array) * (1 + array.shape[2] / 20) for array in self.diagonals
         )
-        self.was_exhaustive = False
+        self.was_exhaustive, sites = False, set(problem.operator.sites)
+        self.is_diagonal = not problem.request.members and all(
+            (one.bra == one.ket).all() for one in sites
+        )
         problem.work += _WORK_FOR_EACH_SITE * len(problem.members.chain)
 
     def best(self, width: int) -> tuple[float, Indices] | None:

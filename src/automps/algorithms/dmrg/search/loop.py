@@ -16,82 +16,68 @@ from automps.algorithms.dmrg.found import Found
 from automps.algorithms.dmrg.localization import is_localized
 from automps.algorithms.dmrg.mixing import combination, ritz, second_level
 from automps.algorithms.dmrg.problem import Problem
+from automps.algorithms.dmrg.search.budget import Budget, Signs
 from automps.algorithms.dmrg.search.proposals import BOND, FLIP, RANDOM, Proposals, random_bond
 from automps.algorithms.sweep.center import prepared
 from automps.algorithms.sweep.parameters import SweepParameters
-from automps.algorithms.sweep.records import SECOND
+from automps.algorithms.sweep.records import SECOND, SearchRecord
 from automps.algorithms.sweep.sweep import sweep
 from automps.mps.tensors import Tensors
 
-_SHARE, _LEAST_WORK, _WORK_FOR_EACH_SITE = 0.17, 0.15, 0.015
-_LONGER = 10  # the factor on the budget for each reason to go on
-_FAIR_LOSS = 0.01
-_IDLE_ROUNDS, _MAX_PASSES = 4, 10
+_FAIR_LOSS = 0.01  # of the energy, at a bond that holds the state well
+_MAX_PASSES = 10
 
 
 class Search:
     """Over the run's own list of states, which it reads again after each proposal."""
 
     def __init__(self, problem: Problem, found: list[Found]) -> None:
-        self.problem, self.found = problem, found
-        self.proposals = Proposals(problem, found, self.spare, self._fair_bond)
-        self.tried, self.won = Counter[str](), Counter[str]()
-        self._higher_minima, self._equals = 0, list[Found]()
-        self._has_won = self._is_promising = False
-        self._returned = self._strayed = 0  # starts that ended on the state, and elsewhere
+        self.problem, self.found, self.signs = problem, found, Signs()
+        self.budget = Budget(problem, self.signs)
+        self.proposals = Proposals(problem, found, self.budget.spare, self._fair_bond)
         self.twins: dict[Found, float] = {}  # states that share a level, and what mixing may gain
-        self._solve = self._since = problem.work
-        self._is_pinned = False  # charges hardly move, so that each place may hide a trap
+        self._tried, self._won = Counter[str](), Counter[str]()
+        self._equals: list[Found] = []
         self._contenders: list[tuple[float, float, str, Found, int]] = []
         self._references: dict[tuple[Found, int], Found] = {}
 
     def __iter__(self) -> Iterator[tuple[str, Tensors | None]]:
         """The name of each proposal, and a lower state if it has found one."""
-        idle, problem = 0, self.problem
+        idle, problem, budget = 0, self.problem, self.budget
         if not problem.is_uniform and self._is_fair(BOND):
-            self._is_pinned = is_localized(self.found[0].tensors)
+            self.signs.is_pinned = is_localized(self.found[0].tensors)
         for number in count():
-            for name, start in self._round(number):
-                yield name, start
-                if start:
-                    self.won[name] += 1
-                    self._since, idle = self.problem.work, 0
+            for name, winner in self._round(number):
+                self._won[name] += winner is not None
+                yield name, winner
+                if winner:
+                    budget.since, idle = problem.work, 0
                     self._references.clear()
-                if self.spare() < 0:
+                if self._has_the_exact_levels():
+                    return
+                if budget.spare() < 0:
                     break
             idle += 1
-            is_doubtful = self._is_suspect() and (self._strayed or len(self.found) > 1)
-            rounds = _IDLE_ROUNDS * (bool(is_doubtful) + problem.is_thorough) + (
-                len(self.found) > 1
-            )
-            if self.spare() < 0 or idle > rounds:
+            if budget.spare() < 0 or idle > budget.idle_rounds():
                 break
         yield SECOND, self._unmixed()
 
     @property
+    def records(self) -> tuple[SearchRecord, ...]:
+        return tuple(SearchRecord(name, n, self._won[name]) for name, n in self._tried.items())
+
+    @property
     def rugged(self) -> bool:
-        """Whether there are other local minima. Among equal sites, one frozen start says little."""
-        return self._has_won or self._higher_minima > self.problem.is_uniform
+        return self.budget.is_rugged and not self._has_the_exact_levels()
 
-    def spare(self) -> float:
-        """The work that is left: a share of the solve's, counted afresh from each win."""
-        problem, flips = self.problem, len(self.problem.symmetries.flips)
-        length, states = len(problem.chain), problem.request.states
-        round_, suspect = _WORK_FOR_EACH_SITE * length, self._is_suspect()  # what one takes
-        is_due = self._has_won or not problem.is_uniform or round_ < 4 * _LEAST_WORK
-        rounds = is_due * (_IDLE_ROUNDS + 1 if suspect else 1)
-        least = max(_LEAST_WORK * _LONGER**suspect, round_ * rounds) * min(states, 3)
-        if states == 1 and problem.is_uniform and not (suspect or flips or self._strayed):
-            least *= max(0, 1 - self._returned / 2)  # all roads have led here
-        # A parity or two are usual, and soon tried.
-        share = _SHARE * self._solve * (_LONGER**self._is_promising + 3 * max(flips - 2, 0))
-        allowed: float = max(share, least) * _LONGER**problem.is_thorough
-        return self._since + allowed - problem.work
-
-    def _is_suspect(self) -> bool:
-        # Several states at one level point to conserved quantities, of whatever form.
-        has_sectors = len(self.problem.symmetries.flips) > 2 or len(self._equals) > 1
-        return self.rugged or self._is_pinned or has_sectors
+    def _has_the_exact_levels(self) -> bool:
+        levels, found = self.proposals.exact_levels, self.found
+        if levels[1:] and levels[1] - levels[0] < self.problem.resolution(levels[0]):
+            self.twins.setdefault(found[0], 0)
+        pairs = zip(found, levels, strict=False)
+        return len(levels) >= len(found) and all(
+            one.scaled_energy <= level + one.margin for one, level in pairs
+        )
 
     def _is_fair(self, bond: int) -> bool:
         """Whether this bond holds the state well. If not, it makes local minima of its own."""
@@ -106,31 +92,25 @@ class Search:
 
     def _round(self, number: int) -> Iterator[tuple[str, Tensors | None]]:
         for name, start in self.proposals.round(number, self._penalty() + 1):
-            self.tried[name] += 1
-            bond = (
-                self._fair_bond()
-                if name == FLIP
-                else random_bond(number)
-                if name == RANDOM
-                else BOND
-            )
-            bond = min(bond, self.problem.request.bond)
+            self._tried[name] += 1
+            bond = random_bond(number) if name == RANDOM else BOND
+            bond = min(self._fair_bond() if name == FLIP else bond, self.problem.request.bond)
             state = prepared(start, bond, self.problem.request.dtype) if start else None
             yield name, self._judged(name, state, bond) if state else None
         while self._contenders:
-            _, _, name, contender, wider = heapq.heappop(self._contenders)
-            yield name, self._judged(name, contender.tensors, wider)
+            _, _, name, contender, bond = heapq.heappop(self._contenders)
+            yield name, self._judged(name, contender.tensors, bond)
 
     def _unmixed(self) -> Tensors | None:
         """First at a small bond, which mostly shows that the next level is far."""
         problem, (*lower, present) = self.problem, self.found
-        self.tried[SECOND] += 1
+        self._tried[SECOND] += 1
         for state in dict.fromkeys([self._reference(self._fair_bond()), present]):
             gap, gain, better = second_level(problem, lower, state, self._penalty(), present.margin)
             if gap > self._resolution() + 2 * (state.scaled_energy - present.scaled_energy):
                 return None
         self.twins.setdefault(present, 0)
-        self.won[SECOND] += (is_better := bool(gain > present.margin))
+        self._won[SECOND] += (is_better := bool(gain > present.margin))
         return better if is_better else None
 
     def _resolution(self) -> float:
@@ -147,13 +127,13 @@ class Search:
         if reference.scaled_energy < min(energy - margin, value) and not self.found[:-1]:
             candidate, value = reference, reference.scaled_energy
         if value < energy - margin:
-            self._has_won = self._is_promising = True
+            self.signs.has_won = True
             return candidate.tensors
         shared, kept = (abs(one.overlap(present)) ** 2 for one in (candidate, reference))
         if shared > (0.5 * kept if value > energy + margin else 0.95):
-            self._returned += 1
+            self.signs.returned += 1
             return None
-        self._strayed += 1
+        self.signs.strayed += 1
         is_alike = abs(value - reference.scaled_energy) < 0.01 * max(loss, own_loss)
         if is_alike and shared < 1e-3 < 0.5 < kept:
             # No other state is so alike, but for a symmetry.
@@ -163,10 +143,12 @@ class Search:
             self.twins[present] = abs(coupling)
             if abs(coupling) < margin or 1.5 * present.tensors.widest_bond() > problem.request.bond:
                 return None
-            self._is_promising = True  # their sum will win, at a bond that holds both
+            self.signs.will_win = True
         loss = max(loss, own_loss / 2)
         is_close = value < energy + 2 * loss + margin
-        self._higher_minima += is_stuck and not is_close and name != FLIP and self._is_fair(bond)
+        self.signs.higher_minima += (
+            is_stuck and not is_close and name != FLIP and self._is_fair(bond)
+        )
         self.proposals.keep_minimum(candidate, margin + loss / 10)
         if not is_close:
             return None
@@ -183,10 +165,9 @@ class Search:
             return combination(problem, [present, candidate], weights[0].tolist())[0].tensors
         if levels[1] - levels[0] < self._resolution():
             self.twins.setdefault(present, 0)
-            self._equals += [candidate] * (
-                len(self._equals) < 2
-                and all(abs(one.overlap(candidate)) < 0.5 for one in self._equals)
-            )
+            if all(abs(one.overlap(candidate)) < 0.5 for one in self._equals):
+                self._equals = [*self._equals[:1], candidate]
+                self.signs.equal_minima += 1
         return None
 
     def _reference(self, bond: int) -> Found:
@@ -218,7 +199,7 @@ class Search:
             is_lower = tally.energy < present.scaled_energy - present.margin - 10 * tally.lost
             if is_stuck or is_lower or gain < 0.1 * tally.lost:
                 break
-            if problem.control.should_stop() or self.spare() < (problem.work - before) / 2:
+            if problem.control.should_stop() or self.budget.spare() < (problem.work - before) / 2:
                 break
         found = center.found(bond)
         weight = sum(abs(one.overlap(found)) ** 2 for one in self.found[:-1])

@@ -73,6 +73,7 @@ class Proposals:
         self._minima: list[Found] = []  # other local minima, which have yet to be spliced
         self._done: set[object] = set()
         self._tried: list[Indices] = []
+        self.exact_levels: list[float] = []  # known if the model is classical, and of short range
         self._narrowed = lru_cache(4)(Found.narrowed)
 
     @cached_property
@@ -116,6 +117,8 @@ class Proposals:
         searches = [(12 * wanted, max(int(width), 12 * wanted), 0.0)]
         for search in searches + [(1, _BEAM, noise) for noise in (0.1, 0.3, 1, 100) if number]:
             new, lowest = 0, classical.lowest(*search)
+            if classical.is_diagonal and classical.was_exhaustive and not search[2]:
+                self.exact_levels = [energy for energy, _ in lowest]
             # Of two that tie, as a symmetry makes them, the one that is further off shows more.
             if (
                 lowest[1:]
@@ -151,7 +154,8 @@ class Proposals:
                 )
                 name = "moved charge" if step.any() else "local change"
                 yield name, splicer.changed(parent, sign * step)
-            for flip in self.problem.symmetries.flips:
+            symmetries = self.problem.symmetries  # the paired ones lead to the rest of a level
+            for flip in symmetries.paired * (len(self.found) > 1) + symmetries.flips:
                 if self._is_new(self.found[level], "flip", flip):
                     parent = self._narrowed(self.found[level], self.fair_bond())
                     yield FLIP, self.problem.symmetries.flipped(parent, flip)
