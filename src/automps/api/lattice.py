@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from typing import cast
+from typing import Any, cast
 
 from automps.automata.language.parameters import Parameters
 from automps.automata.language.site_operators import Operators, with_operators
 from automps.spaces import lattice
 from automps.spaces.lattice import Conserve, Sites
 from automps.spaces.multiplets import site_multiplets
+from automps.spaces.orders import Order
 
 
 class Chain(lattice.Chain):
@@ -27,6 +28,8 @@ class Chain(lattice.Chain):
         sector. `"S"` is the total spin.
     periodic
         Whether the last site is a neighbour of the first.
+    order
+        The sites as the MPS visits them.
     operators
         More operators by name, as matrices or one-site patterns, which may use `parameters` and
         earlier names. Each goes on every kind of site that it fits.
@@ -48,11 +51,12 @@ class Chain(lattice.Chain):
         *,
         conserve: Conserve = None,
         periodic: bool = False,
+        order: Order = None,
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
         cell = with_operators(sites, operators, parameters)
-        super().__init__(cell, length, conserve=conserve, periodic=periodic)
+        super().__init__(cell, length, conserve=conserve, periodic=periodic, order=order)
         _require_multiplets(self)
 
 
@@ -70,6 +74,12 @@ class Grid(lattice.Grid, Chain):
         sector. `"S"` is the total spin.
     periodic
         One truth value, or one for each direction.
+    lattice
+        A name, or a table of `vectors` and `basis`.
+    shift
+        Cells along the other direction, for one way round.
+    order
+        The sites as the MPS visits them.
     operators
         More operators by name, as matrices or one-site patterns, which may use `parameters` and
         earlier names. Each goes on every kind of site that it fits.
@@ -90,11 +100,22 @@ class Grid(lattice.Grid, Chain):
         *,
         conserve: Conserve = None,
         periodic: bool | Sequence[bool] = False,
+        lattice: str | Mapping[str, Any] = "square",
+        shift: int | Sequence[int] = 0,
+        order: Order = None,
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
         cell = with_operators(sites, operators, parameters)
-        super().__init__(cell, shape, conserve=conserve, periodic=periodic)
+        super().__init__(
+            cell,
+            shape,
+            conserve=conserve,
+            periodic=periodic,
+            lattice=lattice,
+            shift=shift,
+            order=order,
+        )
         _require_multiplets(self)
 
 

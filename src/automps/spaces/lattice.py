@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from automps.base.arrays import Indices, frozen, is_integer
 from automps.base.errors import AutompsError, match_name, suggestion
 from automps.spaces.catalogue import named_site
+from automps.spaces.geometry import SQUARE, Lattice, lattice_of
+from automps.spaces.layout import Layout
+from automps.spaces.orders import Order, order_of
 from automps.spaces.site import Site
 from automps.symmetry.charges import Charge
 from automps.symmetry.symmetry import Symmetry
@@ -21,11 +24,14 @@ MAX_SITES = 1_000_000
 _SZ = Charge([0], unit=0.5)
 
 
-class Chain:
+class Chain(Layout):
     """Sites in a row, counted from 0. A list of `sites` repeats until it fills the length.
 
     `conserve` names the charges to use. As a mapping it also gives the default sector.
     Chains are equal when states on them can be combined: their operators' names may differ.
+
+    `sites` and `charges` follow the MPS, as every tensor does. With an `order`, what users give
+    and get by site is translated where it enters and leaves, by `_places` and `order`.
     """
 
     orbitals: tuple[int, ...] | None = None
@@ -34,8 +40,19 @@ class Chain:
     has_total_spin = False
     """Whether S is conserved. `conserved` then ends with the Sz that it implies."""
 
+    flux: Mapping[str, tuple[float, float]] = {}
+    """By charge, the phase that one unit of it gains round each direction."""
+
+    _order: Indices | None = None
+
     def __init__(
-        self, sites: Sites, length: int, *, conserve: Conserve = None, periodic: bool = False
+        self,
+        sites: Sites,
+        length: int,
+        *,
+        conserve: Conserve = None,
+        periodic: bool = False,
+        order: Order = None,
     ) -> None:
         if not is_integer(length) or not 1 <= length <= MAX_SITES:
             raise AutompsError(
@@ -45,12 +62,39 @@ class Chain:
         cell = unit_cell(sites)
         if len(cell) > length:
             raise AutompsError(f"{len(cell)} sites are listed, but the length is only {length}.")
-        self.sites = (cell * (length // len(cell) + 1))[:length]
+        self.sites: tuple[Site, ...] = (cell * (length // len(cell) + 1))[:length]
         self.shape: tuple[int, int] = (1, int(length))
         self.periodic: tuple[bool, bool] = (False, _truth(periodic))
         self._largest_dimension = max(site.dimension for site in cell)
         self.has_fermions = any(site.parity.any() for site in cell)
         self._conserve(conserve)
+        self._visit(order)
+
+    @property
+    def order(self) -> Indices:
+        """The site at each place of the MPS."""
+        return np.arange(len(self)) if self._order is None else self._order
+
+    @property
+    def _places(self) -> Indices:
+        """The place in the MPS of each site."""
+        return np.argsort(self.order)
+
+    def _visit(self, order: Order) -> None:
+        before, places = self._order, self._places
+        self._order = order_of(self, order)
+        if before is not None or self._order is not None:
+            self.sites = tuple(self.sites[place] for place in places[self.order].tolist())
+            for derived in "charges", "_multiplets", "_first_alike":
+                vars(self).pop(derived, None)
+
+    def _in_order(self, order: Order = None) -> Self:
+        """The same lattice under another MPS: by default, one that follows the numbering."""
+        if order is None and self._order is None:
+            return self
+        other = copy(self)
+        other._visit(order)
+        return other
 
     def _conserve(self, conserve: Conserve) -> None:
         asked = [conserve] if isinstance(conserve, str) else () if conserve is None else conserve
@@ -134,10 +178,12 @@ class Chain:
         if list(self.conserved) != list(other.conserved):
             ours, theirs = (", ".join(chain.conserved) or "nothing" for chain in (self, other))
             return f"one conserves {ours} and the other {theirs}"
+        if not np.array_equal(self.order, other.order):
+            return "their MPS visit the sites in different orders"
         in_order = tuple(range(len(self)))
         if (self.orbitals or in_order) != (other.orbitals or in_order):
             return "their orbitals are in different orders"
-        pairs = {pair: k for k, pair in enumerate(zip(self.sites, other.sites, strict=True))}
+        pairs = dict(zip(zip(self.sites, other.sites, strict=True), self.order, strict=True))
         for (a, b), k in pairs.items():
             if not np.array_equal(a.parity, b.parity) or a.name != b.name:
                 return f"site {k} is {a!r} in one and {b!r} in the other"
@@ -155,15 +201,25 @@ class Chain:
         names = list(dict.fromkeys(site.name for site in self.sites))
         grid = isinstance(self, Grid)
         parts = [repr(names if names[1:] else names[0]), repr(self.shape if grid else len(self))]
+        if grid and self.lattice != SQUARE:
+            parts.append(f"lattice={self.lattice.name!r}")
         if self.conserved:
             parts.append(f"conserve={self.sector or self._conserved_names!r}")
         if any(self.periodic):
             parts.append(f"periodic={self.periodic if grid else True}")
+        if any(self.shift):
+            parts.append(f"shift={self.shift}")
+        if self.flux:
+            parts.append(f"flux={self.flux}")
+        if self._order is not None:
+            parts.append(f"order=[{', '.join(map(str, self._order[:4]))}{', …' * (len(self) > 4)}]")
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
 class Grid(Chain):
-    """Sites on `shape` = (rows, columns), numbered row × columns + column."""
+    """Cells on `shape` = (rows, columns). Site = (row × columns + column) × basis + k."""
+
+    lattice = SQUARE
 
     def __init__(
         self,
@@ -172,6 +228,9 @@ class Grid(Chain):
         *,
         conserve: Conserve = None,
         periodic: bool | Sequence[bool] = False,
+        lattice: str | Mapping[str, Any] | Lattice = SQUARE,
+        shift: int | Sequence[int] = 0,
+        order: Order = None,
     ) -> None:
         sizes = list(shape) if isinstance(shape, Iterable) else []
         if len(sizes) != 2 or not all(is_integer(size) and size > 0 for size in sizes):
@@ -179,7 +238,14 @@ class Grid(Chain):
                 f"shape must be two whole numbers of 1 or more, rows and columns, not {shape!r}."
             )
         rows, columns = map(int, sizes)
-        Chain.__init__(self, sites, rows * columns, conserve=conserve)
+        self.lattice, cell = lattice_of(lattice), unit_cell(sites)
+        size = len(self.lattice.basis)
+        if len(cell) > 1 and len(cell) % size:
+            raise AutompsError(
+                f"{len(cell)} kinds of site are listed, but a cell of this lattice has {size} "
+                "sites. Give one kind, or one for each."
+            )
+        Chain.__init__(self, cell, rows * columns * size, conserve=conserve)
         wraps = list(periodic) if isinstance(periodic, Iterable) else [periodic] * 2
         if len(wraps) != 2:
             raise AutompsError(
@@ -187,6 +253,47 @@ class Grid(Chain):
                 f"not {periodic!r}."
             )
         self.shape, self.periodic = (rows, columns), (_truth(wraps[0]), _truth(wraps[1]))
+        if not any(self.lattice.vectors[1]) and (columns > 1 or self.periodic[1]):
+            raise AutompsError(
+                "a lattice with one vector has one open column: give shape = [cells, 1], and for "
+                "a ring periodic = [true, false]."
+            )
+        self.shift = _shift(self, shift)
+        self._visit(order)
+
+
+def by_direction(chain: Chain, given: Any, what: str) -> tuple[Any, Any]:
+    """A shift or a flux for each direction. One value is for the last periodic direction."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        values = list(given)
+    else:
+        values = [given, 0] if chain.periodic == (True, False) else [0, given]
+    if len(values) != 2:
+        raise AutompsError(f"{what} must be one number, or one for each direction, not {given!r}.")
+    if any(value != 0 and not wraps for value, wraps in zip(values, chain.periodic, strict=True)):
+        raise AutompsError(f"a {what} goes round a periodic direction, and this one is open.")
+    return values[0], values[1]
+
+
+def _shift(grid: Grid, given: object) -> tuple[int, int]:
+    first, second = shifts = by_direction(grid, given, "shift")
+    if not all(is_integer(shift) and abs(shift) <= MAX_SITES for shift in shifts):
+        raise AutompsError(f"a shift is a whole number of cells, not {given!r}.")
+    if first and (second or not any(grid.lattice.vectors[1])):
+        raise AutompsError("only one direction can have a shift, and it lies along the other.")
+    return int(first), int(second)
+
+
+def require_rectangular(chain: Chain, what: str) -> None:
+    """Refuse for `what`, which reads the sites as plain rows and columns, a chain that is more."""
+    extras = {
+        "an `order`": chain._order is not None,
+        "several sites in a cell": len(chain.lattice.basis) > 1,
+        "a `shift`": any(chain.shift),
+        "a `flux`": bool(chain.flux),
+    }
+    if found := [name for name, is_there in extras.items() if is_there]:
+        raise AutompsError(f"{what} is not supported on a lattice with {' and '.join(found)}.")
 
 
 def require_same(first: Chain, second: Chain) -> None:
