@@ -1,0 +1,118 @@
+"""The uniform MPS of an infinite chain, in mixed canonical form, as data.
+
+    … ── left[i − 1] ── matrices[i] ── right[i] ── right[i + 1] ── …
+
+Vanderstraeten, Haegeman and Verstraete, SciPost Phys. Lect. Notes 7 (2019), section 2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from automps.base.arrays import Array
+from automps.blocks.gauge import known_orthonormal, times
+from automps.blocks.tensor import Basis, Bond, Tensor
+from automps.spaces.lattice import Chain
+from automps.symmetry.symmetry import Sector, Symmetry
+
+
+@dataclass(frozen=True, eq=False)
+class UniformMPS:
+    """One unit cell of `len(self)` sites, a multiple of the period that `chain` holds.
+
+    Every tensor has `near` on the left. `left` are left-orthonormal and `right` right-orthonormal.
+    `matrices[i]`, of norm 1, is on the cut before site i, and left[i] · matrices[i + 1] =
+    matrices[i] · right[i]. A tensor's basis may have an offset taken from all its charges. The
+    offsets add up to the charge of the cell, so that the bonds repeat at any filling.
+    """
+
+    chain: Chain
+    left: tuple[Tensor, ...]
+    right: tuple[Tensor, ...]
+    matrices: tuple[Tensor, ...]
+
+    def __post_init__(self) -> None:
+        for name, near in ("left", False), ("right", True):
+            marked = tuple(known_orthonormal(site, near) for site in getattr(self, name))
+            object.__setattr__(self, name, marked)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return UniformMPS, (self.chain, self.left, self.right, self.matrices)
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    @property
+    def bonds(self) -> list[int]:
+        """The dimension of the cut before each site."""
+        return [site.near.dimension for site in self.left]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.result_type(*{site.data.dtype for site in self.left})
+
+    @property
+    def symmetry(self) -> Symmetry:
+        return self.chain._symmetry
+
+    @property
+    def charge(self) -> Sector:
+        """Of one cell."""
+        total = np.sum([self.offset(site) for site in range(len(self))], axis=0, dtype=np.int64)
+        return tuple(self.symmetry.wrapped(total).tolist())
+
+    def offset(self, site: int) -> Sector:
+        """What is taken from the charges of this site's basis."""
+        own = self.chain.charges[site % len(self.chain)][0]
+        held = self.left[site % len(self)].basis.states[0]
+        return self.symmetry.added(own.tolist(), held.tolist(), -1)
+
+    def center(self, site: int) -> Tensor:
+        """The tensor of norm 1 that has `left` to its left and `right` to its right."""
+        return times(self.matrices[site % len(self)], self.right[site % len(self)])
+
+    def schmidt_weights(self, cut: int) -> dict[Sector, Array]:
+        """Descending in each sector, with sum 1. A multiplet's is that of all its members."""
+        blocks = self.matrices[cut % len(self)].matrices()
+        return {key: np.linalg.svd(block, compute_uv=False) ** 2 for key, block in blocks.items()}
+
+    def repeated(self, count: int) -> "UniformMPS":
+        """The same state, with a cell that many times as long."""
+        return UniformMPS(self.chain, self.left * count, self.right * count, self.matrices * count)
+
+    def translated(self, sites: int) -> "UniformMPS":
+        """The state whose cell begins at this site of ours, a multiple of the chain's period."""
+        at = sites % len(self)
+        left, right, matrices = (p[at:] + p[:at] for p in (self.left, self.right, self.matrices))
+        return replace(self, left=left, right=right, matrices=matrices)
+
+
+def cell_bases(chain: Chain, length: int, charge: Sequence[int]) -> list[Basis]:
+    """For a cell of this many sites and this total charge, which the last site's offset holds."""
+    tables = [chain.charges[site % len(chain)] for site in range(length)]
+    tables[-1] = chain._symmetry.wrapped(tables[-1] - np.array(charge, np.int64))
+    return [Basis(table, chain._symmetry) for table in tables]
+
+
+@cache
+def matrix_basis(symmetry: Symmetry) -> Basis:
+    """That of a matrix on a bond."""
+    return Basis([symmetry.neutral], symmetry)
+
+
+def bond_matrix(symmetry: Symmetry, near: Bond, far: Bond, blocks: Sequence[Array]) -> Tensor:
+    """From a block for each sector that both bonds have, in their order."""
+    data = np.concatenate([block.ravel() for block in blocks])
+    return Tensor(near, matrix_basis(symmetry), far, data)
+
+
+def between(before: Tensor, tensor: Tensor, after: Tensor) -> Tensor:
+    """before · tensor · after, for two matrices on its bonds."""
+    return times(before, times(after.mirrored(), tensor.mirrored()).mirrored())
+
+
+def adjoint(matrix: Tensor) -> Tensor:
+    """Of a matrix on a bond."""
+    return Tensor(matrix.far, matrix.basis, matrix.near, matrix.mirrored().data.conj())
