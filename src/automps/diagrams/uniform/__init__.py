@@ -1,0 +1,1 @@
+"""Diagrams without ends: one period of the bulk, closed on itself."""

@@ -1,0 +1,157 @@
+"""Sites without end, as a chain or a cylinder, with each charge given for one site."""
+
+import math
+from collections.abc import Mapping
+from copy import copy
+from fractions import Fraction
+from functools import cached_property
+from numbers import Real
+from typing import NoReturn, Self
+
+import numpy as np
+
+from automps.base.errors import AutompsError
+from automps.spaces.lattice import Chain, Conserve, Sites, unit_cell
+from automps.spaces.multiplets import multiplet_chain
+from automps.spaces.sectors import require_states
+from automps.symmetry.symmetry import Sector
+
+MAX_CELL = 1024
+
+
+class InfiniteChain:
+    """The rows of a finite `piece`, repeated. Its `sector` is read as values for each site.
+
+    It is not a `Chain`, so that code for finite chains cannot take it for one.
+    """
+
+    def __init__(self, piece: Chain) -> None:
+        self.sector = {name: _fraction(name, value) for name, value in piece.sector.items()}
+        self.conserved, self.has_total_spin = piece.conserved, piece.has_total_spin
+        self.row = len(piece) // piece.shape[0] if self._is_grid(piece) else 1
+        self.period = next(
+            size
+            for size in range(self.row, len(piece) + 1, self.row)
+            if piece.sites == piece.sites[:size] * (len(piece) // size)
+        )
+        self._piece = piece
+        if self.has_total_spin and (self.sector.get("S") or self.sector.get("Sz")):
+            raise AutompsError(
+                "on an infinite chain S must be 0, since a state with a spin on each site points "
+                "somewhere. For a magnetized state conserve Sz in place of S."
+            )
+
+    @classmethod
+    def of(cls, sites: Sites, conserve: Conserve = None) -> Self:
+        return cls(Chain(sites, len(unit_cell(sites)), conserve=conserve))
+
+    @staticmethod
+    def _is_grid(piece: Chain) -> bool:
+        return piece.shape[0] > 1
+
+    def stretch(self, length: int) -> Chain:
+        """The first sites, in whole rows, with open ends and no sector."""
+        piece, made = self._piece, copy(self._piece)
+        made.sites = (piece.sites * (length // len(piece) + 1))[:length]
+        if self._is_grid(piece):
+            made.shape = (length // self.row, piece.shape[1])
+            made.periodic = (False, piece.periodic[1])
+        else:
+            made.shape, made.periodic = (1, length), (False, False)
+        made.sector = {}
+        for derived in "charges", "_multiplets", "_first_alike":
+            vars(made).pop(derived, None)
+        return made
+
+    @cached_property
+    def filling(self) -> tuple[Fraction, ...]:
+        """Each conserved charge for one site, in the integers that the tensors hold."""
+        values = []
+        names = self._piece._conserved_names
+        for name, charge in zip(names, self.conserved.values(), strict=True):
+            if name not in self.sector:
+                raise AutompsError(
+                    f"the sector gives no value to the conserved {name}. Give its value for each "
+                    f'site, as in conserve = {{ {name} = "1/2" }}.'
+                )
+            value = self.sector[name]
+            if charge.sign and abs(value) != 1:
+                raise AutompsError(f"the sector {name} = {value} is empty: {name} is 1 or -1.")
+            unit = Fraction(charge.unit).limit_denominator()
+            values.append(Fraction(value == -1) if charge.sign else value / unit)
+        return tuple(values)
+
+    def charge_of(self, length: int) -> Sector:
+        """The total charge of a cell. One that cannot hold the filling is refused."""
+        if (total := self._held_by(length)) is None:
+            raise AutompsError(
+                f"a cell of {length} site{'s' * (length != 1)} cannot hold {self._filling_text}. "
+                f"Use a multiple of {self.least_cell()}, or leave `cell` out."
+            )
+        return total
+
+    def least_cell(self, period: int = 1) -> int:
+        """The least multiple of `period` that holds whole rows, each kind of site and the filling."""
+        step = math.lcm(period, self.period, *(value.denominator for value in self.filling))
+        if step > MAX_CELL:
+            raise AutompsError(
+                f"{self._filling_text} takes a cell of {step:,} sites, and the limit is "
+                f"{MAX_CELL:,}. Choose a nearby fraction with a smaller denominator."
+            )
+        largest = max(site.dimension for site in self._piece.sites)
+        for length in range(step, min(2 * largest * step, MAX_CELL) + 1, step):
+            if self._held_by(length) is not None:
+                return length
+        raise AutompsError(
+            f"no state of these sites has {self._filling_text}. On an infinite chain the values "
+            "under `conserve` are for each site, not totals."
+        )
+
+    def _held_by(self, length: int) -> Sector | None:
+        totals = [value * length for value in self.filling]
+        if length % self.period or any(total.denominator > 1 for total in totals):
+            return None
+        cell = self.stretch(length)
+        total = cell._symmetry.wrapped(np.array(list(map(int, totals)), np.int64))
+        try:
+            require_states(multiplet_chain(cell) if self.has_total_spin else cell, total, 1)
+        except AutompsError:
+            return None
+        return tuple(total.tolist())
+
+    @property
+    def _filling_text(self) -> str:
+        values = ", ".join(f"{name} = {value}" for name, value in self.sector.items())
+        return f"{values} on each site" if values else "these rows and kinds of site"
+
+    def __len__(self) -> NoReturn:
+        raise AutompsError("this needs a finite number of sites, but the chain is infinite.")
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, InfiniteChain):
+            return False
+        length = 2 * math.lcm(self.period, other.period)
+        return self.stretch(length) == other.stretch(length)
+
+    def __hash__(self) -> int:
+        return hash((self.row, *self.conserved))
+
+
+def _fraction(name: str, value: object) -> Fraction:
+    """A decimal such as 0.3333333333333333 stands for the fraction that it was rounded from."""
+    try:
+        if isinstance(value, bool) or not isinstance(value, str | Real):
+            raise TypeError
+        text = "".join(str(value).replace("−", "-").split())
+        exact = Fraction(float(text)) if "e" in text.casefold() else Fraction(text)
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+        raise AutompsError(
+            f'{name} for each site must be a number or a fraction such as "7/8", not {value!r}.'
+        ) from None
+    if abs(exact) > 1e9:
+        raise AutompsError(f"no site holds {name} = {value}.")
+    simple = exact.limit_denominator(MAX_CELL)
+    return simple if abs(simple - exact) < 1e-12 else exact
