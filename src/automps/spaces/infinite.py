@@ -11,7 +11,7 @@ from typing import NoReturn, Self
 import numpy as np
 
 from automps.base.errors import AutompsError
-from automps.spaces.lattice import Chain, Conserve, Sites, unit_cell
+from automps.spaces.lattice import Chain, Conserve, Grid, Sites, unit_cell
 from automps.spaces.multiplets import multiplet_chain
 from automps.spaces.sectors import require_states
 from automps.symmetry.symmetry import Sector
@@ -28,7 +28,7 @@ class InfiniteChain:
     def __init__(self, piece: Chain) -> None:
         self.sector = {name: _fraction(name, value) for name, value in piece.sector.items()}
         self.conserved, self.has_total_spin = piece.conserved, piece.has_total_spin
-        self.row = len(piece) // piece.shape[0] if self._is_grid(piece) else 1
+        self.row = len(piece) // piece.shape[0] if isinstance(piece, Grid) else 1
         self.period = next(
             size
             for size in range(self.row, len(piece) + 1, self.row)
@@ -45,15 +45,11 @@ class InfiniteChain:
     def of(cls, sites: Sites, conserve: Conserve = None) -> Self:
         return cls(Chain(sites, len(unit_cell(sites)), conserve=conserve))
 
-    @staticmethod
-    def _is_grid(piece: Chain) -> bool:
-        return piece.shape[0] > 1
-
     def stretch(self, length: int) -> Chain:
         """The first sites, in whole rows, with open ends and no sector."""
         piece, made = self._piece, copy(self._piece)
         made.sites = (piece.sites * (length // len(piece) + 1))[:length]
-        if self._is_grid(piece):
+        if isinstance(piece, Grid):
             made.shape = (length // self.row, piece.shape[1])
             made.periodic = (False, piece.periodic[1])
         else:
@@ -64,11 +60,14 @@ class InfiniteChain:
         return made
 
     @cached_property
-    def filling(self) -> tuple[Fraction, ...]:
-        """Each conserved charge for one site, in the integers that the tensors hold."""
-        values = []
+    def filling(self) -> tuple[Fraction | None, ...]:
+        """Each charge for one site, in the tensors' integers. A Z_n charge may be left open."""
+        values: list[Fraction | None] = []
         names = self._piece._conserved_names
         for name, charge in zip(names, self.conserved.values(), strict=True):
+            if name not in self.sector and (charge.modulus or name == "S" and self.has_total_spin):
+                values.append(None if charge.modulus else Fraction(0))
+                continue
             if name not in self.sector:
                 raise AutompsError(
                     f"the sector gives no value to the conserved {name}. Give its value for each "
