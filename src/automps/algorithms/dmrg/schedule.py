@@ -196,7 +196,7 @@ class Schedule:
         spectrum, only a doubled bond would gain, and then as much as a whole term.
         """
         factor = _ERROR_FOR_EACH_LONG_LOSS if self.long_terms else _ERROR_FOR_EACH_LOSS
-        cap = factor * max(self.truncation, 0) + 2 * self.flatness * self.bond_limited
+        cap = factor * max(self.truncation, 0) + 8 * self.flatness * self.bond_limited
         return cap + 3 * self.remaining + 10 * self.threshold()
 
     def accuracy(self) -> float:

@@ -24,7 +24,7 @@ class Tally:
     lost: float = 0  # by the truncations
     discarded: float = 0  # the largest weight
     total_discarded: float = 0
-    flatness: float = 0  # the least weight kept times the bond, summed where that is sizeable
+    flatness: float = 0  # (the least weight kept times the bond)², summed: 1 for each flat cut
     bond: int = 1  # the widest that was kept
     capped: bool = False  # the bond, and not the cutoff, ended some truncation
     padded: bool = False  # the expansion has left states in the bonds that have not been cut

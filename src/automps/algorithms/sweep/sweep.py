@@ -7,7 +7,7 @@ from automps.algorithms.sweep.expansion import expand_ahead, expand_behind
 from automps.algorithms.sweep.parameters import SweepParameters, Tally
 from automps.mps.tensors import LEFTWARD, RIGHTWARD
 
-_LEAST_SPECTRUM, _FLAT = 8, 0.03
+_LEAST_SPECTRUM = 8
 
 
 def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
@@ -37,8 +37,7 @@ def steps(center: Center, parameters: SweepParameters) -> Iterator[Tally]:
             tally.bond = max(tally.bond, parts.isometry.near.dimension)
             tally.capped |= parts.capped
             if parts.capped and parameters.bond >= _LEAST_SPECTRUM:
-                flatness = parts.spectrum[-1] * parameters.bond
-                tally.flatness += flatness if flatness > _FLAT else 0
+                tally.flatness += (parts.spectrum[-1] * parameters.bond) ** 2
         yield tally
 
 
