@@ -10,11 +10,9 @@ from typing import NoReturn, Self
 
 import numpy as np
 
+from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError
 from automps.spaces.lattice import Chain, Conserve, Grid, Sites, unit_cell
-from automps.spaces.multiplets import multiplet_chain
-from automps.spaces.sectors import require_states
-from automps.symmetry.symmetry import Sector
 
 MAX_CELL = 1024
 
@@ -28,7 +26,8 @@ class InfiniteChain:
     def __init__(self, piece: Chain) -> None:
         self.sector = {name: _fraction(name, value) for name, value in piece.sector.items()}
         self.conserved, self.has_total_spin = piece.conserved, piece.has_total_spin
-        self.row = len(piece) // piece.shape[0] if isinstance(piece, Grid) else 1
+        self.is_grid = isinstance(piece, Grid)
+        self.row = len(piece) // piece.shape[0] if self.is_grid else 1
         self.period = next(
             size
             for size in range(self.row, len(piece) + 1, self.row)
@@ -49,7 +48,7 @@ class InfiniteChain:
         """The first sites, in whole rows, with open ends and no sector."""
         piece, made = self._piece, copy(self._piece)
         made.sites = (piece.sites * (length // len(piece) + 1))[:length]
-        if isinstance(piece, Grid):
+        if self.is_grid:
             made.shape = (length // self.row, piece.shape[1])
             made.periodic = (False, piece.periodic[1])
         else:
@@ -80,48 +79,17 @@ class InfiniteChain:
             values.append(Fraction(value == -1) if charge.sign else value / unit)
         return tuple(values)
 
-    def charge_of(self, length: int) -> Sector:
-        """The total charge of a cell. One that cannot hold the filling is refused."""
-        if (total := self._held_by(length)) is None:
-            raise AutompsError(
-                f"a cell of {length} site{'s' * (length != 1)} cannot hold {self._filling_text}. "
-                f"Use a multiple of {self.least_cell()}, or leave `cell` out."
-            )
-        return total
-
-    def least_cell(self, period: int = 1) -> int:
-        """The least multiple of `period` that holds whole rows, each kind of site and the filling."""
-        step = math.lcm(period, self.period, *(value.denominator for value in self.filling))
-        if step > MAX_CELL:
-            raise AutompsError(
-                f"{self._filling_text} takes a cell of {step:,} sites, and the limit is "
-                f"{MAX_CELL:,}. Choose a nearby fraction with a smaller denominator."
-            )
-        largest = max(site.dimension for site in self._piece.sites)
-        for length in range(step, min(2 * largest * step, MAX_CELL) + 1, step):
-            if self._held_by(length) is not None:
-                return length
-        raise AutompsError(
-            f"no state of these sites has {self._filling_text}. On an infinite chain the values "
-            "under `conserve` are for each site, not totals."
-        )
-
-    def _held_by(self, length: int) -> Sector | None:
-        totals = [value * length for value in self.filling]
-        if length % self.period or any(total.denominator > 1 for total in totals):
-            return None
-        cell = self.stretch(length)
-        total = cell._symmetry.wrapped(np.array(list(map(int, totals)), np.int64))
-        try:
-            require_states(multiplet_chain(cell) if self.has_total_spin else cell, total, 1)
-        except AutompsError:
-            return None
-        return tuple(total.tolist())
-
-    @property
-    def _filling_text(self) -> str:
-        values = ", ".join(f"{name} = {value}" for name, value in self.sector.items())
-        return f"{values} on each site" if values else "these rows and kinds of site"
+    def steps(self, i: Indices, j: Indices) -> Array:
+        """[pair, (x, y)] from the sites i to the sites j, by the shortest way round."""
+        cell = self.stretch(self.row)
+        size = len(cell.lattice.basis)
+        cells, k = np.divmod([j - i // self.row * self.row, i % self.row], size)
+        rows, columns = np.divmod(cells, cell.shape[1]) if self.is_grid else (0 * cells, cells)
+        ends = cell.lattice.position(np.stack([rows, columns, k], axis=-1))
+        if not cell.periodic[1]:
+            return np.asarray(ends[0] - ends[1])
+        images = cell._images(ends[0] - ends[1])[0]
+        return np.asarray(images[np.linalg.norm(images, axis=2).argmin(axis=0), np.arange(len(i))])
 
     def __len__(self) -> NoReturn:
         raise AutompsError("this needs a finite number of sites, but the chain is infinite.")

@@ -88,6 +88,17 @@ class Cycle:
             following.setdefault(source, []).append(target)
         return np.isin(np.arange(len(self.cut)), list(reached([OUTSIDE], following)))
 
+    def reach(self) -> int:
+        """A length of term such that every node lies on one that is no longer."""
+        depths = []
+        for walks in self, self.mirrored():
+            depth, front = np.zeros(len(self.cut) + 1, np.int64), np.array([OUTSIDE])
+            while len(front := walks.target[np.isin(walks.source, front)]):
+                front = np.unique(front[(front != OUTSIDE) & (depth[front] == 0)])
+                depth[front] = depth.max() + 1
+            depths.append(depth)
+        return int(np.add(*depths).max(initial=1))
+
     def tidied(self) -> Self:
         """With parallel edges added, and without the nodes that no whole term passes."""
         keys = np.column_stack([self.site, self.source, self.target, self.symbol])

@@ -51,7 +51,11 @@ def _minimized(cycle: Cycle) -> Cycle:
     labels, counts = np.unique(labels, axis=0, return_counts=True)
     crowded = np.unique(labels[counts > 1, 0])
     parts.append(longer.on(~np.isin(group, crowded)))
-    parts += [_as_least_automaton(longer.on(group == one)) for one in crowded]
+    for one in crowded:
+        given = longer.on(group == one)
+        found = _as_least_automaton(given)
+        # A long run of smooth weights is close to a few loops, but those need not decay.
+        parts.append(given if _has_loop(found) and not _has_loop(given) else found)
     return cycle_sum(parts).tidied()
 
 
@@ -77,6 +81,12 @@ def _groups(cycle: Cycle) -> Indices:
     ]
     source, target = np.hstack([np.transpose(alike), [inner.source, inner.target]])
     return components(source, target, count, "weak")
+
+
+def _has_loop(cycle: Cycle) -> bool:
+    inner = cycle.where(cycle.is_inner)
+    loop = components(inner.source, inner.target, len(cycle.cut), "strong")
+    return bool((loop[inner.source] == loop[inner.target]).any())
 
 
 def _matrix(inner: Cycle) -> coo_array:
