@@ -48,7 +48,7 @@ class Excitation:
         values = np.zeros(len(self.chain), complex)
         if self.chain._symmetry.added(ket.charge, self.charge) != bra.charge:
             return values
-        operator = self._everywhere
+        operator = self.total
         cache_, log_scale = between(bra, operator, ket), bra.log_scale + ket.log_scale
         made = cache(edges_of)
         for place, site in enumerate(self._acting):
@@ -62,15 +62,16 @@ class Excitation:
         return values
 
     @cached_property
-    def _everywhere(self) -> MPO:
+    def total(self) -> MPO:
+        """Σ_j A_j."""
         return MPO(self.chain, self._sum(np.ones(len(self.chain))))
 
     @cached_property
     def _acting(self) -> tuple[Transitions, ...]:
-        """The edges of `_everywhere` that lead from its first channel to its last."""
+        """The edges of `total` that lead from its first channel to its last."""
         return shared(
             selected(site, (site.source == 0) & (site.target == len(site.target_charges) - 1))
-            for site in self._everywhere.sites
+            for site in self.total.sites
         )
 
     def _sum(self, weights: Array) -> tuple[Transitions, ...]:
