@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice, product
 from numbers import Real
 from typing import NoReturn, Self
 
@@ -13,6 +15,8 @@ import numpy as np
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError
 from automps.spaces.lattice import Chain, Conserve, Grid, Sites, unit_cell
+from automps.spaces.sectors import require_states
+from automps.symmetry.symmetry import Sector
 
 MAX_CELL = 1024
 
@@ -78,6 +82,54 @@ class InfiniteChain:
             unit = Fraction(charge.unit).limit_denominator()
             values.append(Fraction(value == -1) if charge.sign else value / unit)
         return tuple(values)
+
+    def charge_of(self, length: int) -> Sector:
+        """The total charge of a cell. One that cannot hold the filling is refused."""
+        if (total := self._held_by(length)) is None:
+            raise AutompsError(
+                f"a cell of {length} site{'s' * (length != 1)} cannot hold {self._filling_text}. "
+                f"Use a multiple of {self.least_cell()}, or leave `cell` out."
+            )
+        return total
+
+    def least_cell(self, period: int = 1) -> int:
+        """The least multiple of `period` that holds whole rows, each kind of site and the filling."""
+        denominators = (value.denominator for value in self.filling if value is not None)
+        step = math.lcm(period, self.period, *denominators)
+        if step > MAX_CELL:
+            raise AutompsError(
+                f"{self._filling_text} takes a cell of {step:,} sites, and the limit is "
+                f"{MAX_CELL:,}. Choose a nearby fraction with a smaller denominator."
+            )
+        largest = max(site.dimension for site in self._piece.sites)
+        for length in range(step, min(2 * largest * step, MAX_CELL) + 1, step):
+            if self._held_by(length) is not None:
+                return length
+        raise AutompsError(
+            f"no state of these sites has {self._filling_text}. On an infinite chain the values "
+            "under `conserve` are for each site, not totals."
+        )
+
+    def _held_by(self, length: int) -> Sector | None:
+        """A Z_n charge without a value gets the least that is possible. S stands for Sz."""
+        totals = [None if value is None else value * length for value in self.filling]
+        if length % self.period or any(total and total.denominator > 1 for total in totals):
+            return None
+        cell = self.stretch(length)
+        choices = (
+            range(modulus) if total is None else [int(total) % modulus if modulus else int(total)]
+            for total, modulus in zip(totals, cell.moduli.tolist(), strict=True)
+        )
+        for charge in islice(product(*choices), MAX_CELL):
+            with suppress(AutompsError):
+                require_states(cell, np.array(charge, np.int64), 1)
+                return charge
+        return None
+
+    @property
+    def _filling_text(self) -> str:
+        values = ", ".join(f"{name} = {value}" for name, value in self.sector.items())
+        return f"{values} on each site" if values else "whole rows and every kind of site"
 
     def steps(self, i: Indices, j: Indices) -> Array:
         """[pair, (x, y)] from the sites i to the sites j, by the shortest way round."""
