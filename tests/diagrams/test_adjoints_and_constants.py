@@ -57,9 +57,9 @@ def test_a_fault_names_its_own_line_beside_lines_with_h_c():
         am.Model({"sites": "qubit", "length": 3, "hamiltonian": tables}).solve()
 
 
-def test_coordinates_in_a_list_are_refused_with_the_numbering():
+def test_coordinates_without_brackets_are_refused_with_the_numbering():
     with pytest.raises(am.AutompsError, match="row × columns"):
-        am.terms([(1, [("Z", (2, 0))])])
+        am.terms([(1, [("Z", 2, 0)])])
 
 
 ROW, GRID = am.Chain("fermion", 3), am.Grid("qubit", (2, 2))

@@ -237,7 +237,7 @@ def test_a_flipped_bit_is_noticed_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
-        ("version", 3, "format version 3, from a newer automps"),
+        ("version", 99, "format version 99, from a newer automps"),
         ("format", "other", "not written by automps"),
         ("kind", "tree", "damaged"),
         ("target", 99, "out of range"),

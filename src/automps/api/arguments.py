@@ -57,12 +57,12 @@ def is_factor(value: object) -> bool:
 
 
 def site_numbers(chain: Chain, sites: Iterable[int] | None) -> list[int]:
-    """The given sites, or all of them."""
+    """The numbers of the given sites, which may be named by coordinates, or of all."""
     if sites is None:
         return list(range(len(chain)))
     if not isinstance(sites, Iterable) or not (listed := list(sites)):
         raise AutompsError(f"sites must list at least one site, not {sites!r}.")
-    return [whole_number(site, "a site", 0, len(chain) - 1) for site in listed]
+    return [chain.index(site) for site in listed]
 
 
 def site_tensors(tensors: Iterable[ArrayLike]) -> list[Array]:
@@ -74,7 +74,7 @@ def site_tensors(tensors: Iterable[ArrayLike]) -> list[Array]:
 
 def basis_states(chain: Chain, configuration: object) -> list[int]:
     """The index at each site, from text such as `0110` or `up down`, or from a list."""
-    labels = _labels(configuration)
+    labels, chain = _labels(configuration), chain._in_order()
     if len(labels) != len(chain):
         raise AutompsError(f"the chain has {len(chain)} sites, but {len(labels)} are given.")
     return [_basis_state(chain, site, label) for site, label in enumerate(labels)]
@@ -82,7 +82,7 @@ def basis_states(chain: Chain, configuration: object) -> list[int]:
 
 def site_vectors(chain: Chain, states: object) -> list[Array]:
     """A vector at each site, from basis states and vectors that repeat to fill the chain."""
-    labels = _labels(states)
+    labels, chain = _labels(states), chain._in_order()
     if not 0 < len(labels) <= len(chain):
         raise AutompsError(f"the chain has {len(chain)} sites, but {len(labels)} are given.")
     vectors = []

@@ -224,12 +224,11 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         [2, 3, 3, 2]
         """
         if isinstance(length, Chain):
-            whole = unroll_whole(on_sites(self._core, length), length.shape, length.sites)
+            chain = length._in_order()
+            whole = unroll_whole(on_sites(self._core, chain), chain)
         else:
             whole = unroll_whole(
-                _signed_by_name(self._core),
-                (1, whole_number(length, "length", 1, MAX_LENGTH)),
-                None,
+                _signed_by_name(self._core), whole_number(length, "length", 1, MAX_LENGTH)
             )
         return Diagram(whole).trim() if trim else Diagram(whole)
 
@@ -237,7 +236,7 @@ class Automaton(Expression, Wrapper[core.Automaton]):
         automaton = on_sites(self._core, chain)
         of_a_model = "hamiltonian.pattern" in (self._place or "")  # `periodic` asks for `local`
         require_spanning(automaton, chain, open_only=of_a_model)
-        return unroll(automaton, chain.shape, chain.sites)
+        return unroll(automaton, chain)
 
     def _warn_of_unplaced(self, chain: Chain) -> None:
         for automaton, mark in self._written:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
 from typing import Self, TypeVar
@@ -19,8 +19,11 @@ from automps.diagrams.editing.adjoint import adjoint_diagram
 from automps.diagrams.reduction.checks import require_hermitian, require_neutral
 from automps.diagrams.reduction.faults import TermError
 from automps.diagrams.reduction.least import Reduced, reduce_operator, reduce_state
+from automps.diagrams.sources.products import Products, products_of, summed
+from automps.diagrams.sources.terms import products_diagram
 from automps.mps.construction import state_from_reduced
 from automps.mps.mpo import MPO as Operator
+from automps.mps.reordering import reordered
 from automps.mps.spin_symmetry import invariant
 from automps.spaces.lattice import Chain
 
@@ -77,9 +80,11 @@ class Expression:
         >>> am.pattern("|0>* |1> |0>*").mps(am.Chain("qubit", 4)).bonds
         [2, 2, 2]
         """
-        diagram = self._placed_diagram(chain)
+        plain = _checked(chain)._in_order()
+        diagram = self._placed_diagram(plain)
         with self._located():
-            return am.MPS._wrap(state_from_reduced(chain, reduce_state(diagram, chain)))
+            state = state_from_reduced(plain, reduce_state(diagram, plain))
+            return am.MPS._wrap(reordered(state, chain))
 
     def pepo(self, grid: Chain) -> am.PEPO:
         """The operator on a grid, as a network of the grid's own shape.
@@ -154,8 +159,12 @@ class Expression:
         return am.MPO._wrap(Operator.of(chain, reduced))
 
     def _diagram(self, chain: Chain) -> Diagram:
-        """This expression unrolled over `chain`."""
+        """This expression unrolled over `chain`, which is in plain order."""
         raise NotImplementedError
+
+    def _products(self, chain: Chain) -> Products:
+        """This operator term by term on `chain`, which is in plain order."""
+        return products_of(self._diagram(chain))
 
     @classmethod
     def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
@@ -163,14 +172,21 @@ class Expression:
         return [(factor, part._placed_diagram(chain)) for factor, part in parts]
 
     def _placed_diagram(self, chain: Chain) -> Diagram:
-        if not isinstance(chain, Chain):
-            raise AutompsError(
-                f'a Chain or a Grid is needed, such as Chain("spin-1/2", 10), not {chain!r}.'
-            )
+        """Along the MPS. This is the one place where an operator takes the chain's order."""
+        if _checked(chain)._order is not None:
+            return products_diagram(self._placed_products(chain), chain)
+        return self._placed(self._diagram, chain)
+
+    def _placed_products(self, chain: Chain) -> Products:
+        """In the lattice's numbering."""
+        return self._placed(self._products, chain._in_order())
+
+    def _placed(self, make: Callable[[Chain], _Item], chain: Chain) -> _Item:
+        """What `make` gives, with this part's place before its errors and warnings."""
         with located(self._place) if self._place else nullcontext():
-            diagram = self._diagram(chain)
+            made = make(chain)
             self._warn_of_unplaced(chain)
-        return diagram
+        return made
 
     def _warn_of_unplaced(self, chain: Chain) -> None:
         """Name what was written in this part, but has no placement on `chain`."""
@@ -180,7 +196,7 @@ class Expression:
         """The (factor, expression) pairs that add up to this one. None of them is a sum."""
         return ((1.0, self),)
 
-    def _pieces(self, sites: tuple[int, ...]) -> Iterable[Expression]:
+    def _pieces(self, sites: tuple[int, ...], chain: Chain) -> Iterable[Expression]:
         """The smallest parts, each with its own place, that may hold a term on these sites."""
         return (self,)
 
@@ -206,9 +222,9 @@ class Expression:
 
     def _culprit(self, error: TermError, chain: Chain) -> Expression:
         """The piece that shows the same fault by itself, at best on the same sites."""
-        suspects = []
+        suspects, chain = [], chain._in_order()
         for factor, part in self._parts:
-            for piece in part._pieces(error.sites):
+            for piece in part._pieces(error.sites, chain):
                 if piece._place is None or piece is self:
                     continue
                 try:
@@ -272,6 +288,14 @@ class Expression:
         return self * (1 / divisor)
 
 
+def _checked(chain: object) -> Chain:
+    if not isinstance(chain, Chain):
+        raise AutompsError(
+            f'a Chain or a Grid is needed, such as Chain("spin-1/2", 10), not {chain!r}.'
+        )
+    return chain
+
+
 class Sum(Expression):
     """Expressions of any kinds, each times a number."""
 
@@ -293,6 +317,9 @@ class Sum(Expression):
         return diagram_sum(
             [pair for kind, parts in by_class.items() for pair in kind._diagrams(parts, chain)]
         )
+
+    def _products(self, chain: Chain) -> Products:
+        return summed((factor, part._placed_products(chain)) for factor, part in self._parts)
 
     def _at(self, place: str) -> Self:
         return type(self)(tuple((weight, part._at(place)) for weight, part in self._parts))
@@ -329,6 +356,9 @@ class Adjoint(Expression):
     def _diagram(self, chain: Chain) -> Diagram:
         return adjoint_diagram(self._operand._diagram(chain), chain)
 
+    def _products(self, chain: Chain) -> Products:
+        return self._operand._products(chain).adjoint()
+
     @classmethod
     def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         """The operands are added first, so that lists of terms share their nodes."""
@@ -341,8 +371,8 @@ class Adjoint(Expression):
     def _warn_of_unplaced(self, chain: Chain) -> None:
         self._operand._warn_of_unplaced(chain)
 
-    def _pieces(self, sites: tuple[int, ...]) -> Iterable[Expression]:
-        return map(Adjoint, self._operand._pieces(sites))
+    def _pieces(self, sites: tuple[int, ...], chain: Chain) -> Iterable[Expression]:
+        return map(Adjoint, self._operand._pieces(sites, chain))
 
     def _at(self, place: str) -> Self:
         return type(self)(self._operand._at(place))

@@ -10,6 +10,7 @@ from automps.api.expression import Expression, Weighted
 from automps.api.terms import Terms
 from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Diagram
+from automps.diagrams.sources.products import Products
 from automps.interop.openfermion import openfermion_terms
 from automps.interop.products import Imported
 from automps.interop.qiskit import qiskit_terms
@@ -27,6 +28,10 @@ class ImportedTerms(Terms):
     def _diagram(self, chain: Chain) -> Diagram:
         self._require_fit(chain)
         return super()._diagram(chain)
+
+    def _products(self, chain: Chain) -> Products:
+        self._require_fit(chain)
+        return super()._products(chain)
 
     @classmethod
     def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:

@@ -1,4 +1,4 @@
-"""The public chain and grid, whose sites can gain operators that are written as patterns."""
+"""The public chain and grid, whose operators, charges, sector and flux may be written as text."""
 
 from __future__ import annotations
 
@@ -6,15 +6,19 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any, cast
 
+from automps.api.expression import Expression
+from automps.api.site_charges import Charges, with_charges
+from automps.automata.language.lattice_values import Flux, flux_of, lattice_table, sector_of
 from automps.automata.language.parameters import Parameters
 from automps.automata.language.site_operators import Operators, with_operators
-from automps.spaces import lattice
+from automps.diagrams.sources.site_order import automatic_order
+from automps.spaces import lattice as core
 from automps.spaces.lattice import Conserve, Sites
 from automps.spaces.multiplets import site_multiplets
 from automps.spaces.orders import Order
 
 
-class Chain(lattice.Chain):
+class Chain(core.Chain):
     """Sites in a row, counted from 0.
 
     Parameters
@@ -25,11 +29,18 @@ class Chain(lattice.Chain):
         The number of sites.
     conserve
         The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
-        sector. `"S"` is the total spin.
+        sector, by numbers or by formulas in `length` and the parameters. `"S"` is the total spin.
     periodic
         Whether the last site is a neighbour of the first.
+    flux
+        The phase that a particle gains on its way round, or without particles a unit of Sz. A
+        mapping such as `{"Sz": "pi"}` names the charge.
     order
-        The sites as the MPS visits them.
+        The sites as the MPS visits them: a list, `"rows"`, `"columns"`, `"snake"`, `"folded"`, or
+        a Hamiltonian, for an order that suits its couplings. Sites keep their numbers.
+    charges
+        More charges by name, as diagonal one-site patterns that may depend on position: `"i N"`,
+        or `{"operator": "col N", "modulus": 4}`.
     operators
         More operators by name, as matrices or one-site patterns, which may use `parameters` and
         earlier names. Each goes on every kind of site that it fits.
@@ -51,35 +62,45 @@ class Chain(lattice.Chain):
         *,
         conserve: Conserve = None,
         periodic: bool = False,
-        order: Order = None,
+        flux: Flux = None,
+        order: Order | Expression = None,
+        charges: Charges = None,
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
         cell = with_operators(sites, operators, parameters)
-        super().__init__(cell, length, conserve=conserve, periodic=periodic, order=order)
-        _require_multiplets(self)
+        super().__init__(cell, length, periodic=periodic)
+        _complete(self, conserve, flux, order, charges, parameters)
 
 
-class Grid(lattice.Grid, Chain):
-    """Sites in rows and columns, numbered row × columns + column.
+class Grid(core.Grid, Chain):
+    """Cells in rows and columns. A site's number is (row × columns + column) × basis size + k.
 
     Parameters
     ----------
     sites
         A name such as `"spin-1/2"`, a `Site`, or a list of those, which repeats to fill the system.
     shape
-        (rows, columns).
+        (rows, columns) of cells.
     conserve
         The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
-        sector. `"S"` is the total spin.
+        sector, by numbers or by formulas in `length` and the parameters. `"S"` is the total spin.
     periodic
         One truth value, or one for each direction.
     lattice
-        A name, or a table of `vectors` and `basis`.
+        `"square"`, `"triangular"`, `"honeycomb"`, `"kagome"`, or a table of `vectors` and `basis`.
     shift
-        Cells along the other direction, for one way round.
+        The cells along the other direction that one way round also takes. Like `flux`, it is for
+        the last periodic direction, or a pair with an entry for each.
+    flux
+        The phase that a particle gains on its way round, or without particles a unit of Sz. A
+        mapping such as `{"Sz": "pi"}` names the charge.
     order
-        The sites as the MPS visits them.
+        The sites as the MPS visits them: a list, `"rows"`, `"columns"`, `"snake"`, `"folded"`, or
+        a Hamiltonian, for an order that suits its couplings. Sites keep their numbers.
+    charges
+        More charges by name, as diagonal one-site patterns that may depend on position: `"i N"`,
+        or `{"operator": "col N", "modulus": 4}`.
     operators
         More operators by name, as matrices or one-site patterns, which may use `parameters` and
         earlier names. Each goes on every kind of site that it fits.
@@ -91,6 +112,8 @@ class Grid(lattice.Grid, Chain):
     >>> cylinder = am.Grid("spin-1/2", (6, 4), periodic=(False, True))
     >>> len(cylinder)
     24
+    >>> am.Grid("t-J", (4, 2), lattice="kagome", conserve={"N": "length - 2"}).sector
+    {'N': 22}
     """
 
     def __init__(
@@ -102,33 +125,41 @@ class Grid(lattice.Grid, Chain):
         periodic: bool | Sequence[bool] = False,
         lattice: str | Mapping[str, Any] = "square",
         shift: int | Sequence[int] = 0,
-        order: Order = None,
+        flux: Flux = None,
+        order: Order | Expression = None,
+        charges: Charges = None,
         operators: Operators = None,
         parameters: Parameters = None,
     ) -> None:
         cell = with_operators(sites, operators, parameters)
-        super().__init__(
-            cell,
-            shape,
-            conserve=conserve,
-            periodic=periodic,
-            lattice=lattice,
-            shift=shift,
-            order=order,
-        )
-        _require_multiplets(self)
+        geometry = lattice_table(lattice, parameters)
+        super().__init__(cell, shape, periodic=periodic, lattice=geometry, shift=shift)
+        _complete(self, conserve, flux, order, charges, parameters)
 
 
-def _require_multiplets(chain: lattice.Chain) -> None:
-    """Refuse S at once if a site's Sp and Sz are no spin, or Sp changes another charge."""
-    if chain.has_total_spin:
+def _complete(
+    chain: core.Chain,
+    conserve: Conserve,
+    flux: Flux,
+    order: Order | Expression,
+    charges: Charges,
+    parameters: Parameters,
+) -> None:
+    """Each of these needs the sites in their places, and the ones before it."""
+    chain._hold(with_charges(chain, charges, parameters))
+    chain._conserve(sector_of(chain, conserve, parameters))
+    if chain.has_total_spin:  # refuse at once an Sp that is no spin's, or changes another charge
         site_multiplets(chain)
+    chain.flux = flux_of(chain, flux, parameters)
+    if isinstance(order, Expression):
+        order = automatic_order(order._placed_products(chain), chain)
+    chain._visit(order)
 
 
-def as_public(chain: lattice.Chain) -> Chain:
+def as_public(chain: core.Chain) -> Chain:
     """A chain that was read from a file, as the public class, which adds only a constructor."""
     if isinstance(chain, Chain):
         return chain
     public = copy(chain)
-    public.__class__ = Grid if isinstance(chain, lattice.Grid) else Chain
+    public.__class__ = Grid if isinstance(chain, core.Grid) else Chain
     return cast(Chain, public)

@@ -21,6 +21,7 @@ from automps.drawing.boxes import draw_chain
 from automps.drawing.picture import Picture
 from automps.interop import quimb_networks
 from automps.mps import mpo, mps
+from automps.mps.reordering import require_plain_order
 from automps.spaces.multiplets import member_chain
 
 Core = TypeVar("Core", mps.MPS, mpo.MPO)
@@ -66,6 +67,7 @@ class MatrixProduct(ABC, Wrapper[Core]):
 
     def to_quimb(self) -> Any:
         """quimb's class of the same kind, without charges. It is cyclic if this is a trace."""
+        require_plain_order(self.chain, "quimb")
         return quimb_networks.chain_network(type(self._core).__name__, self.tensors())
 
     def draw(self, path: FilePath | None = None) -> Picture:

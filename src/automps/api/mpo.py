@@ -18,11 +18,13 @@ from automps.base.errors import AutompsError, type_name
 from automps.base.limits import logarithm, number, spread
 from automps.diagrams.diagram import Closure
 from automps.diagrams.editing.as_diagram import operator_diagram
+from automps.diagrams.reduction.least import reduce_operator
 from automps.interop import quimb_networks, tenpy_in, tenpy_out
 from automps.measurements.overlaps import operator_overlap
 from automps.mps import mpo, operator_algebra
 from automps.mps.construction import diagram_from_tensors
 from automps.mps.dense import dense_matrix, dense_sites, operator_from_dense
+from automps.mps.reordering import require_plain_order
 from automps.mps.sector_basis import SectorBasis, configurations, sector_basis
 from automps.mps.spin_operator import reduced_operator
 from automps.mps.symmetries import conserved_names
@@ -83,13 +85,17 @@ class MPO(MatrixProduct[mpo.MPO]):
         chain
             The sites.
         tensors
-            An array [left bond, bra, ket, right bond] for each site, with any fermion signs in.
+            An array [left bond, bra, ket, right bond] for each site along the MPS, with any
+            fermion signs in.
         closure
             `"open"`, or `"trace"` to join the two outer bonds.
         """
         arguments.require_chain(chain)
         arrays = arguments.site_tensors(tensors)
-        return Diagram(diagram_from_tensors(chain, arrays, closure)).mpo(chain)
+        reduced = reduce_operator(
+            diagram_from_tensors(chain, arrays, closure), chain, keep_trace=True
+        )
+        return cls._wrap(mpo.MPO.of(chain, reduced))
 
     @classmethod
     def from_tenpy(cls, operator: Any, *, chain: Chain | None = None) -> Self:
@@ -102,6 +108,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         chain
             A chain with matching sites. By default TeNPy's sites and charges make one.
         """
+        require_plain_order(chain, "TeNPy")
         return cls._wrap(tenpy_in.operator(operator, chain))
 
     @classmethod
@@ -187,9 +194,10 @@ class MPO(MatrixProduct[mpo.MPO]):
         >>> H.sparse().shape, H.sparse("all").shape
         ((6, 6), (16, 16))
         """
-        from automps.mps.scipy_forms import sparse_array
+        from automps.mps.scipy_forms import in_numbering, sparse_array
 
-        return sparse_array(self._core, self._kept_basis(sector))
+        basis = self._kept_basis(sector)
+        return in_numbering(sparse_array(self._core, basis), basis, self.chain)
 
     def linear_operator(self, sector: _Sector = None) -> LinearOperator[Any]:
         """The same matrix as `sparse`, with its adjoint, in the memory of a few vectors.
@@ -202,9 +210,10 @@ class MPO(MatrixProduct[mpo.MPO]):
             The value of each conserved charge, or `"all"` for the whole space. By default the
             chain's sector, or the whole space if it has none.
         """
-        from automps.mps.scipy_forms import linear_operator
+        from automps.mps.scipy_forms import in_numbering, linear_operator
 
-        return linear_operator(self._core, self._kept_basis(sector))
+        basis = self._kept_basis(sector)
+        return in_numbering(linear_operator(self._core, basis), basis, self.chain)
 
     def basis(self, sector: _Sector = None) -> Indices:
         """The basis state of each row of `sparse(sector)`, in the dense order.
@@ -222,7 +231,7 @@ class MPO(MatrixProduct[mpo.MPO]):
         ndarray
             Integers [row, site].
         """
-        return configurations(sector_basis(self.chain, self._charge_of(sector)))
+        return configurations(sector_basis(self.chain._in_order(), self._charge_of(sector)))
 
     def to_tenpy(self, sites: Any = None) -> Any:
         """A finite TeNPy MPO, with the chain's charges.
@@ -232,10 +241,12 @@ class MPO(MatrixProduct[mpo.MPO]):
         sites
             To fit a TeNPy model: its lattice, its list of sites, or one site.
         """
+        require_plain_order(self.chain, "TeNPy")
         return tenpy_out.operator(self._core, sites)
 
     def diagram(self) -> Diagram:
         """A node for each channel. Letters are named operators where they fit, or `|a><b|`."""
+        require_plain_order(self.chain, "a diagram")
         core = self._core
         factors = spread(core.log_scale, len(self.chain))
         return Diagram(operator_diagram(core.sites, factors, core.closure, self.chain))

@@ -18,6 +18,7 @@ from automps.blocks.labelled import Labelled, contract
 from automps.blocks.threads import blas_threads
 from automps.drawing.boxes import draw_network
 from automps.drawing.picture import Picture
+from automps.mps.reordering import require_plain_order
 from automps.network import expectation, network
 from automps.network.network import PRIME, NetworkWalk
 from automps.network.optimize import Optimizer
@@ -195,6 +196,7 @@ class Network(Wrapper[network.Network]):
             return operator._core
         if not isinstance(operator, MPO):
             raise AutompsError(f"expected a Network or an MPO, but found {type_name(operator)}.")
+        require_plain_order(operator.chain, "a Network")
         return network.chain_operator(operator.tensors(), self.physical)
 
 

@@ -14,8 +14,9 @@ from automps.base.arrays import distinct
 from automps.base.errors import AutompsError, is_foreign, type_name
 from automps.base.typeset import plain
 from automps.diagrams.diagram import Diagram
+from automps.diagrams.sources.products import Products
 from automps.diagrams.sources.term_list import TermList, joined
-from automps.diagrams.sources.terms import terms_diagram
+from automps.diagrams.sources.terms import term_products, terms_diagram
 from automps.files.term_objects import bulk_terms, read_list
 from automps.files.terms import TermReader, split_conjugate
 from automps.spaces.lattice import Chain
@@ -34,6 +35,9 @@ class Terms(Expression):
     def _diagram(self, chain: Chain) -> Diagram:
         return terms_diagram(self._core, chain)
 
+    def _products(self, chain: Chain) -> Products:
+        return term_products(self._core, chain)
+
     @classmethod
     def _diagrams(cls, parts: Weighted[Self], chain: Chain) -> Weighted[Diagram]:
         """One diagram for all, in which terms of different lists share their nodes."""
@@ -43,8 +47,8 @@ class Terms(Expression):
             super()._diagrams(parts, chain)  # the list at fault knows the line
             raise
 
-    def _pieces(self, sites: tuple[int, ...]) -> Iterator[Expression]:
-        core = self._core
+    def _pieces(self, sites: tuple[int, ...], chain: Chain) -> Iterator[Expression]:
+        core, _ = self._core.on(chain)
         touching = np.isin(core.site, sites)
         span = max(sites, default=0) + 1
         pairs, _ = distinct((core.term * span + core.site)[touching])
@@ -54,7 +58,7 @@ class Terms(Expression):
         elsewhere = np.bincount(core.term[~touching], minlength=len(core.count))[covering]
         for term in covering[np.argsort(elsewhere, kind="stable")][:_MAX_SUSPECTS].tolist():
             place = ", ".join(filter(None, [self._place, core.place(term)]))
-            yield Terms(core.select(np.array([term])))._at(place)
+            yield Terms(self._core.select(np.array([term])))._at(place)
 
     def __repr__(self) -> str:
         return f"<{len(self._core.count)} terms>"
@@ -70,6 +74,7 @@ def terms(
 ) -> Expression:
     """A sum of terms. Factors multiply as written, in any order of sites, and may repeat a site.
 
+    A site is its number, or `[row, column]`, or `[row, column, k]`, as in `Sz[2, 0, 1]`.
     A term that ends in `+ h.c.` also adds its adjoint, with the conjugate weight.
 
     Parameters

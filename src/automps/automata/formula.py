@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from automps.automata.arithmetic import OPERATIONS
 from automps.automata.mark import Mark
 from automps.base.arrays import Array, real_if_exact
+from automps.spaces.layout import Layout
 
 MAX_STEPS = 1000
 POSITION = ("i", "row", "col")
+GEOMETRY = ("x", "y", "k")  # unless a parameter or an operator has the name
 _MIRRORED = {name: f"mirrored {name}" for name in POSITION}
 _OPPOSITE = _MIRRORED | {mirrored: name for name, mirrored in _MIRRORED.items()}
 
@@ -153,11 +155,16 @@ def combined(step: Step, operands: list[Formula], mark: Mark) -> Formula:
     return formula if formula.variables else constant(formula.evaluate({}).item(), mark)
 
 
-def positions(shape: tuple[int, int]) -> dict[str, Array]:
+def positions(sites: Layout | int) -> dict[str, Array]:
     """The variables of a pattern's formulas at each site. Mirroring leaves `site` alone."""
-    site = np.arange(shape[0] * shape[1])
-    forward = dict(zip(POSITION, (site, *np.divmod(site, max(shape[1], 1))), strict=True))
-    return {"site": site} | forward | {_MIRRORED[name]: forward[name][::-1] for name in POSITION}
+    layout = sites if isinstance(sites, Layout) else Layout(sites)
+    coordinates = layout._coordinates
+    row, column, k = coordinates.T
+    site = np.arange(len(row))
+    forward = dict(zip(POSITION, (site, row, column), strict=True))
+    mirrored = {_MIRRORED[name]: forward[name][::-1] for name in POSITION}
+    geometry = zip(GEOMETRY, (*layout.lattice.position(coordinates).T, k), strict=True)
+    return {"site": site} | forward | mirrored | dict(geometry)
 
 
 def _pop(stack: list[Array], count: int) -> list[Array]:

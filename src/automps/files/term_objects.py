@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from automps.base.arrays import finite_numbers, is_integer
 from automps.base.errors import AutompsError
 from automps.base.typeset import plain
-from automps.diagrams.sources.term_list import TermList
-from automps.files.terms import ONE_NUMBER, TermReader, conjugate_advice
+from automps.diagrams.sources.term_list import SITE_FORMS, TermList, named_site
+from automps.files.terms import TermReader, conjugate_advice
 
 
 def read_list(reader: TermReader, terms: Iterable[Any]) -> None:
@@ -37,10 +37,10 @@ def bulk_terms(operators: object, sites: ArrayLike | None, weights: ArrayLike | 
         table = table.reshape(-1, len(names))
     if table.shape == (len(names),):
         table = table[None]
-    if table.ndim != 2 or table.shape[1] != len(names):
+    if table.ndim not in (2, 3) or table.shape[1] != len(names):
         raise AutompsError(
             f"sites must have a row for each term and {len(names)} columns, one for each of "
-            f"{' '.join(names)}, but its shape is {table.shape}. {ONE_NUMBER}"
+            f"{' '.join(names)}, but its shape is {table.shape}. {SITE_FORMS}"
         )
     if np.iscomplexobj(table) or (table % 1).any() or (np.abs(table) > 2**53).any():
         raise AutompsError("sites must be whole numbers.")
@@ -50,7 +50,11 @@ def bulk_terms(operators: object, sites: ArrayLike | None, weights: ArrayLike | 
             f"weights must be one number, or one for each of the {len(table)} rows of sites, "
             f"but its shape is {values.shape}."
         )
-    return TermList.of_one_shape(names, table.astype(np.int64), np.broadcast_to(values, len(table)))
+    table = table.astype(np.int64)
+    if table.ndim == 3:
+        numbers = [named_site(site) for site in table.reshape(-1, table.shape[2]).tolist()]
+        table = np.array(numbers, np.int64).reshape(table.shape[:2])
+    return TermList.of_one_shape(names, table, np.broadcast_to(values, len(table)))
 
 
 def _is_one_term(terms: object) -> bool:
@@ -70,9 +74,11 @@ def _add(reader: TermReader, number: int, term: Any) -> None:
         case (Complex() as weight, str() as text):
             _add_lines(reader, number, text if text.strip() else "1", complex(weight))
         case (Complex() as weight, [*_] as factors) if all(map(_is_factor, factors)):
-            reader.add_factors(number, complex(weight), [(name, int(k)) for name, k in factors])
+            reader.add_factors(
+                number, complex(weight), [(name, [*map(int, np.ravel(k))]) for name, k in factors]
+            )
         case (Complex(), [*_] as factors) if any(map(_has_coordinates, factors)):
-            raise reader.error(number, f"cannot read {term!r}. {ONE_NUMBER}")
+            raise reader.error(number, f"cannot read {term!r}. {SITE_FORMS}")
         case _:
             raise reader.error(
                 number,
@@ -90,12 +96,13 @@ def _add_lines(reader: TermReader, number: int, text: str, weight: complex) -> N
 def _is_factor(factor: object) -> bool:
     match factor:
         case (str(), site):
-            return is_integer(site)
+            site = site.tolist() if isinstance(site, np.ndarray) else site
+            return all(map(is_integer, site if isinstance(site, list | tuple) else [site]))
     return False
 
 
 def _has_coordinates(factor: object) -> bool:
     match factor:
-        case (str(), (_, _)) | (str(), _, _):
+        case (str(), _, _, *_):
             return True
     return False

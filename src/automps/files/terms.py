@@ -3,7 +3,7 @@
 import cmath
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from os import PathLike
@@ -18,13 +18,13 @@ from automps.automata.language.parser import parse_number
 from automps.base.arrays import real_if_exact
 from automps.base.errors import AutompsError
 from automps.base.typeset import SUPERSCRIPTS, plain
-from automps.diagrams.sources.term_list import TermList
+from automps.diagrams.sources.term_list import SITE_FORMS, TermList, named_site
 from automps.files.text import read_verbatim
 
 _NAME = r"[^\W\d]\w*|\|[^|<>]*><[^|<>]*\|"
-_BRACKETED = re.compile(rf"({_NAME})\[([-+]?[0-9]+)\]")
+_BRACKETED = re.compile(rf"({_NAME})\[([-+]?[0-9]+(?:,[-+]?[0-9]+)*)\]")
 _GLUED = re.compile(r"([^\W\d](?:\w*[^\W\d])?|\|[^|<>]*><[^|<>]*\|)([0-9]+)")
-_SPACED_SITE = re.compile(r"(?<=[\w|])\s*\[\s*([-+]?[0-9]+)\s*\]")
+_SPACED_SITE = re.compile(r"(?<=[\w|])\s*\[\s*([-+]?[0-9]+(?:\s*,\s*[-+]?[0-9]+)*)\s*\]")
 _SUBSCRIPT = re.compile(r"(?<=[^\W₀-₉]|\|)[₀-₉]+")
 _TIMES = ("*", "×", "·", "⊗")
 _WORD = re.compile(r" *(?:\*\*|[*×·⊗]|[^ *×·⊗]+)")
@@ -48,7 +48,6 @@ _COORDINATES = re.compile(
     r"(?<!\w)([^\W\d]\w*)(?:_?[\[{] ?|\( ?)[0-9]+ ?(?:,|\] ?\[) ?[0-9]+ ?[\]})]"
     r"|(?<!\w)([A-Z][A-Za-z]*)_?[0-9]+,[0-9]+"
 )
-ONE_NUMBER = "A site is one number, which on a grid is row × columns + column."
 _ANY_HC = re.compile(rf"\b{_HC}(?!\w)")
 _MISSPELT_HC = re.compile(r"[-+]\s*(h\s?c\.?|c\.\s?c\.?)[\s)]*$", re.IGNORECASE)
 _LONGEST_LINE = 1_000_000
@@ -109,7 +108,9 @@ class TermReader:
         except AutompsError as error:
             raise self.error(number, self._on_coordinates(line) or str(error)) from None
 
-    def add_factors(self, number: int, weight: complex, factors: Iterable[tuple[str, int]]) -> None:
+    def add_factors(
+        self, number: int, weight: complex, factors: Iterable[tuple[str, Sequence[int]]]
+    ) -> None:
         try:
             self._add(number, weight, [self._factor(name, site) for name, site in factors])
         except AutompsError as error:
@@ -162,14 +163,15 @@ class TermReader:
         return value
 
     def _on_coordinates(self, line: str) -> str | None:
-        """The message for a line that cannot be read, if it has a site such as Z[2,0]."""
+        """The message for a line that cannot be read, if it has a site such as Z(2,0)."""
         for found in _COORDINATES.finditer(" ".join(line[:1000].split())):
             name = found[1] or found[2]
-            if name not in OPERATIONS and not parameter_named(name, self._parameters):
+            is_proper = _BRACKETED.fullmatch(found[0].replace(" ", "")) and name[-1] != "_"
+            if not (is_proper or name in OPERATIONS or parameter_named(name, self._parameters)):
                 return (
-                    f'"{found[0]}" gives a site two numbers. {ONE_NUMBER} So row 2, column 0 of '
-                    f'3 columns is {name.rstrip("_")}[6]. If "{name}" is a list of numbers, give '
-                    "it as a parameter."
+                    f'"{found[0]}" gives a site two numbers. {SITE_FORMS} So row 2, column 0 is '
+                    f'{name.rstrip("_")}[2, 0]. If "{name}" is a list of numbers, give it as a '
+                    "parameter."
                 )
         return None
 
@@ -185,9 +187,10 @@ class TermReader:
         self._numbers.append(number)
         self._factors += factors
 
-    def _factor(self, name: str, site: int) -> tuple[int, int]:
-        if abs(site) > _LARGEST_SITE:
+    def _factor(self, name: str, indices: Sequence[int]) -> tuple[int, int]:
+        if any(abs(index) > _LARGEST_SITE for index in indices):
             raise AutompsError(f"the site of {name} is out of range.")
+        site = indices[0] if len(indices) == 1 else named_site(indices)
         if not name.isascii() and _POWER.search(name):
             raise AutompsError(f'cannot read "{_excerpt(name)}". {_NO_POWERS}')
         return self._names.setdefault(name, len(self._names)), site
@@ -203,7 +206,7 @@ class TermReader:
                 return None
             if found.re is _GLUED:
                 self._glued.add(found[1])
-            self._tokens[token] = self._factor(found[1], _site(found[2]))
+            self._tokens[token] = self._factor(found[1], [*map(_site, found[2].split(","))])
         return self._tokens[token]
 
     def _terms_on(self, line: str) -> list[_Term]:
@@ -238,7 +241,7 @@ class TermReader:
         if not line.isascii():
             line = _SUBSCRIPT.sub(lambda s: f"[{unicodedata.normalize('NFKC', s[0])}]", line)
         if "[" in line:
-            line = _SPACED_SITE.sub(r"[\1] ", line)
+            line = _SPACED_SITE.sub(lambda site: f"[{site[1].replace(' ', '')}] ", line)
         sign = line[:1] if line[:1] in "+-" else ""
         words = _WORD.findall(line, len(sign))
         factors: list[tuple[int, int]] = []

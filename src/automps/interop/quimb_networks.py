@@ -15,6 +15,7 @@ from automps.automata.agents.tiling import neighbour
 from automps.base.arrays import Array, finite_numbers
 from automps.base.errors import AutompsError, library_of
 from automps.base.extras import optional_module
+from automps.mps.reordering import require_plain_order
 from automps.spaces.lattice import Chain
 
 _CLASSES = {
@@ -42,6 +43,7 @@ def grid_network(kind: str, arrays: Sequence[Array], shape: tuple[int, int]) -> 
 def chain_tensors(kind: str, network: Any, chain: Chain) -> tuple[list[Array], float]:
     """Arrays [left, physical indices, right], and the logarithm of a factor on their product."""
     _require_kind(kind, network)
+    require_plain_order(chain, "quimb")
     if len(chain) != network.L:
         raise AutompsError(f"the chain has {len(chain)} sites, but quimb's {kind} has {network.L}.")
     arrays = _arrays(kind, network, range(len(chain)), chain, (1, len(chain)), _TORUS)

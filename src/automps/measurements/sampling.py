@@ -1,4 +1,4 @@
-"""Single amplitudes, and exact samples from their squares."""
+"""Single amplitudes, and exact samples from their squares, in the lattice's numbering."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,18 @@ import numpy as np
 from automps.base.arrays import Array, Indices
 from automps.mps.elements import walked_on, walks_total
 from automps.mps.mps import MPS
+from automps.mps.reordering import exchange_sign
 
 _BATCH = 4096
 
 
 def amplitude(state: MPS, configuration: Sequence[int]) -> tuple[complex, float]:
     """⟨configuration|state⟩, as a number and the logarithm of a factor on it."""
-    values, exponents, sector = np.ones(1), np.zeros(1, np.int64), 0
+    chain = state.chain
+    configuration = np.array(configuration)[chain.order].tolist()
+    odd = [site.parity[chosen] for site, chosen in zip(chain.sites, configuration, strict=True)]
+    values = np.ones(1) * (1 if chain._order is None else exchange_sign(odd, chain.order))
+    exponents, sector = np.zeros(1, np.int64), 0
     for tensor, chosen in zip(state.opened().sites, configuration, strict=True):
         # The configuration fixes the charge at every cut, so one block of each site counts.
         onward = {(near, letter): (far, block) for near, letter, far, block in tensor.blocks()}
@@ -33,7 +38,7 @@ def samples(state: MPS, count: int, generator: np.random.Generator) -> Indices:
     for start in range(0, count, _BATCH):
         batch = drawn[start : start + _BATCH]
         _draw(state, generator.random(batch.shape), batch)
-    return drawn
+    return drawn if state.chain._order is None else drawn[:, state.chain._places]
 
 
 def _draw(state: MPS, uniform: Array, drawn: Indices) -> None:

@@ -1,4 +1,7 @@
-"""States and operators to and from dense arrays, with site 0 the most significant index."""
+"""States and operators to and from dense arrays, with site 0 the most significant index.
+
+The arrays are in the lattice's numbering, whatever order the MPS takes.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,6 +21,7 @@ from automps.mps.canonical import truncated
 from automps.mps.construction import main_sector
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS, bases, dimensions
+from automps.mps.reordering import by_place, by_site
 from automps.mps.vectorized import as_operator, pair_bases
 from automps.spaces.lattice import Chain
 from automps.symmetry.symmetry import Sector
@@ -62,7 +66,7 @@ def dense_matrix(operator: MPO) -> Array:
         # left[end, inner, ket] right[inner, end, bra', ket'] -> [bra', ket, ket']
         part = np.tensordot(left[:, :, row], right, axes=([0, 1], [1, 0]))
         matrix[row] = part.transpose(1, 0, 2)
-    return matrix.reshape(rows, rows)
+    return by_site(matrix.reshape(rows, rows), operator.chain)
 
 
 def dense_sites(operator: MPO, center: int) -> list[Array]:
@@ -96,12 +100,12 @@ def dense_vector(state: MPS) -> Array:
     for sector in sorted(left.keys() & right.keys()):
         rows = np.flatnonzero(left[sector].any(axis=1))
         vector[rows] += scale * left[sector][rows] @ right[sector][order].T
-    return vector.ravel()
+    return by_site(vector.ravel(), state.chain)
 
 
 def state_from_dense(chain: Chain, vector: Array) -> MPS:
     """Exact, at the least bond dimensions."""
-    sizes = dimensions(chain)
+    sizes = dimensions(chain._in_order())
     if vector.shape not in ((math.prod(sizes),), tuple(sizes)):
         raise AutompsError(
             f"a state on these sites has {_size_in_words(sizes)} amplitudes; "
@@ -109,7 +113,7 @@ def state_from_dense(chain: Chain, vector: Array) -> MPS:
         )
     if not vector.any():
         raise AutompsError("this vector is zero, which is not a state.")
-    return _factorized(chain, vector, bases(chain))
+    return _factorized(chain, by_place(vector.ravel(), chain), bases(chain))
 
 
 def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
@@ -122,8 +126,9 @@ def operator_from_dense(chain: Chain, matrix: Array) -> MPO:
         )
     if not matrix.any():
         return MPO(chain, zero_tensors(chain))
-    by_site = np.arange(2 * len(sizes)).reshape(2, -1).T.ravel()
-    array = matrix.reshape(sizes * 2).transpose(by_site)
+    matrix = by_place(matrix, chain)
+    paired = np.arange(2 * len(sizes)).reshape(2, -1).T.ravel()
+    array = matrix.reshape(sizes * 2).transpose(paired)
     odd = reduce(np.bitwise_xor.outer, [site.parity for site in chain.sites]).ravel() == 1
     changing = (matrix != 0) & (odd[:, None] != odd)
     is_definite = np.count_nonzero(changing) in (0, np.count_nonzero(matrix))

@@ -4,24 +4,27 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError
 from automps.base.limits import require_memory, spread
 from automps.diagrams.transitions import Transitions
 from automps.mps.mpo import MPO
-from automps.mps.sector_basis import SectorBasis, beginnings, middle_cut
+from automps.mps.reordering import exchange_signs
+from automps.mps.sector_basis import SectorBasis, beginnings, configurations, middle_cut
+from automps.spaces.lattice import Chain
 
 MAX_ELEMENTS = 2**28
 _SURELY_FEW = 2**22
 _BYTES_PER_ELEMENT = 64  # a value and its labels, with the copies made on the way
 _TRIAL_COLUMNS, _TRIAL_PAIRS = 16, 2**19  # so many in so few columns are far past the limit
 _WAY_OUT = "Use fewer sites or a smaller `sector`; `linear_operator` needs less than `sparse`."
+_Matrix = TypeVar("_Matrix", "csr_array[Any]", "LinearOperator[Any]")
 
 
 class _Pairs(NamedTuple):
@@ -90,6 +93,19 @@ def linear_operator(operator: MPO, basis: SectorBasis) -> "LinearOperator[Any]":
     forward, backward = (partial(_applied, places, terms, dtype, flag) for flag in (False, True))
     shape = len(basis), len(basis)
     return LinearOperator(shape, matvec=forward, rmatvec=backward, dtype=dtype)
+
+
+def in_numbering(matrix: _Matrix, basis: SectorBasis, chain: Chain) -> _Matrix:
+    """With its rows and columns in the dense order of the lattice's sites, not of the MPS."""
+    if chain._order is None:
+        return matrix
+    states = configurations(basis)
+    rows = np.lexsort(states.T[chain._places][::-1])
+    signs = np.broadcast_to(exchange_signs(list(states.T), chain), len(rows))[rows]
+    move: Any = csr_array((1.0 * signs, rows, np.arange(len(rows) + 1)))
+    move = aslinearoperator(move) if isinstance(matrix, LinearOperator) else move
+    moved: _Matrix = move @ matrix @ move.T
+    return moved
 
 
 def _applied(

@@ -1,6 +1,7 @@
 """The built-in sites."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,14 +10,31 @@ from automps.base.arrays import Array
 from automps.base.errors import AutompsError, suggestion
 from automps.base.typeset import plain
 from automps.spaces.site import MAX_DIMENSION, Site
+from automps.spaces.species import with_species
 from automps.symmetry.charges import Charge
 
-_EXAMPLES = ("spin-1/2", "qubit", "spin-1", "spin-3/2", "fermion", "electron", "boson-3", "qudit-3")
+_EXAMPLES = (
+    "spin-1/2",
+    "qubit",
+    "spin-1",
+    "spin-3/2",
+    "fermion",
+    "electron",
+    "t-J",
+    "boson-3",
+    "qudit-3",
+)
 
 
 @cache
 def named_site(name: str) -> Site:
-    """The site that a name such as `spin-1/2` or `boson-3` stands for."""
+    """The site that a name such as `spin-1/2` or `boson-3` stands for.
+
+    Species follow a colon: `boson-3: a` holds the species a, and `boson-3: a, b` holds both.
+    """
+    kind, colon, species = plain(name).partition(":")
+    if colon:
+        return with_species(named_site(kind), species.replace(",", " ").split())
     folded = plain(name).strip().casefold().replace("½", " 1/2")
     folded = re.sub(r"^([a-z]+)[-_\s]*(?=[0-9])", r"\1-", folded)  # "Spin 1/2", "boson3"
     if folded in ("qubit", "spin-1/2"):
@@ -25,6 +43,8 @@ def named_site(name: str) -> Site:
         return _fermion()
     if folded == "electron":
         return _electron()
+    if re.fullmatch(r"t[-_ ]?j", folded):
+        return _t_j()
     found = re.fullmatch(r"(spin|boson|qudit)-([0-9]{1,9})(/2)?", folded)
     if not found or (found[3] and found[1] != "spin"):
         raise AutompsError(f'unknown kind of site "{name}". {suggestion(name, _EXAMPLES)}')
@@ -105,6 +125,19 @@ def _electron() -> Site:
         },
         parity=[0, 1, 1, 0],
         labels={"empty": 0, "up": 1, "down": 2, "both": 3},
+    )
+
+
+def _t_j() -> Site:
+    """The electron's first three states, and its operators between them."""
+    electron, kept = _electron(), slice(3)
+    return Site(
+        "t-J",
+        3,
+        {name: matrix[kept, kept] for name, matrix in electron.operators.items()},
+        charges={name: replace(q, values=q.values[kept]) for name, q in electron.charges.items()},
+        parity=electron.parity[kept].tolist(),
+        labels={"empty": 0, "up": 1, "down": 2},
     )
 
 

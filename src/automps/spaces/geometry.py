@@ -40,8 +40,8 @@ class Lattice:
 
     def position(self, coordinates: Array) -> Array:
         """[…, (x, y)] of the sites […, (row, column, k)], in any cell."""
-        cells: Array = coordinates[..., :2] @ np.array(self.vectors)
-        return cells + np.array(self.basis)[coordinates[..., 2]]
+        cells = coordinates[..., :2] @ np.array(self.vectors)
+        return np.asarray(cells + np.array(self.basis)[coordinates[..., 2]])
 
     @property
     def reciprocal(self) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from automps.symmetry.charges import Charge
 from automps.symmetry.symmetry import Symmetry
 
 Sites = str | Site | Sequence[str | Site]
-Conserve = str | Iterable[str] | Mapping[str, float] | None
+Conserve = str | Iterable[str] | Mapping[str, Any] | None
 
 MAX_SITES = 1_000_000
 _SZ = Charge([0], unit=0.5)
@@ -40,7 +41,7 @@ class Chain(Layout):
     has_total_spin = False
     """Whether S is conserved. `conserved` then ends with the Sz that it implies."""
 
-    flux: Mapping[str, tuple[float, float]] = {}
+    flux: Mapping[str, tuple[float, float]] = MappingProxyType({})
     """By charge, the phase that one unit of it gains round each direction."""
 
     _order: Indices | None = None
@@ -52,7 +53,6 @@ class Chain(Layout):
         *,
         conserve: Conserve = None,
         periodic: bool = False,
-        order: Order = None,
     ) -> None:
         if not is_integer(length) or not 1 <= length <= MAX_SITES:
             raise AutompsError(
@@ -63,12 +63,10 @@ class Chain(Layout):
         if len(cell) > length:
             raise AutompsError(f"{len(cell)} sites are listed, but the length is only {length}.")
         self.sites: tuple[Site, ...] = (cell * (length // len(cell) + 1))[:length]
-        self.shape: tuple[int, int] = (1, int(length))
-        self.periodic: tuple[bool, bool] = (False, _truth(periodic))
+        Layout.__init__(self, int(length), _truth(periodic))
         self._largest_dimension = max(site.dimension for site in cell)
         self.has_fermions = any(site.parity.any() for site in cell)
         self._conserve(conserve)
-        self._visit(order)
 
     @property
     def order(self) -> Indices:
@@ -81,12 +79,17 @@ class Chain(Layout):
         return np.argsort(self.order)
 
     def _visit(self, order: Order) -> None:
+        """Set the order, while the chain is being made."""
         before, places = self._order, self._places
         self._order = order_of(self, order)
         if before is not None or self._order is not None:
-            self.sites = tuple(self.sites[place] for place in places[self.order].tolist())
-            for derived in "charges", "_multiplets", "_first_alike":
-                vars(self).pop(derived, None)
+            self._hold(tuple(self.sites[place] for place in places[self.order].tolist()))
+
+    def _hold(self, sites: tuple[Site, ...]) -> None:
+        """Set the sites, while the chain is being made."""
+        self.sites = sites
+        for derived in "charges", "_multiplets", "_first_alike":
+            vars(self).pop(derived, None)
 
     def _in_order(self, order: Order = None) -> Self:
         """The same lattice under another MPS: by default, one that follows the numbering."""
@@ -120,7 +123,7 @@ class Chain(Layout):
                 raise AutompsError(f'conserve names "{found}" twice.')
             if charge:
                 self.conserved[found] = charge
-            if isinstance(conserve, Mapping):
+            if isinstance(conserve, Mapping) and conserve[name] is not None:
                 self.sector[found] = conserve[name]
         if self.has_total_spin:
             if not any(_doubled_sz(site).any() for site in kinds):
@@ -230,7 +233,6 @@ class Grid(Chain):
         periodic: bool | Sequence[bool] = False,
         lattice: str | Mapping[str, Any] | Lattice = SQUARE,
         shift: int | Sequence[int] = 0,
-        order: Order = None,
     ) -> None:
         sizes = list(shape) if isinstance(shape, Iterable) else []
         if len(sizes) != 2 or not all(is_integer(size) and size > 0 for size in sizes):
@@ -259,7 +261,6 @@ class Grid(Chain):
                 "a ring periodic = [true, false]."
             )
         self.shift = _shift(self, shift)
-        self._visit(order)
 
 
 def by_direction(chain: Chain, given: Any, what: str) -> tuple[Any, Any]:

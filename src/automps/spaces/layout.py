@@ -28,14 +28,15 @@ class Placed(NamedTuple):
 class Layout:
     """The geometry of a chain or a grid. Everything here is in the lattice's numbering."""
 
-    shape: tuple[int, int]
-    periodic: tuple[bool, bool]
-
     lattice: Lattice = LINE
     """The `name`, `vectors` and `basis` of the lattice."""
 
     shift: tuple[int, int] = (0, 0)
     """For each direction, how many cells along the other a way round it takes."""
+
+    def __init__(self, length: int, periodic: bool = False) -> None:
+        self.shape: tuple[int, int] = (1, length)
+        self.periodic: tuple[bool, bool] = (False, periodic)
 
     @property
     def positions(self) -> Array:
@@ -109,6 +110,11 @@ class Layout:
         return (*map(int, parts), 0)[:3]
 
     def _no_such_site(self, name: Sequence[int]) -> AutompsError:
+        if self.lattice == LINE and name[0]:
+            return AutompsError(
+                f"{list(name[:2])} gives a site two numbers, but a chain has one row. Give the "
+                "sites a `shape`, or number them by row × columns + column."
+            )
         last = [self.shape[0] - 1, self.shape[1] - 1, len(self.lattice.basis) - 1]
         shown = 3 if last[2] or name[2] else 2
         return AutompsError(
@@ -141,19 +147,33 @@ class Layout:
         """Every copy of some links, by their first site. `what` names them in a refusal."""
         parts = [self._placed(np.array([[0, 0, a], [*offset, b]])) for a, b, offset in links]
         bonds = Placed(*map(np.concatenate, zip(*parts, strict=True)))
-        if not len(bonds.sites):
-            size = self.shape[1] if self.lattice == LINE else "{} × {}".format(*self.shape)
-            raise AutompsError(f"{what} has no bond on these {size} cells. Use more cells.")
-        if (closed := bonds.sites[:, 0] == bonds.sites[:, 1]).any():
-            way = ", round a periodic direction. Use more cells" if bonds.windings.any() else ""
-            raise AutompsError(
-                f"{what} would join site {bonds.sites[closed][0, 0]} to itself{way}."
-            )
+        self._require_proper(bonds, what)
         order = np.argsort(bonds.sites[:, 0], kind="stable")
         return Placed(*(array[order] for array in bonds))
 
+    def _require_proper(self, placed: Placed, what: str) -> None:
+        """Refuse what fits nowhere, or meets itself."""
+        if not len(placed.sites):
+            cells = "{} × {} cells".format(*self.shape)
+            size = f"{self.shape[1]} sites" if self.lattice == LINE else cells
+            raise AutompsError(f"{what} fits nowhere on {size}.")
+        rising = np.sort(placed.sites, axis=1)
+        if len(twice := rising[:, 1:][np.diff(rising) == 0]):
+            is_wrapped = len(np.unique(placed.coordinates[0], axis=0)) == rising.shape[1]
+            way = ", round a periodic direction. Make that one longer" * is_wrapped
+            raise AutompsError(f"{what} would join site {twice[0]} to itself{way}.")
+
     def _shell(self, number: int) -> Placed:
         return self._bonds(self.lattice.shell(number), f"shell {number}")
+
+    def _shortest(self, steps: Array) -> Array:
+        """Each step [pair, (x, y)], taken the shortest way round."""
+        if not any(self.periodic):
+            return steps
+        images, _ = self._images(steps)
+        squares = np.einsum("ipk,ipk->ip", images, images)
+        first = (squares <= squares.min(axis=0) * (1 + 1e-9)).argmax(axis=0)
+        return np.asarray(images[first, np.arange(len(steps))])
 
     def _images(self, steps: Array) -> tuple[Array, Indices]:
         """Steps [pair, (x, y)] moved by whole periods, the shortest among them, and the windings.

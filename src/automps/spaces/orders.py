@@ -10,7 +10,8 @@ from automps.spaces.layout import Layout, SiteName
 
 Order = str | Iterable[SiteName] | None
 
-_NAMES = ("rows", "columns", "snake", "folded", "auto")
+NAMED_ORDERS = ("rows", "columns", "snake", "folded")
+_NAMES = (*NAMED_ORDERS, "auto")
 
 
 def order_of(layout: Layout, given: Order) -> Indices | None:
@@ -19,7 +20,7 @@ def order_of(layout: Layout, given: Order) -> Indices | None:
         return None
     count = len(layout._coordinates)
     if isinstance(given, str):
-        order = _named(layout, given)
+        order = named_order(layout, given)
     elif isinstance(given, Iterable):
         with located("order"):
             order = np.array([layout.index(site) for site in given], np.int64)
@@ -35,7 +36,7 @@ def order_of(layout: Layout, given: Order) -> Indices | None:
     return None if (order == np.arange(count)).all() else frozen(order)
 
 
-def _named(layout: Layout, name: str) -> Indices:
+def named_order(layout: Layout, name: str) -> Indices:
     sites = np.arange(len(layout._coordinates)).reshape(*layout.shape, -1)
     match match_name(name, _NAMES):
         case "rows":

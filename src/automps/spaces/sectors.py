@@ -34,7 +34,7 @@ def multiplet_charge(chain: Chain, sector: Mapping[str, float] | None) -> tuple[
     total = _totals(reduced, given)
     require_states(reduced, total, 1)
     spin = int(total[-1])
-    sz = _integer("Sz", chain.conserved["Sz"], given.get("Sz", spin / 2))
+    sz = whole_charge("Sz", chain.conserved["Sz"], given.get("Sz", spin / 2))
     if abs(sz) > spin or (spin - sz) % 2:
         raise AutompsError(
             f"a multiplet of S = {spin / 2:g} has no member Sz = {sz / 2:g}: Sz runs from "
@@ -61,7 +61,7 @@ def _totals(chain: Chain, given: Mapping[str, float]) -> Indices:
             f"the sector gives no value to the conserved {' and '.join(missing)}. "
             f'Give one, as in sector={{"{missing[0]}": …}} or conserve = {{ {missing[0]} = … }}.'
         )
-    totals = [_integer(name, charge, given[name]) for name, charge in chain.conserved.items()]
+    totals = [whole_charge(name, charge, given[name]) for name, charge in chain.conserved.items()]
     return chain._symmetry.wrapped(np.array(totals, np.int64))
 
 
@@ -91,7 +91,8 @@ def sector_mismatch(chain: Chain, held: Indices, wanted: Indices) -> str:
     return text
 
 
-def _integer(name: str, charge: Charge, value: object) -> int:
+def whole_charge(name: str, charge: Charge, value: object) -> int:
+    """A total as users write it, in the integers of the tensors."""
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e15:
         raise AutompsError(f"the sector's {name} must be a finite number, not {value!r}.")
     number = float(value)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.base.arrays import Array, Indices, finite_numbers, frozen, is_integer
+from automps.base.arrays import Array, Indices, finite_numbers, frozen, is_integer, real_if_exact
 from automps.base.errors import AutompsError, match_name, suggestion
 from automps.symmetry.charges import Charge
 
 MAX_DIMENSION = 1024
 _NAME = re.compile(r"[^\W\d]\w*")
+_TWIST = re.compile(r"exp\((-?[0-9.]+(?:e[-+][0-9]+)?)j (\w+)\)")
 _Value = TypeVar("_Value")
 
 
@@ -156,11 +158,21 @@ class Site:
             matrix = np.zeros((self.dimension, self.dimension))
             matrix[self.basis_state(element[1].strip()), self.basis_state(element[2].strip())] = 1
             return matrix
+        if twist := _TWIST.fullmatch(name):
+            return self._twist(twist[2], float(twist[1]))
         if found := match_name(name, self.operators):
             return self.operators[found]
         raise AutompsError(
             f'a {self.name} site has no operator "{name}". {suggestion(name, self.operators)}'
         )
+
+    def _twist(self, name: str, angle: float) -> Array:
+        """exp(i × angle × charge), up to a phase that keeps it real where it can be."""
+        charge = self.charges.get(name, Charge([0] * self.dimension))
+        quarters = 2 * angle * charge.unit / np.pi * np.subtract(charge.values, charge.values[0])
+        phases = np.exp(0.5j * np.pi * quarters)
+        on_an_axis = abs(quarters - quarters.round()) < 1e-14
+        return np.diag(real_if_exact(np.where(on_an_axis, phases.round(), phases)))
 
     def is_odd(self, matrix: Array) -> bool:
         """Whether an operator on this site changes the fermion parity.
@@ -174,6 +186,18 @@ class Site:
 
     def __repr__(self) -> str:
         return f"Site({self.name!r}, {self.dimension})"
+
+
+def with_charge(site: Site, name: str, charge: Charge) -> Site:
+    """A copy that shares the operators, since each position may need one."""
+    charged = copy(site)
+    charged.charges = site.charges | _named({name: charge}, "charges")
+    return charged
+
+
+def twist_name(charge: str, angle: float) -> str:
+    """What `Site.operator` takes for the phase that a flux gives to a charge."""
+    return f"exp({angle!r}j {charge})"
 
 
 def acts_as(site: Site, standard: Site, names: Iterable[str]) -> bool:

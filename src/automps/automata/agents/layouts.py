@@ -10,7 +10,7 @@ from automps.automata.language.spelling import require_comparable
 from automps.automata.letter import Letter
 from automps.base.errors import AutompsError, located
 from automps.base.typeset import plain
-from automps.spaces.lattice import Chain, Grid
+from automps.spaces.lattice import Chain, Grid, require_rectangular
 
 Periodic = bool | Sequence[bool]
 Rows = str | Sequence[str | Sequence[str]]
@@ -18,6 +18,7 @@ Rows = str | Sequence[str | Sequence[str]]
 
 def tiling_on(agent: Agent, grid: Chain) -> Tiling:
     """The rules whose letters exist at each site."""
+    require_rectangular(grid, "an agent")
     kinds = list(dict.fromkeys(grid.sites))
     exists = cache(Letter.exists_on)
     for rule in agent.rules:

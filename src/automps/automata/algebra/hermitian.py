@@ -59,7 +59,7 @@ class _Probe:
         products = {edge.weight.formulas: 0 for edge in edges}
         products = {formulas: number for number, formulas in enumerate(products)}
         self._product = np.array([products[edge.weight.formulas] for edge in edges])
-        places = positions(chain.shape)
+        places = {name: at[chain.order] for name, at in positions(chain).items()}
         weights = np.ones((len(products), len(chain)), complex)
         for formulas, number in products.items():
             for formula in formulas:

@@ -26,7 +26,7 @@ class _Reader:
 
     def __init__(self, automaton: Automaton, length: int) -> None:
         self._automaton = automaton = opened(automaton)
-        self._positions = positions((1, length))
+        self._positions = positions(length)
         self._keys = {letter: letter.key for letter in automaton.alphabet}
         before = neighbours((e for e in automaton.edges if e.weight.number), backward=True)
 

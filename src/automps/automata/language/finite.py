@@ -1,10 +1,11 @@
 """Listing the words of a pattern without loops."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 from automps.automata.algebra.rational import opened, with_one_start
 from automps.automata.algebra.trim import trim
-from automps.automata.automaton import Automaton, Edge
+from automps.automata.automaton import Automaton, Edge, Weight
 from automps.automata.language.parameters import Parameters
 from automps.automata.language.parser import parse_pattern
 from automps.automata.language.provisos import on_sites
@@ -38,19 +39,30 @@ def finite_walks(automaton: Automaton, way_out: str) -> Iterator[tuple[list[Edge
 def pair_terms(
     text: str, chain: Chain, parameters: Parameters = None
 ) -> list[tuple[complex, Letter, Letter]]:
-    """The words of a two-letter pattern, as (weight, letter on site i, letter on site j > i)."""
+    """The words of a two-letter pattern, as (weight, letter on site i, letter on site j)."""
+    return [(weight, a, b) for weight, (a, b) in cluster_terms(text, 2, chain, parameters)]
+
+
+def cluster_terms(
+    text: str, size: int, chain: Chain, parameters: Parameters = None
+) -> list[tuple[complex, tuple[Letter, ...]]]:
+    """The weighted words of a pattern that has a letter for each of `size` sites."""
     phrase = parse_pattern(text, parameters, ("i", "j", "r"))
+    noun = "pair" if size == 2 else "cluster"
     wrong = phrase.mark.error(
-        "each term of a pair must have exactly two operators, side by side.",
-        'Write them as in "Sx Sx + Sy Sy": the first stands on site i and the second on site j.',
+        f"each term of a {noun} must have exactly {'two' if size == 2 else size} operators, side "
+        "by side.",
+        'Write them as in "Sx Sx + Sy Sy": the first stands on site i and the second on site j.'
+        if size == 2
+        else "Give one for each offset, and I where a site has none.",
     )
     if phrase.kets or phrase.can_be_empty or phrase.has_rows:
         raise wrong
     terms = []
-    for walk, number in finite_walks(on_sites(phrase.automaton, chain), "A pair has two letters."):
-        if len(walk) != 2:
+    for walk, number in finite_walks(on_sites(phrase.automaton, chain), f"A {noun} has none."):
+        if len(walk) != size:
             raise wrong
-        weight = walk[0].weight.times(walk[1].weight).scaled(number)
+        weight = reduce(Weight.times, (edge.weight for edge in walk)).scaled(number)
         for formula in weight.formulas:
             if "site" in formula.variables:
                 raise phrase.mark.error(
@@ -59,8 +71,8 @@ def pair_terms(
                     "Use a different name on each kind of site.",
                 )
             raise formula.mark.error(
-                "the operators of a pair cannot have a weight by position.",
+                f"the operators of a {noun} cannot have a weight by position.",
                 "Move it into the coupling.",
             )
-        terms.append((weight.number, walk[0].letter, walk[1].letter))
+        terms.append((weight.number, tuple(edge.letter for edge in walk)))
     return terms

@@ -57,11 +57,13 @@ def heavy_term(graph: Graph, chain: Chain) -> Term:
         graph, graph.source[order], graph.target[order], graph.op[order], graph.value[order], bias
     )
     word.reverse()
+    places = chain._places.tolist()
+    word = [word[place] for place in places]
     sites = tuple(site for site, op in enumerate(word) if not basis.is_identity[op])
     if basis.is_state:
         names = [f"|{basis.bra[basis.first[op]]}>" for op in word[: 3 * _SHOWN]]
     else:
-        names = [f"{_name(basis, word[k], chain.sites[k])}[{k}]" for k in sites[:_SHOWN]]
+        names = [f"{_name(basis, word[k], chain.sites[places[k]])}[{k}]" for k in sites[:_SHOWN]]
     return Term((" ".join(names) or "I") + " …" * (len(sites) > len(names)), sites)
 
 

@@ -15,6 +15,7 @@ from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.edge_list import EdgeList, diagram_sum
 from automps.diagrams.reduction._sweep import ROUNDING, independent_rows
+from automps.diagrams.sources.clusters import sites_with
 from automps.spaces.lattice import Chain
 
 MAX_SITES = 20_000
@@ -31,22 +32,6 @@ class Coupling(NamedTuple):
     noise: float = 0.0
 
 
-def distances(chain: Chain, i: Indices, j: Indices) -> Array:
-    """The shortest way round where the chain is periodic, and Euclidean on a grid."""
-    steps = []
-    for size, wraps, a, b in zip(
-        chain.shape,
-        chain.periodic,
-        divmod(i, chain.shape[1]),
-        divmod(j, chain.shape[1]),
-        strict=True,
-    ):
-        step = np.abs(a - b)
-        steps.append(np.minimum(step, size - step) if wraps else step)
-    lengths: Array = np.hypot(*steps)
-    return lengths
-
-
 def pairs_diagram(words: Sequence[Word], coupling: Coupling, chain: Chain) -> Diagram:
     """Σ coupling(i, j) × weight × first letter on i × second on j > i.
 
@@ -59,18 +44,13 @@ def pairs_diagram(words: Sequence[Word], coupling: Coupling, chain: Chain) -> Di
         )
     by_sites: dict[tuple[bytes, bytes], list[Word]] = {}
     for word in words:
-        fits = _sites_with(word[1], chain).tobytes(), _sites_with(word[2], chain).tobytes()
+        fits = sites_with(word[1], chain).tobytes(), sites_with(word[2], chain).tobytes()
         by_sites.setdefault(fits, []).append(word)
     diagrams = []
     for (left, right), alike in by_sites.items():
         skeleton = _skeleton(coupling, np.frombuffer(left, bool), np.frombuffer(right, bool))
         diagrams.append(_with_letters(skeleton, alike, chain))
     return diagram_sum([(1, diagram) for diagram in diagrams])
-
-
-def _sites_with(letter: Letter, chain: Chain) -> Array:
-    kinds, kind = np.unique(chain._first_alike, return_inverse=True)
-    return np.array([letter.exists_on(chain.sites[site]) for site in kinds])[kind]
 
 
 _PASS, _OPEN, _CLOSE = range(3)

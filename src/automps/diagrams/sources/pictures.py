@@ -11,6 +11,8 @@ from automps.base.arrays import Array, real_if_exact
 from automps.diagrams.sources.site_weights import SiteWeights
 from automps.spaces.lattice import Chain
 
+ONLY_FINITE = "Only finite pictures fit here: write A{0,3} for A*."
+
 
 class Picture(NamedTuple):
     """One term of a local sum on a grid.
@@ -26,21 +28,18 @@ class Picture(NamedTuple):
 
 def pictures(automaton: Automaton, grid: Chain) -> list[Picture]:
     """The distinct pictures that fit somewhere, of an automaton that is already on these sites."""
-    walks = list(finite_walks(automaton, "Only finite pictures fit here: write A{0,3} for A*."))
+    walks = list(finite_walks(automaton, ONLY_FINITE))
     edges = {edge: n for n, edge in enumerate(dict.fromkeys(e for walk, _ in walks for e in walk))}
-    on_sites = SiteWeights(list(edges), grid.shape, grid.sites)
+    on_sites = SiteWeights(list(edges), grid)
     numbering = np.arange(len(grid)).reshape(grid.shape)
     found: dict[tuple[tuple[int, int, Letter], ...], Array] = {}
     for walk, number in walks:
         cells = cells_of(walk)
         sites = [np.roll(numbering, (-row, -column), axis=(0, 1)) for row, column, _ in cells]
-        factors = [on_sites.over_sites(edges[e])[at] for e, at in zip(walk, sites, strict=True)]
-        placed = fits(shape_of(cells), grid) & np.all(factors, axis=0)
-        weights = np.where(placed, number, 0)
-        for edge, at, factor in zip(walk, sites, factors, strict=True):
-            for site in at[placed & ~np.isfinite(factor)]:
-                on_sites.refuse(int(site), edge)
-            weights = weights * np.where(placed, factor, 0)
+        starts = fits(shape_of(cells), grid)
+        values = on_sites.along([edges[edge] for edge in walk], np.array(sites)[:, starts])
+        weights = np.zeros(grid.shape, complex)
+        weights[starts] = number * values
         found[tuple(cells)] = found.get(tuple(cells), 0) + weights
     return [
         Picture(cells, shape_of(list(cells)), real_if_exact(weights))

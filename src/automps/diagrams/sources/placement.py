@@ -71,7 +71,7 @@ Move = tuple[Node, int, complex]
 
 def place(automaton: Automaton, chain: Chain) -> Diagram:
     """The sum over all placements that fit, of an automaton that is already on these sites."""
-    return unroll_machine(_Placer(automaton, chain), chain.shape, chain.sites)
+    return unroll_machine(_Placer(automaton, chain), chain)
 
 
 class _Placer:

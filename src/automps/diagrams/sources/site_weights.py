@@ -8,26 +8,24 @@ from automps.automata.automaton import Edge
 from automps.automata.formula import positions
 from automps.automata.mark import error_at
 from automps.base.arrays import Array, Indices, real_if_exact
-from automps.spaces.site import Site
+from automps.spaces.lattice import Chain
 
 
 class SiteWeights:
     """Sites with the same `support` allow the same edges; with the same `style`, weigh them alike.
 
-    Without `sites`, every letter exists everywhere.
+    Given a length in place of a chain, every letter exists everywhere.
     """
 
-    def __init__(
-        self, edges: Sequence[Edge], shape: tuple[int, int], sites: Sequence[Site] | None
-    ) -> None:
+    def __init__(self, edges: Sequence[Edge], chain: Chain | int) -> None:
         self.edges = edges
         letters = {letter: n for n, letter in enumerate(dict.fromkeys(e.letter for e in edges))}
         self.alphabet = tuple(letters)
         self.letter = np.array([letters[edge.letter] for edge in edges], np.int64)
         self._number = real_if_exact(np.array([edge.weight.number for edge in edges]))
 
-        self._positions = positions(shape)
-        length = shape[0] * shape[1]
+        self._positions = positions(chain)
+        sites, length = (chain.sites, len(chain)) if isinstance(chain, Chain) else ((), chain)
         products = dict.fromkeys(edge.weight.formulas for edge in edges)
         numbered = {formulas: n for n, formulas in enumerate(products)}
         self._product = np.array([numbered[edge.weight.formulas] for edge in edges], np.int64)
@@ -36,7 +34,7 @@ class SiteWeights:
         rows = [_product([values[formula] for formula in product], length) for product in products]
         self._values = real_if_exact(np.reshape(rows, (len(rows), length)).T)  # [site, product]
 
-        kinds = {site: n for n, site in enumerate(dict.fromkeys(sites or ()))}
+        kinds = {site: n for n, site in enumerate(dict.fromkeys(sites))}
         self._kind = np.array([kinds[site] for site in sites] if sites else [0] * length, np.int64)
         exists = [[letter.exists_on(site) for letter in letters] for site in kinds]
         self._exists = np.array(exists or [[True] * len(letters)], bool)  # [kind, letter]
@@ -69,6 +67,16 @@ class SiteWeights:
         exists = self._exists[self._kind, self.letter[edge]]
         with np.errstate(all="ignore"):
             return np.where(exists, self._number[edge] * self._values[:, self._product[edge]], 0)
+
+    def along(self, walk: Sequence[int], sites: Indices) -> Array:
+        """The product of some edges' weights for each copy of them, on `sites`: [edge, copy]."""
+        factors = np.array(
+            [self.over_sites(edge)[at] for edge, at in zip(walk, sites, strict=True)]
+        )
+        factors = np.where(factors.all(axis=0), factors, 0)
+        for step, copy in np.argwhere(~np.isfinite(factors))[:1]:
+            self.refuse(int(sites[step, copy]), self.edges[walk[step]])
+        return np.asarray(factors.prod(axis=0))
 
     def refuse(self, site: int, edge: Edge) -> None:
         for formula in edge.weight.formulas:

@@ -4,16 +4,19 @@ A term leaves the first tree at its middle. So four-fermion terms need only the 
 pairs of factors, and the diagram is no larger than the list plus the MPO.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from automps.automata.algebra.grading import parity_on
 from automps.automata.letter import IDENTITY, Factor, Letter
 from automps.base.arrays import Array, Indices, distinct, offsets, places_within, ranges
-from automps.base.errors import AutompsError, located, match_name
+from automps.base.errors import AutompsError, located, match_name, warn
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.edge_list import EdgeList
+from automps.diagrams.sources.clusters import twisted
+from automps.diagrams.sources.products import Products
 from automps.diagrams.sources.term_list import TermList
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
@@ -47,8 +50,28 @@ class _Tree(NamedTuple):
 
 
 def terms_diagram(terms: TermList, chain: Chain) -> Diagram:
+    return products_diagram(term_products(terms, chain._in_order()), chain)
+
+
+def term_products(terms: TermList, chain: Chain) -> Products:
+    """The terms, once their names and sites are checked against a chain in plain order."""
     _require_no_rivals(terms, chain)
-    words, alphabet = _words(terms, chain)
+    terms, windings = terms.on(chain)
+    term = terms.term
+    _require_few(terms, term[_odd_factors(terms, chain)], MAX_FERMION_FACTORS, "fermion operators")
+    alphabet = [IDENTITY if name == "I" else Letter((Factor(name),)) for name in terms.names]
+    _require_uncrowded(terms, np.array([name != "I" for name in terms.names], bool), len(chain))
+    letter = terms.name
+    if chain.flux:
+        _warn_of_missed_flux(terms, windings, chain)
+        ways, letter = np.unique(np.column_stack([letter, windings]), axis=0, return_inverse=True)
+        alphabet = [twisted(alphabet[name], rounds, chain) for name, *rounds in ways.tolist()]
+    return Products(tuple(alphabet), terms.weight, terms.count, letter.ravel(), terms.site)
+
+
+def products_diagram(products: Products, chain: Chain) -> Diagram:
+    """Along the chain's MPS, whatever order that takes."""
+    words, alphabet = _words(replace(products, site=chain._places[products.site]), chain)
     length = len(chain)
     first = offsets(words.count)[:-1]
     site, letter = np.append(words.site, 0), np.append(words.letter, 0)
@@ -129,35 +152,71 @@ def _tree(
     return _Tree(parent, branch_site, branch_letter, until, leaf)
 
 
-def _words(terms: TermList, chain: Chain) -> tuple[_Words, list[Letter]]:
+def _words(terms: Products, chain: Chain) -> tuple[_Words, list[Letter]]:
     """Sort each term's factors by site, minding fermion signs, and join those on one site."""
-    odd = _odd_factors(terms, chain)
-    term = terms.term
-    _require_few(terms, term[odd], MAX_FERMION_FACTORS, "fermion operators")
+    odd, term, size = _odd_letters(terms, chain), terms.term, len(terms.alphabet)
     weight = terms.weight * _sorting_signs(term[odd], terms.site[odd], len(terms.count))
-    acting = np.array([name != "I" for name in terms.names], bool)[terms.name]
+    acting = np.array([letter != IDENTITY for letter in terms.alphabet], bool)[terms.letter]
     acting &= weight[term] != 0
     key = (term * len(chain) + terms.site)[acting]
     order = np.argsort(key, kind="stable")
-    key, name = key[order], terms.name[acting][order]
+    key, name = key[order], terms.letter[acting][order]
     starts = np.flatnonzero(np.diff(key, prepend=-1))
     factors = np.diff(starts, append=len(key))
-    if factors.max(initial=0) > MAX_FACTORS_ON_A_SITE:
-        crowded = key[key == key[starts[factors.argmax()]]] // len(chain)
-        _require_few(terms, crowded, MAX_FACTORS_ON_A_SITE, "operators on one site")
 
     alphabet, letter = [IDENTITY], np.zeros(len(starts), np.int64)
     growing, level = np.arange(len(starts)), 0
     while len(growing):
-        keys, grown = distinct(letter[growing] * len(terms.names) + name[starts[growing] + level])
+        keys, grown = distinct(letter[growing] * size + name[starts[growing] + level])
         letter[growing] = len(alphabet) + grown
-        for stem, last in zip(*np.divmod(keys, len(terms.names)), strict=True):
-            alphabet.append(Letter((*alphabet[stem].factors, Factor(terms.names[last]))))
+        for stem, last in zip(*np.divmod(keys, size), strict=True):
+            alphabet.append(alphabet[stem] @ terms.alphabet[last])
         level += 1
         growing = growing[factors[growing] > level]
     owner, site = np.divmod(key[starts], len(chain))
     count = np.bincount(owner, minlength=len(weight))
     return _Words(weight[weight != 0], count[weight != 0], site, letter), alphabet
+
+
+def _odd_letters(terms: Products, chain: Chain) -> Array:
+    if not chain.has_fermions:
+        return np.zeros(len(terms.site), bool)
+    size = max(len(terms.alphabet), 1)
+    keys, use = distinct(chain._first_alike[terms.site] * size + terms.letter)
+    odd = [parity_on(terms.alphabet[key % size], chain.sites[key // size]) == 1 for key in keys]
+    return np.array(odd, bool)[use]
+
+
+def _require_uncrowded(terms: TermList, acts: Array, length: int) -> None:
+    if terms.count.max(initial=0) > MAX_FACTORS_ON_A_SITE:
+        keys, use = distinct((terms.term * length + terms.site)[acts[terms.name]])
+        crowded = keys[use[use == np.bincount(use, minlength=1).argmax()]] // length
+        _require_few(terms, crowded, MAX_FACTORS_ON_A_SITE, "operators on one site")
+
+
+def _warn_of_missed_flux(terms: TermList, windings: Indices, chain: Chain) -> None:
+    """Of a charged operator that is nearer to the one before it by another way round."""
+    term, cells = terms.term, chain._coordinates[terms.site]
+    cells[:, :2] += windings @ chain._periods
+    steps = np.diff(chain.lattice.position(cells), axis=0)
+    later = 1 + np.flatnonzero(term[1:] == term[:-1])
+    images, rounds = chain._images(steps[later - 1])
+    lengths = np.linalg.norm(images, axis=2)
+    is_far = lengths.min(axis=0) < np.linalg.norm(steps[later - 1], axis=1) - 1e-9
+    nearest = rounds[lengths.argmin(axis=0), np.arange(len(later))]
+    for factor, way in zip(later[is_far], nearest[is_far], strict=True):
+        letter, site = Letter((Factor(terms.names[terms.name[factor]]),)), terms.site[factor]
+        here, there = (
+            one.matrix(chain.sites[site]) for one in (letter, twisted(letter, way, chain))
+        )
+        if not np.allclose(here, there):
+            name = (cells[factor] + [*way @ chain._periods, 0]).tolist()
+            name = name if chain.lattice.basis[1:] else name[:2]
+            warn(
+                f"{terms.place(term[factor])}: this term does not cross the seam, so the flux "
+                f"gives it no phase. To go the short way round, name site {site} as {name}."
+            )
+            return
 
 
 def _require_no_rivals(terms: TermList, chain: Chain) -> None:

@@ -15,7 +15,7 @@ from automps.base.arrays import Array, Indices, frozen, offsets, ranges
 from automps.base.errors import AutompsError
 from automps.diagrams.diagram import Closure, Diagram, Layer
 from automps.diagrams.sources.site_weights import SiteWeights
-from automps.spaces.site import Site
+from automps.spaces.lattice import Chain
 
 MAX_MOVES = 20_000_000
 
@@ -56,10 +56,10 @@ class _Step(NamedTuple):
 class _Runner:
     """An automaton as a machine: its nodes are the states."""
 
-    def __init__(self, automaton: Automaton, length: int) -> None:
+    def __init__(self, automaton: Automaton, chain: Chain | int) -> None:
         self.edges: Sequence[Edge] = [edge for leaving in automaton.leaving for edge in leaving]
         self.closure: Closure = automaton.closure
-        self.stages: Sequence[int] = [0] * length
+        self.stages: Sequence[int] = [0] * (len(chain) if isinstance(chain, Chain) else chain)
         self._target = np.array([edge.target for edge in self.edges], np.int64)
         self._count = np.array([len(leaving) for leaving in automaton.leaving], np.int64)
         self._first = offsets(self._count)
@@ -78,19 +78,17 @@ class _Runner:
         return self._final[nodes]
 
 
-def unroll(automaton: Automaton, shape: tuple[int, int], sites: Sequence[Site] | None) -> Diagram:
+def unroll(automaton: Automaton, chain: Chain | int) -> Diagram:
     """The automaton's words along the sites, on only the nodes that they use."""
-    return unroll_machine(_Runner(trim(automaton), shape[0] * shape[1]), shape, sites)
+    return unroll_machine(_Runner(trim(automaton), chain), chain)
 
 
-def unroll_whole(
-    automaton: Automaton, shape: tuple[int, int], sites: Sequence[Site] | None
-) -> Diagram:
+def unroll_whole(automaton: Automaton, chain: Chain | int) -> Diagram:
     """The same words with every state, by name, at every cut: the diagram before trimming."""
-    runner = _Runner(automaton, shape[0] * shape[1])
-    weights = SiteWeights(runner.edges, shape, sites)
+    runner = _Runner(automaton, chain)
+    weights = SiteWeights(runner.edges, chain)
     if weights.some_letter_is_missing or any(edge.weight.formulas for edge in runner.edges):
-        unroll(automaton, shape, sites)  # refuses a weight that is needed and has no value
+        unroll(automaton, chain)  # refuses a weight that is needed and has no value
     states = np.arange(len(automaton.states))
     moves = runner.moves(0, states)
     steps: dict[tuple[int, int], _Step] = {}
@@ -105,10 +103,8 @@ def unroll_whole(
     return _assembled(runner, [steps[key] for key in keys], weights, names)
 
 
-def unroll_machine(
-    machine: Machine, shape: tuple[int, int], sites: Sequence[Site] | None
-) -> Diagram:
-    weights = SiteWeights(machine.edges, shape, sites)
+def unroll_machine(machine: Machine, chain: Chain | int) -> Diagram:
+    weights = SiteWeights(machine.edges, chain)
     steps = _backward(machine, _forward(machine, weights, any_letter=False))
     if weights.some_letter_is_missing:
         ideal = _backward(machine, _forward(machine, weights, any_letter=True))

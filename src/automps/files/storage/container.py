@@ -13,7 +13,7 @@ from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.files.atomic import replacing
 
-FORMAT, VERSION = "automps", 2
+FORMAT, VERSION = "automps", 3
 Tree = dict[str, Any]
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

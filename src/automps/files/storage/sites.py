@@ -8,6 +8,7 @@ from automps.base.arrays import Indices
 from automps.base.errors import AutompsError
 from automps.files.storage.container import Tree
 from automps.files.storage.records import from_records, to_records
+from automps.spaces.geometry import LINE, SQUARE, Lattice
 from automps.spaces.lattice import Chain, Grid
 from automps.spaces.site import Site
 from automps.symmetry.charges import Charge
@@ -23,10 +24,13 @@ def chain_tree(chain: Chain) -> Tree:
         "sector": chain.sector,
         "orbitals": chain.orbitals,
     }
+    geometry = _geometry(chain)
     return {
         **({"version": 2} if chain.has_total_spin else {}),
+        **({"version": 3, "geometry": to_records(geometry)} if geometry else {}),
+        **({} if chain._order is None else {"version": 3, "order": chain._order}),
         "layout": to_records(layout),
-        "kind_of_site": np.array([kinds[site] for site in chain.sites]),
+        "kind_of_site": np.array([kinds[site] for site in chain._in_order().sites]),
         "kinds": {str(number): _site_tree(site) for site, number in kinds.items()},
     }
 
@@ -36,13 +40,33 @@ def chain_from(tree: Tree) -> Chain:
     kinds = {int(number): _site_from(site) for number, site in tree["kinds"].items()}
     sites = [kinds[number] for number in tree["kind_of_site"].tolist()]
     conserve, periodic = layout["conserve"], layout["periodic"]
+    geometry = from_records(tree["geometry"]) if "geometry" in tree else {}
     chain: Chain
     if layout["grid"]:
-        chain = Grid(sites, layout["shape"], conserve=conserve, periodic=periodic)
+        lattice = Lattice(**geometry["lattice"]) if "lattice" in geometry else SQUARE
+        shift = geometry.get("shift", 0)
+        chain = Grid(
+            sites,
+            layout["shape"],
+            conserve=conserve,
+            periodic=periodic,
+            lattice=lattice,
+            shift=shift,
+        )
     else:
         chain = Chain(sites, len(sites), conserve=conserve, periodic=periodic[1])
     chain.sector, chain.orbitals = layout["sector"], layout["orbitals"]
+    if "flux" in geometry:
+        chain.flux = geometry["flux"]
+    chain._visit(tree.get("order"))
     return chain
+
+
+def _geometry(chain: Chain) -> dict[str, object]:
+    """What earlier versions would overlook, so that they must refuse the file."""
+    lattice = None if chain.lattice in (LINE, SQUARE) else asdict(chain.lattice)
+    parts = {"lattice": lattice, "shift": any(chain.shift) and chain.shift, "flux": chain.flux}
+    return {name: part for name, part in parts.items() if part}
 
 
 def require_within(indices: Indices, size: int, what: str) -> None:
