@@ -5,6 +5,7 @@ from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton
 from automps.api.automaton import pattern as pattern
 from automps.api.casci import CASCISolver as CASCISolver
+from automps.api.clusters import clusters as clusters
 from automps.api.diagram import Diagram as Diagram
 from automps.api.dmrg import dmrg as dmrg
 from automps.api.dmrg import sweeps as sweeps

@@ -37,10 +37,12 @@ from automps.mps.canonical import canonical, truncated
 from automps.mps.construction import state_from_tensors
 from automps.mps.dense import dense_vector, state_from_dense
 from automps.mps.random import random_state
+from automps.mps.reordering import reordered, require_plain_order
 from automps.mps.spin_state import projected
 from automps.mps.vectorized import elements_of_state
 from automps.spaces.lattice import Chain, require_same
 from automps.spaces.multiplets import multiplet_chain
+from automps.spaces.orders import Order
 from automps.spaces.sectors import multiplet_charge, sector_charge, shown_sector
 
 
@@ -80,7 +82,8 @@ class MPS(MatrixProduct[mps.MPS]):
         """
         arguments.require_chain(chain)
         vectors = arguments.site_vectors(chain, states)
-        return cls._wrap(state_from_tensors(chain, [vector[None, :, None] for vector in vectors]))
+        state = state_from_tensors(chain._in_order(), [vector[None, :, None] for vector in vectors])
+        return cls._wrap(reordered(state, chain))
 
     @classmethod
     def random(
@@ -169,6 +172,7 @@ class MPS(MatrixProduct[mps.MPS]):
         chain
             A chain with matching sites. By default TeNPy's sites and charges make one.
         """
+        require_plain_order(chain, "TeNPy")
         return cls._wrap(tenpy_in.state(state, chain))
 
     @classmethod
@@ -214,10 +218,12 @@ class MPS(MatrixProduct[mps.MPS]):
                 "TeNPy has no state that is closed by a trace. `canonical()` gives the equal open "
                 "state, whose bond is up to the square of this one's."
             )
+        require_plain_order(self.chain, "TeNPy")
         return tenpy_out.state(self._unit, self.log_norm(), sites)
 
     def diagram(self) -> Diagram:
         """A node for each bond index, and an edge for each non-zero element."""
+        require_plain_order(self.chain, "a diagram")
         factors = spread(self._core.log_scale, len(self.chain))
         sites = elements_of_state(self._core)
         return Diagram(state_diagram(sites, factors, self._core.closure))
@@ -277,6 +283,22 @@ class MPS(MatrixProduct[mps.MPS]):
             return self._holding(self._canonical), 0.0
         result = truncated(self._canonical, bond, tolerance)
         return self._holding(canonical(result.state)), result.error
+
+    def reordered(self, order: Order = None) -> MPS:
+        """The same state, exactly, under an MPS that visits the sites in another order.
+
+        Parameters
+        ----------
+        order
+            As a chain takes it. By default the sites' own numbering.
+
+        Examples
+        --------
+        >>> state = am.pattern("|0> |0> |0> + |1> |0> |1>").mps(am.Chain("qubit", 3))
+        >>> state.bonds, state.reordered([1, 0, 2]).bonds
+        ([2, 2], [1, 2])
+        """
+        return MPS._wrap(reordered(self._core, self.chain._in_order(order)))
 
     def multiplet(self, S: float | None = None) -> am.Multiplet:
         """The part of this state with one total spin, in reduced form. It is not normalized again.

@@ -79,7 +79,8 @@ class ModelFile:
             for name, value in stated.pop(table, {}).items()
         }
         # Any likeness to a name counts as a use of it, which errs towards refusing to resume.
-        mentions = _folded([*map(plain, terms), *_texts([hamiltonian, stated.get("site")])])
+        users = ("hamiltonian", "site", "conserve", "charges", "flux", "lattice")
+        mentions = _folded([*map(plain, terms), *_texts(list(map(stated.get, users)))])
         while used := {key: v for key, v in unused.items() if _folded([key[1]]) in mentions}:
             stated |= {".".join(key): unused.pop(key) for key in used}
             mentions = _folded(_texts(used))

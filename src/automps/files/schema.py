@@ -9,6 +9,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from automps.base.errors import AutompsError
+from automps.files.lattice_tables import (
+    ClustersTable,
+    Flux,
+    NameOrLists,
+    PairsTable,
+    PatternCharges,
+    SectorValue,
+)
 from automps.files.tables import (
     AnyCase,
     Count,
@@ -77,11 +85,6 @@ class AgentTable(Table):
     closure: Closure = "open"
 
 
-class PairsTable(Table):
-    operators: Text
-    coupling: Numbers
-
-
 class WordsTable(Table):
     """What can describe either a state or an operator. The parts add."""
 
@@ -95,6 +98,7 @@ class OperatorTable(WordsTable):
     terms: OneOrMore[Text] | None = None
     terms_file: OneOrMore[str] = []
     pairs: OneOrMore[PairsTable] = []
+    clusters: OneOrMore[ClustersTable] = []
 
 
 class HamiltonianTable(OperatorTable):
@@ -241,7 +245,12 @@ class ModelTable(Table):
     length: Count | None = None
     shape: Annotated[tuple[Count, Count], _row("rows", "columns")] | None = None
     periodic: Annotated[OneOrMore[bool], Field(min_length=1, max_length=2)] = [False]
-    conserve: Annotated[Named[Real | None], _keyed(None)] | None = None
+    lattice: NameOrLists = "square"
+    shift: Numbers = 0
+    flux: Flux = None
+    order: NameOrLists = None
+    conserve: Annotated[Named[SectorValue], _keyed(None)] | None = None
+    charges: PatternCharges = {}
     parameters: Named[Numbers] = {}
     operators: Operators = {}
     site: Annotated[Named[SiteTable], AfterValidator(_distinct_kinds)] = {}
@@ -259,6 +268,12 @@ class ModelTable(Table):
                 raise AutompsError('`sites` is missing. Begin the file with sites = "spin-1/2".')
             if self.length is None and self.shape is None:
                 raise AutompsError("give the `length` of a chain, or the `shape` of a grid.")
+        if self.shape is None and (self.lattice != "square" or self.shift):
+            raise AutompsError(
+                "`lattice` and `shift` need a `shape`, in rows and columns of cells."
+            )
+        if self.order is not None and self.hamiltonian.fcidump is not None:
+            raise AutompsError("`order` is for lattices. For a molecule, give `reorder`.")
         if len(self.periodic) == 2 and self.shape is None:
             raise AutompsError("a chain has one direction, so `periodic` is true or false.")
         return self

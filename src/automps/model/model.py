@@ -267,11 +267,13 @@ class Model:
             return self._on_chain(stored)
 
     def _on_chain(self, state: MPS | PEPS) -> MPS | PEPS:
-        """The same state on this model's sites, which may have more operators or fewer charges."""
+        """The same state on this model's sites, which may differ in operators, charges or order."""
         chain, own = self.chain, state.grid if isinstance(state, PEPS) else state.chain
         if own is chain:
             return state
-        require_same(chain.without_charges(), own.without_charges())
+        require_same(*(one._in_order().without_charges() for one in (chain, own)))
+        if isinstance(state, MPS) and list(own.order) != list(chain.order):
+            return self._on_chain(state.reordered(chain.order))
         if isinstance(state, PEPS):
             return PEPS._wrap(replace(state._core, grid=chain))
         if isinstance(state, Multiplet) and have_same_multiplets(chain, own):

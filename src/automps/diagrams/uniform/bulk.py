@@ -38,7 +38,7 @@ def period_of_weights(formulas: Iterable[Formula], line: InfiniteChain) -> int:
     """After how many sites the formulas and the sites repeat. A weight with no period is refused."""
     period, where = line.period, None
     for formula in dict.fromkeys(formulas):
-        where = where or positions(line.stretch(_SITES_TRIED // line.row * line.row).shape)
+        where = where or positions(line.stretch(_SITES_TRIED // line.row * line.row))
         if (own := period_of(formula.values(where), line.row)) is None:
             raise formula.mark.error(
                 f'the weight "{formula.mark.spelling}" has no period of up to {MAX_CELL:,} sites, '
