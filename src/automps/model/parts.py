@@ -7,14 +7,15 @@ from typing import Any, TypeVar
 
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton, pattern
+from automps.api.clusters import AtOffsets
 from automps.api.expression import Expression, Sum
 from automps.api.lattice import Chain, Grid
 from automps.api.local import local
 from automps.api.molecule import Molecule, molecule
-from automps.api.pairs import pairs
+from automps.api.pairs import pairs_of
 from automps.api.terms import terms
+from automps.automata.language.lattice_values import evaluated, sector_values
 from automps.automata.language.parameters import resolve_parameters
-from automps.automata.language.parser import parse_number
 from automps.base.errors import AutompsError, located
 from automps.files.model_file import ModelFile
 from automps.files.schema import OperatorTable, SiteTable, WordsTable
@@ -50,7 +51,9 @@ def molecule_of(file: ModelFile) -> Molecule | None:
     keys = {"reorder", "point_group", "irrep", "constant", "spin_orbitals"}
     options = table.model_dump(include=keys)
     if table.point_group:  # which irrep is meant by default depends on the spin
-        given = {name.casefold(): value for name, value in (file.tables.conserve or {}).items()}
+        with file.at():
+            values = sector_values(file.tables.conserve or {}, {}, file.tables.parameters)
+        given = {name.casefold(): value for name, value in values.items()}
         electrons = given.get("n")
         options |= {
             "electrons": None if electrons is None else round(electrons),
@@ -86,10 +89,17 @@ def chain_of(file: ModelFile, default: lattice.Chain | None) -> lattice.Chain:
         "conserve": _sector(file, sites, default),
         "operators": _operators(file, "operators", tables.operators),
         "parameters": tables.parameters,
+        "flux": tables.flux,
+        "charges": tables.model_dump(include={"charges"})["charges"],
+        "order": tables.order,
     }
+    if tables.order == "auto":
+        parts = parts_of(file, "hamiltonian", tables.hamiltonian)
+        shared["order"] = total(parts) if parts else None
     with file.at():
         if tables.shape is not None:
             periodic = tables.periodic if len(tables.periodic) == 2 else tables.periodic[0]
+            shared |= tables.model_dump(include={"lattice", "shift"})
             chain: lattice.Chain = Grid(sites, tables.shape, periodic=periodic, **shared)
         else:
             length = tables.length or len(default or ())
@@ -120,7 +130,9 @@ def _builders(file: ModelFile, table: WordsTable) -> _Builders:
         for key, path in _each("terms_file", table.terms_file):
             yield key, partial(_terms_in, file, path)
         for key, pair in _each("pairs", table.pairs):
-            yield key, partial(pairs, pair.operators, pair.coupling, **parameters)
+            yield key, partial(pairs_of, **dict(pair), parameters=parameters)
+        for key, cluster in _each("clusters", table.clusters):
+            yield key, partial(AtOffsets, **dict(cluster), parameters=parameters)
     for key, text in _each("pattern", table.pattern):
         yield key, partial(pattern, text, **parameters)
     for key, automaton in _each("automaton", table.automaton):
@@ -166,29 +178,27 @@ def _own_site(file: ModelFile, name: str, table: SiteTable) -> Site:
 
 def _operators(file: ModelFile, key: str, table: Mapping[str, Any]) -> dict[str, Any]:
     """With the formulas in each matrix worked out, since TOML has no complex numbers."""
-
-    def evaluated(entry: Any) -> Any:
-        if isinstance(entry, list):
-            return [evaluated(item) for item in entry]
-        return parse_number(entry, file.tables.parameters) if isinstance(entry, str) else entry
-
     operators = {}
     for name, definition in table.items():
         with file.at(f"{key}.{name}"):
-            operators[name] = definition if isinstance(definition, str) else evaluated(definition)
+            operators[name] = (
+                definition
+                if isinstance(definition, str)
+                else evaluated(definition, file.tables.parameters)
+            )
     return operators
 
 
 def _sector(
     file: ModelFile, sites: Sequence[Site], default: lattice.Chain | None
-) -> dict[str, float] | list[str]:
+) -> Mapping[str, float | str | None]:
     """`conserve` with its names as the sites spell them, and with a molecule's values."""
     given, implied = file.tables.conserve, dict(default.sector) if default else {}
     if given is None:
         return implied
-    offered = {name for site in sites for name in site.charges}
+    offered = {*file.tables.charges, *(name for site in sites for name in site.charges)}
     defaults = implied | ({"S": abs(implied["Sz"])} if "Sz" in implied else {})
-    sector: dict[str, float | None] = {}
+    sector: dict[str, float | str | None] = {}
     for written, value in given.items():
         alike = [name for name in offered if name.casefold() == written.casefold()]
         name = alike[0] if len(alike) == 1 else "S" if written == "s" and not alike else written
@@ -199,5 +209,4 @@ def _sector(
         sector = {name: implied[name] for name in implied if name == "N"} | sector
     if sector:
         sector |= {k: v for k, v in implied.items() if k not in ("N", "Sz") and k not in sector}
-    valued = {name: value for name, value in sector.items() if value is not None}
-    return valued if len(valued) == len(sector) else list(sector)
+    return sector
