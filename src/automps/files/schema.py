@@ -17,6 +17,15 @@ from automps.files.lattice_tables import (
     PatternCharges,
     SectorValue,
 )
+from automps.files.measure_keys import (
+    AllOrSome,
+    BondValues,
+    Correlations,
+    Cuts,
+    DispersionTable,
+    Regions,
+    StructureFactors,
+)
 from automps.files.tables import (
     AnyCase,
     Count,
@@ -173,27 +182,6 @@ class SolveTable(Table):
     )
 
 
-def _two_operators(value: object) -> object:
-    """`"Sz Sz"` and `["Sz", "Sz"]` stand for a table with only `operators`."""
-    return {"operators": value} if isinstance(value, str | list | tuple) else value
-
-
-def _pair(value: object) -> object:
-    pair = value.split() if isinstance(value, str) else value
-    if not isinstance(pair, list | tuple) or len(pair) != 2:
-        raise AutompsError(
-            'a correlation has two one-site operators. Write correlations = ["Sz Sz"] or, if '
-            'they hold spaces, correlations = [["Sp + Sm", "Sz"]].'
-        )
-    return pair
-
-
-def _cuts(value: object) -> object:
-    if isinstance(value, bool):
-        raise AutompsError("name the cuts, as in spectrum = [4, 8].")
-    return value
-
-
 def _named_operators(value: object) -> object:
     if not isinstance(value, Mapping) or any(isinstance(part, str) for part in value.values()):
         raise AutompsError(
@@ -203,22 +191,26 @@ def _named_operators(value: object) -> object:
     return value
 
 
-class CorrelationTable(Table):
-    operators: Annotated[tuple[Text, Text], BeforeValidator(_pair)]
-    connected: bool = False
-    sites: OneOrMore[Index] | None = None
-
-
 class MeasureTable(Table):
     profiles: OneOrMore[Text] = []
-    correlations: OneOrMore[Annotated[CorrelationTable, BeforeValidator(_two_operators)]] = []
+    correlations: Correlations = []
     expect: Annotated[Named[OperatorTable], BeforeValidator(_named_operators)] = {}
     entropy: bool = False
-    spectrum: Annotated[OneOrMore[Count], BeforeValidator(_cuts)] = []
+    spectrum: Cuts = []
     variance: bool = False
     amplitudes: OneOrMore[Text] = []
     samples: Index = 0
     one_particle_density: bool = False
+    bond_values: BondValues = []
+    structure_factor: StructureFactors = []
+    spectrum_by_charge: Cuts = []
+    density_matrix: Regions = {}
+    region_entropy: Regions = {}
+    site_entropy: bool = False
+    mutual_information: AllOrSome = False
+    central_charge: bool = False
+    correlation_lengths: bool = False
+    dispersion: DispersionTable | None = None
 
 
 class ChargeTable(Table):
