@@ -1,10 +1,11 @@
 """The uniform MPO: a sum of local terms along an infinite chain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
-from automps.diagrams.transitions import Identities, Transitions
+from automps.diagrams.transitions import Identities, Transitions, shared
 from automps.mps.mpo import MPO
 from automps.mps.uniform_spin import reduced_tensors
 from automps.spaces.infinite import InfiniteChain
@@ -52,6 +53,20 @@ class UniformMPO:
         assert length % len(self.sites) == 0
         times = length // len(self.sites)
         return self if times == 1 else replace(self, sites=self.sites * times)
+
+    def conserving(self, names: Sequence[str]) -> "UniformMPO":
+        """The same operator with fewer charges. Sz may stand in place of S."""
+        line = self.line.conserving(names)
+        kept = [list(self.line.conserved).index(name) for name in line.conserved]
+        sites = (
+            replace(
+                a,
+                source_charges=a.source_charges[:, kept],
+                target_charges=a.target_charges[:, kept],
+            )
+            for a in self.sites
+        )
+        return self if names == self.line.names else UniformMPO(line, shared(sites), self.error)
 
     def reduced(self) -> "UniformMPO":
         """The scalar part under SU(2), between multiplets."""

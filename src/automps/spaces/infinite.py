@@ -1,24 +1,35 @@
 """Sites without end, as a chain or a cylinder, with each charge given for one site."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice, product
-from numbers import Real
-from typing import NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
 
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError
-from automps.spaces.lattice import Chain, Conserve, Grid, Sites, unit_cell
+from automps.spaces.lattice import Chain, Conserve, Grid, Sites, require_same, unit_cell
 from automps.spaces.sectors import require_states
+from automps.symmetry.charges import MAX_CHARGE
 from automps.symmetry.symmetry import Sector
 
 MAX_CELL = 1024
+
+
+class NotFiniteError(AutompsError, AttributeError):
+    """For code that asks an infinite chain for what only a finite one has."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "this needs a finite number of sites, but the chain is infinite. An infinite chain "
+            "has ground states and their measurements. Give it a length for anything else."
+        )
 
 
 class InfiniteChain:
@@ -37,7 +48,7 @@ class InfiniteChain:
             for size in range(self.row, len(piece) + 1, self.row)
             if piece.sites == piece.sites[:size] * (len(piece) // size)
         )
-        self._piece = piece
+        self._piece, self.lattice = piece, piece.lattice
         if self.has_total_spin and (self.sector.get("S") or self.sector.get("Sz")):
             raise AutompsError(
                 "on an infinite chain S must be 0, since a state with a spin on each site points "
@@ -66,8 +77,7 @@ class InfiniteChain:
     def filling(self) -> tuple[Fraction | None, ...]:
         """Each charge for one site, in the tensors' integers. A Z_n charge may be left open."""
         values: list[Fraction | None] = []
-        names = self._piece._conserved_names
-        for name, charge in zip(names, self.conserved.values(), strict=True):
+        for name, charge in zip(self.names, self.conserved.values(), strict=True):
             if name not in self.sector and (charge.modulus or name == "S" and self.has_total_spin):
                 values.append(None if charge.modulus else Fraction(0))
                 continue
@@ -138,13 +148,43 @@ class InfiniteChain:
         cells, k = np.divmod([j - i // self.row * self.row, i % self.row], size)
         rows, columns = np.divmod(cells, cell.shape[1]) if self.is_grid else (0 * cells, cells)
         ends = cell.lattice.position(np.stack([rows, columns, k], axis=-1))
-        if not cell.periodic[1]:
-            return np.asarray(ends[0] - ends[1])
-        images = cell._images(ends[0] - ends[1])[0]
-        return np.asarray(images[np.linalg.norm(images, axis=2).argmin(axis=0), np.arange(len(i))])
+        return cell._shortest(ends[0] - ends[1])
+
+    def conserving(self, names: Sequence[str], sector: Mapping[str, Any] | None = None) -> Self:
+        """The same sites with only these charges. They keep their values unless given others."""
+        piece = copy(self._piece)
+        piece._conserve(names)
+        piece.sector = {k: v for k, v in (self.sector | dict(sector or {})).items() if k in names}
+        return type(self)(piece)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the conserved charges."""
+        return self._piece._conserved_names
+
+    def require_same_sites(self, other: "InfiniteChain") -> None:
+        """Refuse, naming the difference, a chain that differs in more than what it conserves."""
+        if (self.row, self.is_grid) != (other.row, other.is_grid):
+            raise AutompsError(
+                f"the two infinite chains differ: one is {self!r} and the other {other!r}."
+            )
+        length = math.lcm(self.period, other.period)
+        require_same(*(line.stretch(length).without_charges() for line in (self, other)))
+
+    def __repr__(self) -> str:
+        cell = self.stretch(self.period)
+        cell.sector = cast(Any, {name: str(value) for name, value in self.sector.items()})
+        size = f", ({cell.shape[0]}," if self.is_grid else f", {len(cell)}"
+        return repr(cell).replace(size, ", ('infinite'," if self.is_grid else ", 'infinite'", 1)
 
     def __len__(self) -> NoReturn:
-        raise AutompsError("this needs a finite number of sites, but the chain is infinite.")
+        raise NotFiniteError
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            is_known = "_piece" in vars(self) and hasattr(self._piece, name) and name[:2] != "__"
+            raise NotFiniteError if is_known else AttributeError(name)
 
     def __bool__(self) -> bool:
         return True
@@ -159,18 +199,27 @@ class InfiniteChain:
         return hash((self.row, *self.conserved))
 
 
+def is_infinite(size: object) -> bool:
+    """Whether a length, or a number of rows, is written as infinite."""
+    if isinstance(size, str):
+        return size.strip().casefold() in ("infinite", "infinity", "inf", "∞")
+    return isinstance(size, float) and size == math.inf
+
+
 def _fraction(name: str, value: object) -> Fraction:
     """A decimal such as 0.3333333333333333 stands for the fraction that it was rounded from."""
     try:
-        if isinstance(value, bool) or not isinstance(value, str | Real):
-            raise TypeError
-        text = "".join(str(value).replace("−", "-").split())
-        exact = Fraction(float(text)) if "e" in text.casefold() else Fraction(text)
+        exact = Fraction(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+        exact = None
+    if exact is None or isinstance(value, bool) or abs(exact) > MAX_CHARGE:
         raise AutompsError(
             f'{name} for each site must be a number or a fraction such as "7/8", not {value!r}.'
-        ) from None
-    if abs(exact) > 1e9:
-        raise AutompsError(f"no site holds {name} = {value}.")
+        )
     simple = exact.limit_denominator(MAX_CELL)
-    return simple if abs(simple - exact) < 1e-12 else exact
+    if abs(simple - exact) > 1e-11:
+        raise AutompsError(
+            f"{name} = {float(exact):.12g} on each site takes a cell of more than {MAX_CELL:,} "
+            f'sites. Give a fraction, such as "{exact.limit_denominator(32)}".'
+        )
+    return simple

@@ -17,7 +17,7 @@ from automps.diagrams.diagram import Diagram, Layer
 from automps.diagrams.uniform.cycle import OUTSIDE, Cycle, Lettered
 from automps.spaces.infinite import MAX_CELL, InfiniteChain
 
-_SITES_TRIED = 1 << 17
+_SITES_TRIED = 1 << 16
 _ROUNDING = 1e-9  # of a formula such as cos(2 pi i / 3), that far out
 
 

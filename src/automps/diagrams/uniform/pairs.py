@@ -10,14 +10,13 @@ import numpy as np
 
 from automps.automata.letter import IDENTITY
 from automps.base.arrays import Array, Indices, real_if_exact, thin_svd
-from automps.base.errors import AutompsError
 from automps.diagrams.sources.pairs import Word
 from automps.diagrams.uniform.bulk import period_of
 from automps.diagrams.uniform.cycle import OUTSIDE, Cycle, Lettered, cycle_sum, lettered_sum
 from automps.diagrams.uniform.exponentials import Fit, fitted
-from automps.spaces.infinite import MAX_CELL, InfiniteChain
+from automps.diagrams.uniform.listed import LISTED_SITES, no_period
+from automps.spaces.infinite import InfiniteChain
 
-_SITES_TRIED = 4096
 _PASS, _OPEN, _CLOSE = range(3)
 
 Weights = Callable[[Indices, Indices], Array]
@@ -35,7 +34,7 @@ def pair_cycle(
         i, j = np.broadcast_arrays(first, cells[:, None] * size + second)
         return weights(i.ravel(), j.ravel()).reshape(i.shape)
 
-    fit = fitted(series, size**2, max(64, _SITES_TRIED // size), tolerance)
+    fit = fitted(series, size**2, max(64, LISTED_SITES // size), tolerance)
     modes = list(_modes(fit, size, np.isrealobj(series(np.arange(1, 9), np.arange(size**2)))))
     left_over = np.zeros((size, (fit.near + 1) * size), complex)
     i, j = np.nonzero(np.arange(size)[:, None] < np.arange(left_over.shape[1]))
@@ -57,13 +56,10 @@ def pair_cycle(
 def _period(weights: Weights, line: InfiniteChain) -> int:
     """After how many sites the coupling repeats, when both of its sites are moved."""
     steps = np.unique([1, 2, 3, *(k * line.row + d for k in (1, 2, 5) for d in (0, 1))])
-    i, j = np.broadcast_arrays(first := np.arange(_SITES_TRIED)[:, None], first + steps)
+    i, j = np.broadcast_arrays(first := np.arange(LISTED_SITES)[:, None], first + steps)
     if period := period_of(weights(i.ravel(), j.ravel()).reshape(i.shape), line.period):
         return period
-    raise AutompsError(
-        f"this coupling has no period of up to {MAX_CELL:,} sites, so it does not fit an infinite "
-        'chain. Write it in the distance r, times a factor that repeats, as in "(-1)^i / r^3".'
-    )
+    raise no_period()
 
 
 def _modes(fit: Fit, size: int, is_real: bool) -> Iterator[tuple[Array, Array, Array]]:
