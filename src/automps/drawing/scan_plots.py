@@ -25,6 +25,7 @@ _Rows = Sequence[Mapping[str, Any]]
 _Grid = Mapping[str, Sequence[float]]
 
 CREATOR = "automps scan"
+CURVE = "name of the curve"  # in rows that hold one of several quantities
 _SIZE = (5.6, 4.2)
 _ALONE: dict[str, Any] = {"linestyle": "", "color": "black"}
 _HOLLOW = _ALONE | {"markerfacecolor": "white"}
@@ -56,10 +57,13 @@ def plot_scan(
     errors: Sequence[str] = (),
 ) -> bytes:
     """The sum of the columns `errors` gives each point of a curve its error bar."""
+    if any(CURVE in row for row in rows):  # these are compared as curves, never as colours
+        sizes = [*sizes, *(name for name in axes if name != _layout(axes, sizes)[0][0])]
     across, others = _layout(axes, sizes)
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: [row[name] for name in axes]):
         label = ", ".join(f"{clipped(name)} = {row[name]:.12g}" for name in others)
+        label = ", ".join(filter(None, [clipped(row.get(CURVE, "")), label]))
         groups.setdefault(label, []).append(row)
     panels: list[Panel] = [partial(_curves, groups, across[0], column, errors)]
     if len(across) == 2:
@@ -97,7 +101,7 @@ def _curves(
     lines = []
     for number, rows in enumerate(groups.values()):
         x, y = np.array([row[name] for row in rows]), np.array(_values(rows, column))
-        dashes = ("-", "--", ":")[number // 10]
+        dashes = ("-", "--", ":")[number // 10 % 3]
         lines += axes.plot(x, y, dashes, color=f"C{number}", linewidth=1)
         bars = sum((np.array(_values(rows, error)) for error in errors), 0 * y)
         if errors and (known := np.isfinite(bars)).any():

@@ -12,6 +12,7 @@ from automps.files.schema import MeasureTable
 
 Row = dict[str, Any]
 
+DERIVED = "derived."
 LEADING = ("energy", "converged", "bond_limited", "error")
 TRAILING = ("max_bond", "passes", "threads", "seconds", "version")
 RECORDS = ("settings", "model", "check")

@@ -1,7 +1,7 @@
 """The rows of a scan so far, one a point, each on disk as soon as it is known."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from automps.base.errors import AutompsError
 from automps.files.atomic import require_writable, write_bytes
 from automps.files.lock import locked
 from automps.scans import sheet
-from automps.scans.columns import Row, axis_column, ordered
+from automps.scans.columns import DERIVED, Row, axis_column, ordered
 from automps.scans.points import Point
 
 _Key = tuple[float, ...]
@@ -62,6 +62,11 @@ class Ledger:
             raise AutompsError(f"{self.path}: cannot add a row: {error.strerror}.") from None
         self._as_left = self._stamp()
 
+    def derive(self, cells_at: Callable[[_Key, dict[_Key, Row]], Row]) -> None:
+        """Give each row the cells that are worked out from all the rows."""
+        for key, row in self._rows.items():
+            row |= sheet.as_stored(cells_at(key, self._rows))
+
     def rewrite(self) -> None:
         """Replace the file, at one stroke, with all rows in order."""
         if self.path is None:
@@ -83,6 +88,7 @@ class Ledger:
     def _read(self) -> None:
         if self.path is not None and self._stamp() is not None:
             for row in sheet.read_rows(self.path, self._axes, self._origin):
+                row = {k: v for k, v in row.items() if not k.startswith(DERIVED)}  # may be stale
                 key = tuple(row[axis] for axis in self._axes)
                 held = self._rows.setdefault(key, row)
                 if "error" in held and "error" not in row:

@@ -2,16 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
-from itertools import islice, product
-from numbers import Real
+from collections.abc import Collection, Mapping
+from itertools import product
 
-import numpy as np
-
-from automps.automata.language.parser import parse_number
-from automps.base.errors import AutompsError, located, match_name, suggestion
-from automps.base.typeset import doubtful_comma, plain
+from automps.automata.language.number_lists import distinct, number_list
+from automps.base.errors import AutompsError, located, match_name, suggestion, warn
 
 MAX_POINTS = 100_000
 CAPS = ("bond", "boundary_bond")
@@ -21,8 +16,6 @@ Axes = dict[str, list[float]]
 Point = dict[str, float]
 
 _DIGITS = 12  # so that 0.1 * 3 and 0.3 are one point
-_RUN_OF_NUMBERS = re.compile(r"[-+]?[0-9.]++(?:(?: *+[-+;] *+-?| ++)[0-9.]++)++")  # 1-5, or -1 -0.5
-_FORMS = "Write START:STOP:COUNT, as in 0:2:21, or a list, as in 0.5,1,2."
 
 
 def axes_of(
@@ -37,10 +30,21 @@ def axes_of(
             name = _name(str(written), parameters, charges)
             if name in axes:
                 raise AutompsError("this is given twice. Put all its values in one list.")
-            values = _distinct(_from_text(given) if isinstance(given, str) else _listed(given))
+            values = distinct(number_list(given))
             axes[name] = _whole(values) if name in SIZES else values
     _require_few(math.prod(map(len, axes.values())))
     return axes
+
+
+def warn_of_fixed_numbers(axes: Axes, conserve: Mapping[str, object]) -> None:
+    """A number of particles that stays as the length changes is a filling that does not."""
+    for name, value in conserve.items() if len(axes.get("length", ())) > 1 else ():
+        counts = name not in axes and name.casefold() not in ("s", "sz", "parity", "charge")
+        if counts and value and not re.search(r"\blength\b", str(value), re.IGNORECASE):
+            warn(
+                f"{name} = {str(value).removesuffix('.0')} at every length, so the filling "
+                f'changes. To keep it, write a formula, as in {name} = "length / 2".'
+            )
 
 
 def points_of(axes: Axes) -> list[Point]:
@@ -68,72 +72,6 @@ def _name(written: str, parameters: Collection[str], charges: Collection[str]) -
     if name in SIZES and name in parameters:
         raise AutompsError("this names both a key and a parameter. Rename the parameter.")
     return name
-
-
-def _from_text(text: str) -> list[float]:
-    text = plain(text).strip()
-    if ":" not in text:
-        return _from_list(text[1:-1] if text.startswith("[") and text.endswith("]") else text)
-    if "," in text:
-        raise AutompsError(f"a range has no commas, and takes a decimal point. {_FORMS}")
-    if text.count(":") != 2:
-        raise AutompsError(f"a range has three parts. {_FORMS}")
-    start, stop, count = map(_number, text.split(":"))
-    if count != round(count) or count < 1 + (start != stop):
-        raise AutompsError(
-            f"a range ends with the number of values, 2 or more, not with a step. {_FORMS}"
-        )
-    _require_few(round(count))
-    shares = np.linspace(0, 1, round(count))
-    values: list[float] = (start * (1 - shares) + stop * shares).tolist()
-    if start != stop and len(_distinct(values)) < count:
-        raise AutompsError(f"these values differ only beyond {_DIGITS} digits. Widen the range.")
-    return values
-
-
-def _from_list(text: str) -> list[float]:
-    _require_few(text.count(",") + 1)
-    items = text.split(",")
-    if "." not in text and len(items) > 1:
-        is_repeated = len(set(items)) < len(items)
-        if is_repeated or doubtful_comma(text) is not None or re.search(r"[0-9],0[0-9]", text):
-            raise AutompsError(
-                f'"{text:.60}" could have decimal commas. Write decimal points, as in 0.5,1.5, '
-                "each value once, and a space after every comma or after none."
-            )
-    return [_number(item) for item in items]
-
-
-def _number(text: str) -> float:
-    if not text.strip():
-        raise AutompsError(f"a number is missing. {_FORMS}")
-    if _RUN_OF_NUMBERS.fullmatch(text.strip()):
-        raise AutompsError(f'"{text.strip():.60}" could be several values, or one. {_FORMS}')
-    return _real(parse_number(text))
-
-
-def _listed(given: object) -> list[float]:
-    given = given.tolist() if isinstance(given, np.ndarray) else given
-    items = list(islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
-    _require_few(len(items))
-    if not items:
-        raise AutompsError("there are no values.")
-    return [_number(item) if isinstance(item, str) else _real(item) for item in items]
-
-
-def _real(value: object) -> float:
-    with suppress(OverflowError):
-        if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 1e300:
-            return float(value)
-    raise AutompsError(f"each value must be a finite real number, not {value!r:.60}.")
-
-
-def _distinct(values: list[float]) -> list[float]:
-    steps = np.diff(values)
-    if len(steps) > 1 and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
-        # Where even steps pass zero, rounding leaves something like 5e-17.
-        values = [0.0 if abs(value) < 1e-10 * abs(steps[0]) else value for value in values]
-    return list(dict.fromkeys(float(f"{value:.{_DIGITS}g}") + 0.0 for value in values))
 
 
 def _whole(values: list[float]) -> list[float]:
