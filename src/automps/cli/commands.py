@@ -167,6 +167,12 @@ def solve(signals: Signals, /, **arguments: Any) -> None:
 )
 @_overwrite
 @_plot
+@click.option(
+    "--derive",
+    multiple=True,
+    metavar="NAME=FORMULA",
+    help='A column from several points: "mu=energy(N+1)-energy". Repeatable.',
+)
 @click.option("--column", default="energy", metavar="NAME", help="What to plot and print: energy.")
 @click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 def scan(**arguments: Any) -> None:

@@ -34,12 +34,15 @@ def scan(
     overwrite: bool,
     plot: str | None,
     column: str,
+    derive: Sequence[str],
     quiet: bool,
     **flags: str | None,
 ) -> None:
     start, parameters = time.perf_counter(), dict(map(setting, settings))
     file, given = read_model(model, parameters), solve_keys(flags)
-    work = Scan(file, _varied(vary), given, plot=plot, column=column, overwrite=overwrite)
+    axes = _by_name(vary, "--vary", "VALUES, as in g=0:2:21 or bond=16,32")
+    formulas = _by_name(derive, "--derive", 'FORMULA, as in "gap=energy(N+1)-energy"')
+    work = Scan(file, axes, given, plot=plot, column=column, derive=formulas, overwrite=overwrite)
     for written in parameters:
         if (name := match_name(written, file.tables.parameters)) in work.axes:
             raise AutompsError(f"{name} is given to both --set and --vary. Remove one of them.")
@@ -65,6 +68,7 @@ def scan(
             if any(row[error] is not None for row in rows):
                 forms[error] = ".2g"
             forms.setdefault(work.column(rows), ".13g")
+            forms |= {one.column: ".10g" for one in work.derived if one.column in rows[0]}
             click.echo(_table(rows, forms))
     if warning := work.rugged_warning(rows):
         notice(warning)
@@ -77,14 +81,15 @@ def scan(
         raise click.exceptions.Exit(POINTS_FAILED)
 
 
-def _varied(texts: Sequence[str]) -> dict[str, str]:
+def _by_name(texts: Sequence[str], flag: str, form: str) -> dict[str, str]:
     varied = {}
     for text in texts:
         name, _, values = (part.strip() for part in plain(text).partition("="))
         if not name or not values:
-            raise AutompsError(f"--vary {text}: write NAME=VALUES, as in g=0:2:21 or bond=16,32.")
+            raise AutompsError(f"{flag} {text}: write NAME={form}.")
         if name in varied:
-            raise AutompsError(f"--vary {name} is given twice. Put all its values in one list.")
+            advice = " Put all its values in one list." * (flag == "--vary")
+            raise AutompsError(f"{flag} {name} is given twice.{advice}")
         varied[name] = values
     return varied
 

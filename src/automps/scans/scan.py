@@ -12,7 +12,7 @@ from typing import Any
 
 from automps.algorithms.dmrg.memory import budget_bytes
 from automps.api.arguments import whole_number
-from automps.base.errors import AutompsError
+from automps.base.errors import AutompsError, located
 from automps.drawing.scan_plots import CREATOR, plot_scan, require_scan_plot
 from automps.files.atomic import require_new, require_writable, write_bytes
 from automps.files.model_file import ModelFile, read_model
@@ -21,11 +21,21 @@ from automps.scans import columns
 from automps.scans.column_check import require_possible
 from automps.scans.columns import Row
 from automps.scans.connection import connected
+from automps.scans.derived import derived_columns, for_plot, named_among
 from automps.scans.dispatch import Dispatcher
 from automps.scans.job import job_of
 from automps.scans.ledger import Ledger, open_ledger
 from automps.scans.local_cluster import local_cluster, thread_shares
-from automps.scans.points import CAPS, SIZES, Point, axes_of, cost, points_of, shown
+from automps.scans.points import (
+    CAPS,
+    SIZES,
+    Point,
+    axes_of,
+    cost,
+    points_of,
+    shown,
+    warn_of_fixed_numbers,
+)
 from automps.scans.progress import Progress
 from automps.scans.sheet import Origin
 from automps.scans.trial import require_solvable
@@ -43,6 +53,7 @@ def scan(
     workers: int | None = None,
     plot: str | PathLike[str] | None = None,
     column: str = "energy",
+    derive: Mapping[str, str] | None = None,
     quiet: bool = False,
     **options: Any,
 ) -> list[dict[str, Any]]:
@@ -66,7 +77,10 @@ def scan(
     plot
         A file for the curve or the phase diagram of `column`.
     column
-        The column to plot.
+        The column to plot. Any `derive` columns take the place of the energy.
+    derive
+        By name, formulas in the columns of several points, such as
+        `"energy(N+1) + energy(N-1) - 2 energy"`. Each gives the column `derived.NAME`.
     quiet
         Show no progress.
     **options
@@ -93,7 +107,7 @@ def scan(
             f"a scan needs a Model, or the path or the tables of one, not {type(model).__name__}."
         )
     file = model._file if isinstance(model, Model) else read_model(model, {})
-    work = Scan(file, vary, options, plot=plot, column=column, overwrite=overwrite)
+    work = Scan(file, vary, options, plot=plot, column=column, derive=derive, overwrite=overwrite)
     rows, _ = work.run(out, scheduler=scheduler, workers=workers, quiet=quiet)
     if failed := [(p, row) for p, row in zip(work.points, rows, strict=True) if row["error"]]:
         point, row = failed[0]
@@ -120,6 +134,7 @@ class Scan:
         plot: str | PathLike[str] | None,
         column: str,
         overwrite: bool,
+        derive: Mapping[str, str] | None = None,
     ) -> None:
         self.axes = axes_of(vary, file.tables.parameters, file.tables.conserve or ())
         self.points = points_of(self.axes)
@@ -127,7 +142,16 @@ class Scan:
             if options.get(name) is not None and name in CAPS:
                 raise AutompsError(f"{name} is both varied and given a value. Remove one of them.")
         self._job, self._overwrite, self._column = job_of(file, options), overwrite, column
-        require_possible(column, self._job, self.points)
+        self.derived = derived_columns(derive, self.axes, file.tables.parameters)
+        for one in self.derived:
+            with located(f"derive {one.name}"):
+                for name in dict.fromkeys(used.column for used in one.references.values()):
+                    require_possible(name, self._job, self.points)
+        self._curves = named_among(column, self.derived)
+        if self._curves:
+            self._column = "energy"
+        require_possible(self._column, self._job, self.points)
+        warn_of_fixed_numbers(self.axes, file.tables.conserve or {})
         self._plot = None if plot is None else Path(plot)
         self._plotted = {columns.axis_column(name): self.axes[name] for name in self.axes}
         if self._plot:
@@ -157,6 +181,9 @@ class Scan:
             if missing:
                 with Progress(kept, len(self.points), quiet=quiet) as progress:
                     self._solve(missing, scheduler, workers, ledger, progress)
+            for one in self.derived:
+                ledger.derive(one.cells)
+            if missing or self.derived:
                 ledger.rewrite()
             return ledger.table(self.points), kept
 
@@ -182,7 +209,10 @@ class Scan:
         if self._plot:
             column = self.column(rows)
             errors = columns.error_columns(column, self.axes)
-            content = plot_scan(rows, self._plotted, SIZES, column, self._plot, errors)
+            axes = self._plotted
+            if self._curves:
+                rows, axes, column, *errors = for_plot(self._curves, self.axes, rows)
+            content = plot_scan(rows, axes, SIZES, column, self._plot, errors)
             self._require_replaceable(self._plot)  # it may have appeared since
             write_bytes(self._plot, content)
 
