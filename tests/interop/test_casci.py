@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyscf import fci, gto, mcscf
+from pyscf.fci import direct_spin1_cyl_sym
 
 import automps as am
 from automps.algorithms.dmrg.request import Request
@@ -104,9 +105,14 @@ def test_fix_spin_finds_the_lowest_states_of_that_spin(water, square):
     assert np.atleast_1d(ours.kernel()[0]) == close(exact)
 
 
-def test_a_spin_penalty_that_is_too_weak_is_refused(water):
-    with pytest.raises(am.AutompsError, match=r"asks for S² = 2, but root 0 has 0\.000"):
-        with_ours(mcscf.CASCI(water, 4, 4)).fix_spin_(shift=0.01, ss=2).run()
+def test_a_fixed_spin_needs_no_shift(water):
+    casci = with_ours(mcscf.CASCI(water, 4, 4)).fix_spin_(shift=1e-6, ss=2).run()
+    assert casci.e_tot == close(mcscf.CASCI(water, 4, (3, 1)).kernel()[0])
+    assert isinstance(casci.ci, am.Multiplet) and casci.ci.sector == {"N": 4, "S": 1, "Sz": 0}
+    with pytest.raises(am.AutompsError, match="it can only be 0, 2, 6 and so on"):
+        casci.fix_spin_(ss=1).run()
+    with pytest.raises(am.AutompsError, match="but total_spin is 0"):
+        with_ours(mcscf.CASCI(water, 4, 4), total_spin=0).fix_spin_(ss=2).run()
 
 
 @pytest.mark.parametrize("weights", [None, [0.7, 0.3]])
@@ -151,16 +157,41 @@ def test_a_bond_that_limits_the_accuracy_is_reported(water):
     assert casci.fcisolver.result.bond_limited and "bond cap limits" in casci.stdout.getvalue()
 
 
-def test_linear_groups_are_refused_where_d2h_would_blur_them():
-    nitrogen = "N 0 0 0; N 0 0 1.1"
-    with pytest.raises(am.AutompsError, match='symmetry="D2h"'):
-        with_ours(mcscf.CASCI(mean_field(nitrogen, symmetry=True), 6, 6)).run()
-    for source, size in (
-        (mean_field(nitrogen, symmetry="D2h"), (6, 6)),
-        (mean_field("H 0 0 0; H 0 0 1", symmetry=True), (2, 2)),
-    ):
-        exact = mcscf.CASCI(source, *size).kernel()[0]
-        assert with_ours(mcscf.CASCI(source, *size)).kernel()[0] == close(exact)
+@pytest.fixture(scope="module")
+def nitrogen():
+    return mean_field("N 0 0 0; N 0 0 1.3", symmetry=True)
+
+
+@pytest.mark.parametrize("irrep", [None, "A1u", "A2u", "E1gx", "E2gx", "E2uy"])
+def test_a_linear_group_tells_sigma_from_delta(nitrogen, irrep):
+    theirs, ours = mcscf.CASCI(nitrogen, 6, 6), with_ours(mcscf.CASCI(nitrogen, 6, 6))
+    theirs.fcisolver = direct_spin1_cyl_sym.FCI(nitrogen.mol).set(nroots=4, wfnsym=irrep)
+    ours.fcisolver.set(nroots=2, wfnsym=irrep)
+    ours.mo_coeff = nitrogen.mo_coeff * (-1) ** (np.arange(10) == 4)  # a partner's sign is free
+    assert ours.kernel()[0] == close(theirs.kernel()[0][:2], 1e-7)
+
+
+def test_what_a_linear_group_cannot_give(nitrogen):
+    with pytest.raises(am.AutompsError, match="only one orbital of a degenerate pair"):
+        with_ours(mcscf.CASCI(nitrogen, 4, 6)).run()
+    hydrogen = with_ours(mcscf.CASCI(mean_field("H 0 0 0; H 0 0 1", symmetry=True), 2, 2))
+    assert hydrogen.kernel()[0] == close(mcscf.CASCI(hydrogen._scf, 2, 2).kernel()[0])
+    hydrogen.fcisolver.wfnsym = "E2gx"
+    with pytest.raises(am.AutompsError, match="all σ"):
+        hydrogen.run()
+
+
+def test_an_atom_with_its_full_group():
+    atom = mean_field("Be 0 0 0", symmetry=True)
+    exact = mcscf.CASCI(atom, 4, 2).kernel()[0]
+    assert with_ours(mcscf.CASCI(atom, 4, 2)).kernel()[0] == close(exact)
+
+
+def test_more_roots_than_the_space_holds(water):
+    theirs, ours = mcscf.CASCI(water, 2, 2), with_ours(mcscf.CASCI(water, 2, 2))
+    theirs.fcisolver.nroots = ours.fcisolver.nroots = 7
+    assert ours.kernel()[0] == close(theirs.kernel()[0]) and len(ours.ci) == 4
+    assert len(ours.fix_spin_(ss=0).kernel()[0]) == 3
 
 
 def test_refusals(water, symmetric):
@@ -176,12 +207,10 @@ def test_refusals(water, symmetric):
         vars(casci.fcisolver).update(setting)
         with pytest.raises(am.AutompsError, match=message):
             casci.run()
-    with pytest.raises(am.AutompsError, match="not UCASCI"):
-        with_ours(mcscf.UCASCI(water.to_uhf(), 4, 4)).run()
     with pytest.raises(am.AutompsError, match="by name"):
         am.CASCISolver(256)
-    with pytest.raises(am.AutompsError, match="not a ndarray"):
-        am.CASCISolver().make_rdm1(np.eye(2), 2, 2)
+    with pytest.raises(am.AutompsError, match="not a list"):
+        am.CASCISolver().make_rdm1([1, 0], 2, 2)
     with pytest.raises(am.AutompsError, match="conserve N and Sz"):
         am.CASCISolver().make_rdm12(am.MPS.random(am.Chain("electron", 2), 4), 2, 2)
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import automps as am
+from automps.api.best_order import best_order
 from automps.api.expression import Expression
 from automps.api.lattice import Chain
-from automps.base.arrays import finite_numbers
+from automps.base.arrays import finite_numbers, is_integer
 from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.sources.integral_arrays import electron_sector, integrals_from_arrays
@@ -56,6 +59,10 @@ class Molecule(Expression):
     def _in_order(self, orbitals: tuple[int, ...]) -> Molecule:
         return Molecule(self._integrals, self._sites, self.chain.sector, orbitals)
 
+    def _hamiltonian_in(self, orbitals: tuple[int, ...]) -> am.MPO:
+        ordered = self._in_order(orbitals)
+        return ordered.mpo(ordered.chain)
+
     def _diagram(self, chain: lattice.Chain) -> Diagram:
         count = len(self.orbitals)
         if len(chain) < count:
@@ -97,7 +104,7 @@ def molecule(
     electrons: int | None = None,
     sz: float | None = None,
     total_spin: float | None = None,
-    reorder: bool = False,
+    reorder: bool | str | Sequence[int] = False,
     point_group: bool = False,
     irrep: int | None = None,
     spin_orbitals: bool | None = None,
@@ -109,9 +116,10 @@ def molecule(
     fcidump
         The file's path. Without it, give `one_body` and `two_body`.
     one_body
-        The matrix of one-electron integrals.
+        The matrix of one-electron integrals or, if they are unrestricted, one for each spin.
     two_body
         `two_body[i, j, k, l]` is (ij|kl), in chemists' order, whole or packed as PySCF packs it.
+        If unrestricted, three such arrays: for ↑↑, ↑↓ and ↓↓.
     constant
         The core energy. With a file, it stands in for a `0 0 0 0` line that the file lacks.
     labels
@@ -122,8 +130,9 @@ def molecule(
         Conserve the total spin S, at this value: 1 is a triplet. `sz` then only picks the member
         in which to measure.
     reorder
-        Put the orbitals on the sites in Fiedler order or, with both `total_spin` and
-        `point_group`, grouped by irrep.
+        True puts the orbitals on the sites in Fiedler order or, with both `total_spin` and
+        `point_group`, grouped by irrep. `"best"` weighs several orders by cheap solves. A list
+        gives the orbital on each site.
     point_group
         Conserve the orbitals' irreps, as Z2 charges.
     irrep
@@ -155,7 +164,9 @@ def molecule(
         raise AutompsError(f"spin_orbitals must be True or False, not {spin_orbitals!r}.")
     if fcidump is None:
         integrals = integrals_from_arrays(one_body, two_body, constant or 0.0, labels)
-        integrals = replace(integrals, basis="spin orbitals" if spin_orbitals else "restricted")
+        if spin_orbitals and integrals.basis == "unrestricted":
+            raise AutompsError("spin orbitals have one matrix of one_body, not one for each spin.")
+        integrals = replace(integrals, basis="spin orbitals") if spin_orbitals else integrals
     elif one_body is None and two_body is None and labels is None:
         integrals = read_fcidump(fcidump, constant, bool(spin_orbitals))
     else:
@@ -179,13 +190,29 @@ def molecule(
     if total_spin is not None:
         sector["S"] = sector.pop("Sz")
         sector |= {} if sz is None else {"Sz": sz}
-    orbitals = tuple(range(count))
-    if reorder and total_spin is None:  # earlier runs and their programs know this order
-        orbitals = fiedler_order(integrals)
-    elif reorder:
-        labels_of_sites = [tuple(site.charges.values()) for site in sites]
-        orbitals = irrep_order(integrals, labels_of_sites, int(sector.get("N", count)))
-    return Molecule(integrals, sites, sector, orbitals)
+    return _ordered(Molecule(integrals, sites, sector, tuple(range(count))), reorder)
+
+
+def _ordered(plain: Molecule, reorder: object) -> Molecule:
+    count, integrals, sector = len(plain.orbitals), plain._integrals, plain.chain.sector
+    if isinstance(reorder, Iterable) and not isinstance(reorder, str):
+        listed = list(reorder)
+        if not all(map(is_integer, listed)) or sorted(listed) != list(range(count)):
+            raise AutompsError(f"reorder must list each orbital from 0 to {count - 1} once.")
+        return plain._in_order(tuple(map(int, listed)))
+    if isinstance(reorder, str) and reorder.casefold() != "best":
+        raise AutompsError(
+            f'reorder is true, false, "best" or a list of orbitals, not "{reorder}".'
+        )
+    if not reorder:
+        return plain
+    irreps = [tuple(site.charges.values()) for site in plain._sites]
+    by_irrep = partial(irrep_order, integrals, irreps, int(sector.get("N", count)))
+    if isinstance(reorder, str):
+        orders = [fiedler_order(integrals), by_irrep(), plain.orbitals]
+        return plain._in_order(best_order(plain._hamiltonian_in, orders))
+    # Earlier runs and their programs know these orders.
+    return plain._in_order(by_irrep() if "S" in sector else fiedler_order(integrals))
 
 
 def _checked_spin(spin: float, integrals: Integrals) -> float:
@@ -202,23 +229,24 @@ def from_pyscf(
     *,
     active: Iterable[int] | None = None,
     total_spin: float | None = None,
-    reorder: bool = False,
+    reorder: bool | str | Sequence[int] = False,
     point_group: bool = False,
     irrep: int | str | None = None,
 ) -> Molecule:
-    """The Hamiltonian in the orbitals of a restricted mean field, or in a CASCI's active space.
+    """The Hamiltonian in the orbitals of a mean field, or in a CASCI's active space.
 
     Parameters
     ----------
     mean_field
-        PySCF's mean field, after its run, or a CASCI object.
+        PySCF's mean field, restricted or not, after its run; or a CASCI or UCASCI object.
     active
         The orbitals to keep, counted from 0. The others stay full or empty.
     total_spin
         Conserve the total spin S, at this value: 1 is a triplet. PySCF's `spin` is twice as much.
     reorder
-        Put the orbitals on the sites in Fiedler order or, with both `total_spin` and
-        `point_group`, grouped by irrep.
+        True puts the orbitals on the sites in Fiedler order or, with both `total_spin` and
+        `point_group`, grouped by irrep. `"best"` weighs several orders by cheap solves. A list
+        gives the orbital on each site.
     point_group
         Conserve the orbitals' irreps, as Z2 charges.
     irrep
@@ -243,11 +271,15 @@ def from_pyscf(
 
 
 def molecule_of_space(
-    space: ActiveSpace, reorder: bool, total_spin: float | None = None, *, own_member: bool = False
+    space: ActiveSpace,
+    reorder: bool | str | Sequence[int],
+    total_spin: float | None = None,
+    *,
+    own_member: bool = False,
 ) -> Molecule:
     """With `own_member`, a multiplet is measured at the space's Sz, and otherwise at Sz = S."""
     # Only labels that count from 0 can be 10 or more, and then their last digit is read.
-    labels = None if space.labels is None else (space.labels + 10).tolist()
+    labels = None if space.labels is None else (space.labels % 10 + 10).tolist()
     return molecule(
         one_body=space.one_body,
         two_body=space.two_body,

@@ -1,6 +1,9 @@
 """The problem that PySCF hands to a CI solver: integrals, electrons and an irrep."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import xor
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ from automps.base.arrays import Array, Indices, finite_numbers, is_integer
 from automps.base.errors import AutompsError, suggestion
 from automps.base.extras import optional_module
 from automps.diagrams.reduction._sweep import ROUNDING
+from automps.interop.linear_groups import momentum
 
 # Beside the largest integral: what a nearly dependent basis does to their hermiticity, and what
 # PySCF's tolerance for a symmetric geometry does to those that the point group forbids.
@@ -17,7 +21,11 @@ _ASYMMETRY, _FORBIDDEN = 1e-7, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class ActiveSpace:
-    """`two_body` is (ij|kl). `labels` and `irrep` are PySCF's IDs in D2h or a subgroup."""
+    """`two_body` is (ij|kl). `labels` and `irrep` are PySCF's IDs, and `momentum` is the Λ wanted.
+
+    If it is unrestricted, `one_body` and `labels` are stacked for up and down, and `two_body` for
+    ↑↑, ↑↓ and ↓↓.
+    """
 
     one_body: Array
     two_body: Array
@@ -26,32 +34,87 @@ class ActiveSpace:
     down: int
     labels: Indices | None = None
     irrep: int | None = None
+    momentum: int | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.one_body.shape[-1])
+
+    @property
+    def is_unrestricted(self) -> bool:
+        return self.one_body.ndim == 3
+
+    @property
+    def integrals(self) -> tuple[Array, Array]:
+        return self.one_body, self.two_body
+
+    def distance(self, other: "ActiveSpace") -> float:
+        """The largest change of an integral. It is infinite if the states would not fit."""
+        ours, theirs = (
+            (s.one_body.shape, s.up, s.down, np.array(s.labels).tolist(), s.irrep, s.momentum)
+            for s in (self, other)
+        )
+        if ours != theirs:
+            return math.inf
+        pairs = zip(self.integrals, other.integrals, strict=True)
+        return max(float(abs(a - b).max()) for a, b in pairs)
+
+    def rotated(self, rotation: Array) -> "ActiveSpace":
+        """In the orbitals that are its columns. It keeps the symmetry unless they mix irreps."""
+        one_body, two_body = (rotated(integrals, rotation) for integrals in self.integrals)
+        plain = active_space(one_body, two_body, self.constant, self.count, (self.up, self.down))
+        if self.labels is None:
+            return plain
+        labels = self.labels[abs(rotation).argmax(axis=0)]
+        if abs(rotation[self.labels[:, None] != labels]).max(initial=0) > _ASYMMETRY:
+            return plain
+        return replace(_labelled(plain, labels), irrep=self.irrep, momentum=self.momentum)
+
+
+def rotated(array: Array, rotation: Array, indices: int | None = None) -> Array:
+    """With its last `indices`, or all, in the real orbitals that are the rotation's columns."""
+    first = 0 if indices is None else array.ndim - indices
+    for _ in range(first, array.ndim):
+        array = np.tensordot(array, rotation, (first, 0))
+    return array
 
 
 def active_space(
-    one_body: Any, two_body: Any, constant: float, count: int, electrons: Any, spin: int | None
+    one_body: Any,
+    two_body: Any,
+    constant: float,
+    count: int,
+    electrons: Any,
+    spin: int | None = None,
 ) -> ActiveSpace:
     """`electrons` is a total or (up, down). A solver's `spin`, which is 2 Sz, overrides that."""
     hopping = finite_numbers(one_body, "the one-electron integrals")
-    if hopping.ndim == 3:
-        raise AutompsError(
-            "both spins must have the same orbitals and integrals. Use CASCI or CASSCF, not "
-            "UCASCI or UCASSCF."
-        )
-    if hopping.shape != (count, count):
+    if hopping.shape not in ((count, count), (2, count, count)):
         raise AutompsError(
             f"there are {count} orbitals, but the one-electron integrals have the shape "
             f"{hopping.shape}."
         )
+    if hopping.ndim == 2:
+        cleaned = _without_rounding(hopping, (1, 0)), _repulsion(two_body, count)
+    elif len(two_body) == 3:
+        hopping = _without_rounding(hopping, (0, 2, 1))
+        cleaned = hopping, np.array([_repulsion(block, count) for block in two_body])
+    else:
+        raise AutompsError("unrestricted two-electron integrals are three: ↑↑, ↑↓ and ↓↓.")
+    return ActiveSpace(*cleaned, constant, *electrons_by_spin(electrons, spin))
+
+
+def _repulsion(two_body: Any, count: int) -> Array:
     repulsion = finite_numbers(two_body, "the two-electron integrals")
+    pairs = count * (count + 1) // 2
+    if repulsion.size not in (count**4, pairs**2, pairs * (pairs + 1) // 2):
+        raise AutompsError(
+            f"there are {count} orbitals, but the two-electron integrals have the shape "
+            f"{repulsion.shape}."
+        )
     if repulsion.size != count**4:
         repulsion = optional_module("pyscf.ao2mo", extra="pyscf").restore(1, repulsion, count)
-    return ActiveSpace(
-        _without_rounding(hopping, (1, 0)),
-        _without_rounding(repulsion.reshape((count,) * 4), (1, 0, 3, 2)),
-        constant,
-        *_by_spin(electrons, spin),
-    )
+    return _without_rounding(repulsion.reshape((count,) * 4), (1, 0, 3, 2))
 
 
 def _without_rounding(integrals: Array, adjoint: tuple[int, ...]) -> Array:
@@ -62,7 +125,7 @@ def _without_rounding(integrals: Array, adjoint: tuple[int, ...]) -> Array:
     return np.where(np.abs(integrals) > ROUNDING * size, integrals, 0)
 
 
-def _by_spin(electrons: Any, spin: int | None) -> tuple[int, int]:
+def electrons_by_spin(electrons: Any, spin: int | None) -> tuple[int, int]:
     total = int(np.sum(electrons))
     if spin is None:
         spin = int(electrons[0] - electrons[1]) if np.ndim(electrons) else total % 2
@@ -81,26 +144,34 @@ def with_symmetry(space: ActiveSpace, orbsym: Any, wfnsym: Any, group: str | Non
             )
         return space
     labels = np.array(orbsym, np.int64)
-    if labels.shape != (len(space.one_body),):
+    if labels.shape != space.one_body.shape[:-1]:
+        each = " of each spin" * space.is_unrestricted
         raise AutompsError(
-            f"orbsym has {labels.size} labels for {len(space.one_body)} orbitals. Set it to None, "
+            f"orbsym has {labels.size} labels for {space.count} orbitals{each}. Set it to None, "
             "and PySCF fills it in again."
         )
-    irrep = _usual_irrep(space, labels) if wfnsym is None else _id(wfnsym, group)
     is_linear = group in ("Dooh", "Coov") or hasattr(orbsym, "degen_mapping")
-    only_sigma = set(labels.tolist()) <= {0, 5}
-    if max(irrep, labels.max()) > 7 or (is_linear and not only_sigma):
-        raise AutompsError(
-            "only D2h and its subgroups can be conserved, and they do not tell Σ from Δ, or S from "
-            'D. Build the molecule with symmetry="D2h", or "C2v" if it has no inversion center.'
-        )
-    products = labels[:, None] ^ labels
+    irrep = _usual_irrep(space, labels) if wfnsym is None else _id(wfnsym, group)
+    if is_linear and wfnsym is None:
+        irrep += abs(sum(map(momentum, _open_shells(space, labels)))) // 2 * 10
+    has_pairs = is_linear and any(map(momentum, labels.ravel().tolist()))
+    if is_linear and momentum(irrep) and not has_pairs:
+        raise AutompsError(f"the active orbitals are all σ, so no state has the irrep {wfnsym}.")
+    wanted = abs(momentum(irrep)) if has_pairs else None
+    return replace(_labelled(space, labels), irrep=irrep % 10, momentum=wanted)
+
+
+def _labelled(space: ActiveSpace, labels: Indices) -> ActiveSpace:
+    """The last digit of a label is its irrep in D2h or a subgroup."""
+    products = labels[..., None] % 10 ^ labels[..., None, :] % 10
+    first, second = (
+        (products[[0, 0, 1]], products[[0, 1, 1]]) if labels.ndim == 2 else [products] * 2
+    )
     return replace(
         space,
         one_body=_allowed(space.one_body, products == 0),
-        two_body=_allowed(space.two_body, products[:, :, None, None] == products),
+        two_body=_allowed(space.two_body, first[..., None, None] == second[..., None, None, :, :]),
         labels=labels,
-        irrep=irrep,
     )
 
 
@@ -108,12 +179,17 @@ def is_usual_irrep(space: ActiveSpace, orbsym: Any, wfnsym: Any, group: str | No
     """Whether `wfnsym` is, in D2h or a subgroup, that of the orbitals filled in order."""
     if orbsym is None:
         return False
-    return _usual_irrep(space, np.array(orbsym, np.int64) % 10) == _id(wfnsym, group) % 10
+    return _usual_irrep(space, np.array(orbsym, np.int64)) == _id(wfnsym, group) % 10
 
 
 def _usual_irrep(space: ActiveSpace, labels: Indices) -> int:
-    open_shells = labels[min(space.up, space.down) : max(space.up, space.down)]
-    return int(np.bitwise_xor.reduce(open_shells))
+    return reduce(xor, (label % 10 for label in _open_shells(space, labels)), 0)
+
+
+def _open_shells(space: ActiveSpace, labels: Indices) -> list[int]:
+    if space.is_unrestricted:
+        return [*labels[0, : space.up].tolist(), *labels[1, : space.down].tolist()]
+    return list(labels[min(space.up, space.down) : max(space.up, space.down)].tolist())
 
 
 def _id(irrep: object, group: str | None) -> int:

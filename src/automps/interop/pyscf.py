@@ -33,6 +33,7 @@ def space_of(
     require_memory(
         8 * _COPIES * casci.ncas**4, f"a space of {casci.ncas} orbitals", "Make fewer active."
     )
+    is_unrestricted = np.ndim(casci.mo_coeff) == 3
     solver, orbitals = casci.fcisolver, casci.mo_coeff
     wfnsym = getattr(solver, "wfnsym", None) if irrep is None else irrep
     casci.fcisolver = labels = SimpleNamespace(orbsym=None, wfnsym=wfnsym)
@@ -42,12 +43,25 @@ def space_of(
                 "point_group needs orbitals of definite symmetry. Build the molecule with a "
                 "symmetry other than C1."
             )
-        orbitals = mcscf.casci_symm.label_symmetry_(casci, orbitals)
+        if is_unrestricted:
+            both = zip(casci._scf.get_orbsym(orbitals), casci.ncore, strict=True)
+            labels.orbsym = [row[core : core + casci.ncas] for row, core in both]
+        else:
+            orbitals = mcscf.casci_symm.label_symmetry_(casci, orbitals)
     one_body, constant = casci.get_h1eff(orbitals)
+    if is_unrestricted:
+        orbitals = mcscf.ucasci.extract_orbs(orbitals, casci.ncas, casci.nelecas, casci.ncore)[1]
     two_body, spin = casci.get_h2eff(orbitals), getattr(solver, "spin", None)
     space = active_space(one_body, two_body, constant, casci.ncas, casci.nelecas, spin)
     if point_group:
-        return with_symmetry(space, labels.orbsym, labels.wfnsym, casci.mol.groupname)
+        space = with_symmetry(space, labels.orbsym, labels.wfnsym, casci.mol.groupname)
+        if space.momentum is not None or np.max(labels.orbsym) > 7:
+            raise AutompsError(
+                "only D2h and its subgroups can be conserved, and they do not tell Σ from Δ, or S "
+                'from D. Build the molecule with symmetry="D2h", or "C2v" if it has no inversion '
+                "center. CASCISolver takes the full group."
+            )
+        return space
     # PySCF fills in the usual irrep when it runs, so only another one is the user's wish.
     orbsym = getattr(solver, "orbsym", None)
     if wfnsym is not None and not is_usual_irrep(space, orbsym, wfnsym, casci.mol.groupname):
@@ -67,10 +81,10 @@ def _require_supported(source: Any, mean_field: Any) -> None:
         )
     if hasattr(mean_field.mol, "lattice_vectors"):
         raise AutompsError(f"this {name} is periodic. Give its integrals to `molecule` instead.")
-    if not isinstance(mean_field, scf.hf.RHF):
+    if not isinstance(mean_field, scf.hf.RHF | scf.uhf.UHF):
         raise AutompsError(
-            f"both spins must have the same spatial orbitals, and those of a {name} do not. Use "
-            "RHF, ROHF, RKS or ROKS."
+            f"each orbital must have one spin, and those of a {name} do not. Use a restricted or "
+            "an unrestricted mean field."
         )
     if any(getattr(each, "with_solvent", None) for each in (source, mean_field)):
         raise AutompsError(
@@ -85,11 +99,11 @@ def _require_supported(source: Any, mean_field: Any) -> None:
             "PySCF transforms integrals to real orbitals only, and these are complex. Give the "
             "integrals to `molecule` instead."
         )
-    is_model = mean_field.mol.nao != len(orbitals)
+    is_model = mean_field.mol.nao != np.shape(orbitals)[-2]
     if is_model and mean_field._eri is None and not getattr(mean_field, "with_df", None):
         raise AutompsError("this model has no two-electron integrals. Set the mean field's _eri.")
-    overlap = orbitals.T @ mean_field.get_ovlp() @ orbitals
-    if (error := np.abs(overlap - np.eye(len(overlap))).max()) > _OVERLAP:
+    overlap = np.swapaxes(orbitals, -1, -2) @ mean_field.get_ovlp() @ orbitals
+    if (error := np.abs(overlap - np.eye(overlap.shape[-1])).max()) > _OVERLAP:
         raise AutompsError(
             f"the orbitals are not orthonormal: an overlap is off by {error:.2g}. If the molecule "
             "has changed, run the mean field again."
@@ -98,23 +112,37 @@ def _require_supported(source: Any, mean_field: Any) -> None:
 
 def _casci(mean_field: Any, active: Iterable[int] | None, mcscf: Any) -> Any:
     """Outside `active`, the orbitals stay as the mean field has them: full or empty."""
-    count = mean_field.mo_coeff.shape[1]
+    orbitals = np.asarray(mean_field.mo_coeff)
+    count, is_unrestricted = orbitals.shape[-1], orbitals.ndim == 3
     chosen = list(range(count)) if active is None else _orbital_list(active, count)
-    core = []
-    for orbital in sorted(set(range(count)) - set(chosen)):
-        if mean_field.mo_occ is None:
-            raise AutompsError("this mean field has no occupations yet. Run it first.")
-        occupation = mean_field.mo_occ[orbital]
-        if min(abs(occupation), abs(occupation - 2)) > 1e-8:
-            raise AutompsError(
-                f"orbital {orbital} has the occupation {occupation:.10g}, so it must be active."
-            )
-        core += [orbital] * round(occupation / 2)
-    electrons = [each - len(core) for each in getattr(mean_field, "nelec", mean_field.mol.nelec)]
-    casci = mcscf.CASCI(mean_field, len(chosen), electrons, ncore=len(core))
+    others = sorted(set(range(count)) - set(chosen))
+    if others and mean_field.mo_occ is None:
+        raise AutompsError("this mean field has no occupations yet. Run it first.")
+    occupations = np.reshape(mean_field.mo_occ, (-1, count)) if others else np.zeros((2, count))
+    cores = [_full_ones(row, others, 1 if is_unrestricted else 2) for row in occupations]
+    up, down = getattr(mean_field, "nelec", mean_field.mol.nelec)
+    electrons = up - len(cores[0]), down - len(cores[-1])
+    if is_unrestricted:
+        casci = mcscf.UCASCI(mean_field, len(chosen), electrons, ncore=tuple(map(len, cores)))
+        pairs = zip(orbitals, cores, strict=True)
+        casci.mo_coeff = [
+            own[:, list(dict.fromkeys(core + chosen + others))] for own, core in pairs
+        ]
+        return casci
+    casci = mcscf.CASCI(mean_field, len(chosen), electrons, ncore=len(cores[0]))
     if active is not None:
-        casci.mo_coeff = np.asarray(mean_field.mo_coeff)[:, core + chosen]
+        casci.mo_coeff = orbitals[:, cores[0] + chosen]
     return casci
+
+
+def _full_ones(occupations: Any, orbitals: list[int], full: int) -> list[int]:
+    for orbital in orbitals:
+        if min(abs(occupations[orbital]), abs(occupations[orbital] - full)) > 1e-8:
+            raise AutompsError(
+                f"orbital {orbital} has the occupation {occupations[orbital]:.10g}, so it must be "
+                "active."
+            )
+    return [orbital for orbital in orbitals if occupations[orbital] > full / 2]
 
 
 def _orbital_list(active: object, count: int) -> list[int]:

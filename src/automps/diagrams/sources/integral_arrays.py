@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +22,14 @@ def integrals_from_arrays(
     if one_body is None or two_body is None:
         raise AutompsError("a molecule needs an FCIDUMP file, or both one_body and two_body.")
     hopping = finite_numbers(one_body, "one_body")
-    count = len(hopping) if hopping.ndim else 0
-    if hopping.shape != (count, count) or not 1 <= count <= MAX_ORBITALS:
+    count = hopping.shape[-1] if hopping.ndim else 0
+    if hopping.shape not in ((count, count), (2, count, count)) or not 1 <= count <= MAX_ORBITALS:
         raise AutompsError(
-            f"one_body must be a square matrix over 1 to {MAX_ORBITALS} spatial orbitals, the same "
-            f"for both spins, but its shape is {hopping.shape}."
+            f"one_body must be a square matrix over 1 to {MAX_ORBITALS} spatial orbitals, or one "
+            f"for each spin, but its shape is {hopping.shape}."
         )
+    if hopping.ndim == 3:
+        return _unrestricted(hopping, two_body, constant, labels)
     repulsion = _unpacked(finite_numbers(two_body, "two_body"), count)
     if np.count_nonzero(repulsion) > MAX_INTEGRALS:
         raise AutompsError(f"two_body may have at most {MAX_INTEGRALS:,} non-zero elements.")
@@ -40,6 +43,34 @@ def integrals_from_arrays(
         labels=None if labels is None else tuple(map(int, labels)),
         is_hermitian=_equal(hopping, hopping.T.conj())
         and _equal(repulsion, repulsion.transpose(1, 0, 3, 2).conj()),
+    )
+
+
+def _unrestricted(
+    hopping: Array, two_body: Any, constant: float, labels: Sequence[Any] | None
+) -> Integrals:
+    """`labels` are the same for both spins, or a row for each."""
+    if not isinstance(two_body, tuple | list | np.ndarray) or np.shape(two_body)[:1] != (3,):
+        raise AutompsError(
+            "one_body has a matrix for each spin, so two_body must be three arrays of one shape: "
+            "for ↑↑, ↑↓ and ↓↓."
+        )
+    rows = labels if labels is not None and np.shape(labels)[:-1] == (2,) else [labels] * 2
+    up, mixed, down = (
+        integrals_from_arrays(hopping[spin], block, constant, rows[spin])
+        for spin, block in zip((0, 0, 1), two_body, strict=True)
+    )
+    pairs = zip(up.labels or (), down.labels or (), strict=True)
+    opposite = 2 * mixed.quartets + [0, 0, 1, 1]
+    quartets = 2 * up.quartets, opposite, opposite[:, [2, 3, 0, 1]], 2 * down.quartets + 1
+    return Integrals(
+        constant,
+        np.kron(hopping[0], [[1, 0], [0, 0]]) + np.kron(hopping[1], [[0, 0], [0, 1]]),
+        np.concatenate(quartets),
+        np.concatenate([part.two_body for part in (up, mixed, mixed, down)]),
+        labels=tuple(label for pair in pairs for label in pair) or None,
+        basis="unrestricted",
+        is_hermitian=up.is_hermitian and mixed.is_hermitian and down.is_hermitian,
     )
 
 

@@ -22,6 +22,11 @@ def fiedler_order(integrals: Integrals) -> tuple[int, ...]:
     links[i[exchange], j[exchange]] += np.abs(integrals.two_body[exchange])
     step = integrals.per_site
     links = links.reshape(-1, step, len(links) // step, step).sum(axis=(1, 3))
+    return spectral_order(links)
+
+
+def spectral_order(links: Array) -> tuple[int, ...]:
+    """By the Fiedler vector of each connected part of a graph with these weights."""
     links = (links + links.T) * (1 - np.eye(len(links)))
     order: list[int] = []
     for group in linked_columns((links > 1e-12 * links.max()) | np.eye(len(links), dtype=bool)):
@@ -31,6 +36,25 @@ def fiedler_order(integrals: Integrals) -> tuple[int, ...]:
         vector *= -np.sign(vector[np.flatnonzero(vector)[0]])
         order += group[np.argsort(vector, kind="stable")].tolist()
     return tuple(order)
+
+
+def shortened_order(links: Array, start: Sequence[int]) -> tuple[int, ...]:
+    """A local minimum of Σ links[i, j] distance(i, j), by moving one orbital at a time."""
+    count, order = len(start), np.array(start)
+    distances = abs(np.subtract.outer(range(count), range(count)))
+
+    def length(order: Indices) -> float:
+        return float((links[np.ix_(order, order)] * distances).sum())
+
+    shortest, before = length(order), np.inf
+    while shortest < before:
+        before = shortest
+        for orbital in start:
+            rest = order[order != orbital]
+            moved = min((np.insert(rest, k, orbital) for k in range(count)), key=length)
+            if length(moved) < (1 - 1e-9) * shortest:
+                order, shortest = moved, length(moved)
+    return tuple(order.tolist())
 
 
 def irrep_order(integrals: Integrals, irreps: Sequence[object], electrons: int) -> tuple[int, ...]:

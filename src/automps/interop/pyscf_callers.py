@@ -1,0 +1,37 @@
+"""What PySCF knows when it calls a CI solver, but does not pass to it.
+
+Its interface tells a solver neither that a true CI vector will be needed later, nor the integrals
+of NEVPT2. Both are read off the calling frames. Where those are not found, nothing depends on them.
+"""
+
+import inspect
+from typing import Any
+
+
+def use_of_vectors() -> str | None:
+    """What, in the CASSCF that is running, will need a true CI vector."""
+    if _locals("kernel", "pyscf.mcscf.newton_casscf"):
+        return "newton()"
+    drivers = (f"pyscf.mcscf.{kind}mc{steps}step" for kind in ("", "u") for steps in (1, 2))
+    casscf = _locals("kernel", *drivers).get("casscf")
+    return "chk_ci = True" if casscf and casscf.chkfile and casscf.chk_ci else None
+
+
+def nevpt2_integrals() -> tuple[Any, Any] | None:
+    """The active one-electron integrals and (ij|kl) of the NEVPT2 that is running.
+
+    They differ from the solve's if that used density fitting, or if a full or an empty active
+    orbital has since been mixed with the others.
+    """
+    found = _locals("Sr", "pyscf.mrpt.nevpt2") or _locals("Si", "pyscf.mrpt.nevpt2")
+    if not found.keys() >= {"h1e", "h2e"}:
+        return None
+    return found["h1e"], found["h2e"].transpose(0, 2, 1, 3)
+
+
+def _locals(function: str, *modules: str) -> dict[str, Any]:
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_code.co_name == function and frame.f_globals.get("__name__") in modules:
+            return dict(frame.f_locals)
+    return {}

@@ -1,0 +1,1 @@
+"""Density matrices of one to four electrons, by orbital, with or without SU(2)."""
