@@ -79,7 +79,7 @@ def test_a_complex_value_that_is_missing_has_neither_part(model):
     ("asked", "words"),
     [
         ('correlations = ["Sz", "Sz"]', 'correlations = ["Sz Sz"]'),
-        ('correlations = [["Sz Sz", "Sz"]]', "one site"),
+        ('correlations = ["Sz Sz Sz"]', "two operators"),
         ('expect.bonds = "Sz Sz"', "{ local = "),
         ('expect = "Sz Sz"', "{ local = "),
         ("spectrum = true", "name the cuts"),

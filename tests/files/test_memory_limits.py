@@ -12,7 +12,7 @@ from commands import answer, refusal
 import automps as am
 from automps.algorithms.dmrg.memory import budget_bytes
 from automps.base import memory
-from automps.measurements.observables import correlation_bytes
+from automps.measurements.correlations import correlation_bytes
 
 V1, V2 = "cgroup cgroup rw,cpu,memory", "cgroup2 cgroup2 rw"
 LIMIT, UNLIMITED = 200_000_000, 9223372036854771712
@@ -149,4 +149,4 @@ def test_the_estimate_for_correlations_is_close():
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert correlation_bytes(range(250)) == pytest.approx(peak, rel=0.25)
+    assert correlation_bytes(250) == pytest.approx(peak, rel=0.25)

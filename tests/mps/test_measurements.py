@@ -74,13 +74,15 @@ def test_profile_of_a_long_word_and_of_a_picture():
     assert_allclose(stripes.expect("Z; Z"), [1, -1, -1, 1, np.nan, np.nan])
 
 
-def test_correlation_matrices_take_quadratic_work(monkeypatch):
-    steps, extend = [], probe.extend
-    monkeypatch.setattr(probe, "extend", lambda *parts: steps.append(1) or extend(*parts))
+def test_correlation_matrices_take_a_few_calls_of_the_kernels_for_each_site(monkeypatch):
+    steps = []
+    for name in "extend", "extend_each":
+        kernel = getattr(probe, name)
+        monkeypatch.setattr(probe, name, lambda *parts, k=kernel: steps.append(1) or k(*parts))
     for length in 20, 40:
         steps.clear()
         am.MPS.random(am.Chain("fermion", length), 2).correlations("Cdag", "C")
-        assert length**2 / 2 <= len(steps) <= length**2 / 2 + 3 * length
+        assert 2 * length <= len(steps) <= 6 * length
 
 
 @given(chains(), seeds)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from numbers import Real
@@ -12,14 +13,17 @@ from automps.algorithms.dmrg.memory import budget_bytes
 from automps.algorithms.dmrg.request import Request, number_type
 from automps.algorithms.dmrg.solver import Solver
 from automps.algorithms.ring.solver import ring_results
+from automps.algorithms.sweep import result as core
 from automps.algorithms.sweep.records import Pass
-from automps.algorithms.sweep.result import Result
 from automps.algorithms.sweep.run import Control, run
 from automps.api import arguments, problems
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPS, checked_boundary_bond
+from automps.api.result import Result
 from automps.base.errors import AutompsError, suggestion
+from automps.base.progress import report, showing
+from automps.blocks.threads import available_threads
 from automps.grid.solver import peps_results
 from automps.mps.spin_symmetry import invariant
 
@@ -57,7 +61,7 @@ def dmrg(
     search: str = "default",
     resume: Result | None = None,
     interrupt: Callable[[], bool] | None = None,
-    progress: Callable[[Pass], object] | None = None,
+    progress: bool | Callable[[Pass], object] | None = None,
 ) -> Result:
     """Find the lowest states of a Hamiltonian.
 
@@ -96,8 +100,8 @@ def dmrg(
         An earlier result to continue, at the same bond or a larger one.
     interrupt : callable, optional
         Polled at each step. Once it returns true, the run ends with what it has.
-    progress : callable, optional
-        Called with the `Pass` of each sweep; `print` will do.
+    progress : bool or callable, optional
+        True shows a bar. A function is called with the `Pass` of each sweep; `print` will do.
 
     Returns
     -------
@@ -113,9 +117,26 @@ def dmrg(
     """
     options = dict(locals())
     del options["progress"]
-    for result in solving(**options):
-        if progress:
-            progress(result.passes[-1])
+    return finished(solving(**options), progress, options)
+
+
+def finished(results: Iterator[Result], progress: object, options: Mapping[str, Any]) -> Result:
+    """The last result. The bar fills as each state's bond climbs to its cap and then settles."""
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise AutompsError(f"progress must be True, False or a function, not {progress!r}.")
+    share, settling = 0.0, Counter[int]()
+    with showing(progress is True):
+        for result in results:
+            last, passes = result.passes[-1], sum(not done.search for done in result.passes)
+            if callable(progress):
+                progress(last)
+            settling[last.level] += 1
+            climbed = math.log1p(last.bond) / math.log1p(options.get("bond") or DEFAULT_BOND)
+            own = 0.5 * min(climbed, 1) + 0.5 * settling[last.level] / (settling[last.level] + 8)
+            share = max(share, (last.level + own) / options.get("states", 1))
+            doing = f"searching: {last.search}" if last.search else f"bond {last.bond}"
+            report(f"Pass {passes}: energy {last.energy:.10g}, {doing}", share)
+        report(f"Energy {result.energy:.13g} after {passes} passes", 1)
     return result._evaluated()
 
 
@@ -172,9 +193,9 @@ def solving(
     stop_below: float | None = None,
     extrapolate: bool = False,
     search: str = "default",
-    resume: Result | None = None,
+    resume: core.Result | None = None,
     interrupt: Callable[[], bool] | None = None,
-    checkpoint: Callable[[Result], object] | None = None,
+    checkpoint: Callable[[core.Result], object] | None = None,
 ) -> Iterator[Result]:
     """`sweeps`, with a function that keeps each result."""
     bond = None if bond is None else arguments.whole_number(bond, "bond", 1)
@@ -198,7 +219,7 @@ def solving(
         raise AutompsError(f'unknown search "{search}". {suggestion(str(search), SEARCHES)}')
     if boundary_bond is not None and ansatz != "peps":
         raise AutompsError('boundary_bond is for ansatz = "peps".')
-    if resume is not None and (start is not None or not isinstance(resume, Result)):
+    if resume is not None and (start is not None or not isinstance(resume, core.Result)):
         raise AutompsError("resume takes an earlier Result, and then there is no `start`.")
     starts = list(resume.states) if resume else [] if start is None else [start]
     control = Control(interrupt, stop_below)
@@ -242,16 +263,17 @@ def solving(
         if refused := [name for name, value in unused.items() if value]:
             raise AutompsError(f'{refused[0]} is for ansatz = "mps", not "{ansatz}".')
         # NumPy and SciPy each have a pool of BLAS threads, and on small matrices the two fight.
-        threads, start = 1, starts[0] if starts else None
+        workers, threads, start = threads or available_threads(), 1, starts[0] if starts else None
         options: dict[str, Any] = {"bond": bond, "seed": seed, "tolerance": tolerance}
         if ansatz == "ring":
             operator, options["start"] = problems.ring_problem(hamiltonian, start)
             solver = ring_results(operator, control, **options)
         else:
             terms, grid, options["start"] = problems.grid_problem(hamiltonian, start)
-            options["boundary_bond"] = checked_boundary_bond(boundary_bond)
+            options |= {"boundary_bond": checked_boundary_bond(boundary_bond), "threads": workers}
             solver, publish = peps_results(terms, grid, control, **options), PEPS._wrap
     earlier = resume.passes if resume else ()
-    return run(
+    results = run(
         solver, control, threads=threads, publish=publish, earlier=earlier, checkpoint=checkpoint
     )
+    return (Result._of(result) for result in results)

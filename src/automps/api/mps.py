@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, Self, cast, overload
 
 import numpy as np
@@ -16,9 +15,10 @@ import automps as am
 from automps.api import arguments
 from automps.api.diagram import Diagram
 from automps.api.expression import Expression
-from automps.api.local import Local, local
+from automps.api.families import one_site_family, pattern_family
 from automps.api.matrix_product import MatrixProduct
-from automps.automata.language.site_operators import site_operators
+from automps.api.measuring import Measuring
+from automps.api.regions import entropy_order
 from automps.base.arrays import Array, Indices, finite_numbers
 from automps.base.errors import AutompsError
 from automps.base.limits import number, require_memory, spread
@@ -46,7 +46,7 @@ from automps.spaces.orders import Order
 from automps.spaces.sectors import multiplet_charge, sector_charge, shown_sector
 
 
-class MPS(MatrixProduct[mps.MPS]):
+class MPS(MatrixProduct[mps.MPS], Measuring):
     """A matrix product state, open or closed by a trace. It never changes.
 
     It need not be normalized. Its scale is kept as a logarithm, and every measurement is of the
@@ -350,66 +350,10 @@ class MPS(MatrixProduct[mps.MPS]):
         array([ 1., -1., nan])
         """
         if isinstance(operator, str):
-            pictures = cast(Local, local(operator))._pictures(self.chain)
-            return measure.pattern_profile(self._probe(), pictures)
+            return measure.profile(self._probe(), pattern_family(self.chain, operator))
         if isinstance(operator, np.ndarray | list | tuple):
-            matrices = site_operators(self.chain, operator)
-            return measure.profile(self._probe(), matrices)
+            return measure.profile(self._probe(), one_site_family(self.chain, operator))
         return self._expected(self._operator(operator, neutral=True))
-
-    def correlations(
-        self,
-        first: str | ArrayLike,
-        second: str | ArrayLike | None = None,
-        *,
-        sites: Iterable[int] | None = None,
-        connected: bool = False,
-    ) -> Array:
-        """The two-point function ⟨first_i second_j⟩, with fermion signs.
-
-        Parameters
-        ----------
-        first, second
-            One-site operators, as patterns or matrices. `second` is `first` unless given.
-        sites
-            The sites that i and j run over. By default all.
-        connected
-            Subtract ⟨first_i⟩⟨second_j⟩.
-
-        Returns
-        -------
-        ndarray
-            The matrix [i, j].
-
-        Examples
-        --------
-        >>> singlet = am.MPS.from_dense(am.Chain("spin-1/2", 2), [0, 1, -1, 0])
-        >>> singlet.correlations("Sz")
-        array([[ 0.25, -0.25],
-               [-0.25,  0.25]])
-        """
-        a = site_operators(self.chain, first)
-        b = a if second is None else site_operators(self.chain, second)
-        chosen = arguments.site_numbers(self.chain, sites)
-        return measure.correlations(self._probe(), a, b, chosen, connected=connected)
-
-    def one_particle_density(self, *, spin: bool = False) -> Array:
-        """The one-particle density matrix ⟨c†_p c_q⟩.
-
-        A molecule's orbitals are in the order of its integrals, even if the sites are not.
-
-        Parameters
-        ----------
-        spin
-            Keep the two spins apart.
-
-        Returns
-        -------
-        ndarray
-            [p, q] summed over spin or, with `spin`, [up or down, p, q].
-        """
-        matrices = measure.one_particle_density(self._probe())
-        return matrices if spin else matrices.sum(axis=0)
 
     def variance(self, operator: am.MPO | Expression) -> float:
         """‖(H − ⟨H⟩)ψ‖² / ‖ψ‖², which for a Hermitian H is ⟨H²⟩ − ⟨H⟩².
@@ -455,8 +399,7 @@ class MPS(MatrixProduct[mps.MPS]):
         >>> am.pattern("|0>* + |1>*").mps(am.Chain("qubit", 3)).entropy() / np.log(2)
         array([1., 1.])
         """
-        if not (isinstance(order, Real) and order >= 0):
-            raise AutompsError(f"the order of an entropy is 0 or more, not {order!r}.")
+        order = entropy_order(order)
         return np.array([measure.entropy(weights, order) for weights in self._spectra])
 
     def amplitude(self, configuration: str | Sequence[str | int]) -> complex:

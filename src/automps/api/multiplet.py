@@ -10,13 +10,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from automps.api import arguments
 from automps.api.mps import MPS
 from automps.base.arrays import Array
 from automps.environments.cache import expectation
 from automps.measurements.observables import expected
+from automps.measurements.spectra import by_spin, singlet_spectrum
 from automps.measurements.spin_probe import SpinProbe
-from automps.measurements.spin_spectra import singlet_spectrum, spectra_by_spin
 from automps.measurements.variance import log_variance
 from automps.mps import mpo, mps, state_algebra
 from automps.mps.canonical import canonical
@@ -105,10 +104,7 @@ class Multiplet(MPS):
         >>> neel.multiplet(0).spectrum_by_spin(2)
         {0.0: array([0.75]), 1.0: array([0.25])}
         """
-        found = self._spectra_by_spin[
-            arguments.whole_number(cut, "cut", 1, len(self.chain) - 1) - 1
-        ]
-        return {spin / 2: weights.copy() for spin, weights in found.items()}
+        return {spin / 2: weights for spin, weights in by_spin(self._spectrum_at(cut)).items()}
 
     def __repr__(self) -> str:
         sector = self.sector
@@ -150,14 +146,10 @@ class Multiplet(MPS):
         return canonical(whole, self._center) if self._center else whole
 
     @cached_property
-    def _spectra_by_spin(self) -> list[dict[int, Array]]:
-        return spectra_by_spin(self._held_unit)
-
-    @cached_property
     def _spectra(self) -> list[Array]:
         if self._spin:
             return self.member()._spectra
-        return list(map(singlet_spectrum, self._spectra_by_spin))
+        return list(map(singlet_spectrum, self._spectra_by_sector))
 
     def _probe(self) -> SpinProbe:
         return SpinProbe(self._held_unit, self._sz)

@@ -12,19 +12,24 @@ from numpy.typing import ArrayLike
 
 from automps.api import grid_forms
 from automps.api.arguments import generator, is_factor, whole_number
+from automps.api.correlator import Correlator, momenta_for
 from automps.api.expression import Expression, Identity
+from automps.api.families import bond_family
 from automps.api.mpo import MPO
 from automps.api.projected_pairs import ProjectedPairs
+from automps.api.regions import Sites
 from automps.automata.language.site_operators import site_operators
 from automps.base.arrays import Array, finite_numbers, frozen
 from automps.base.errors import AutompsError, type_name
 from automps.base.limits import require_memory, spread
+from automps.base.progress import showing
 from automps.blocks.threads import blas_threads
-from automps.grid import pepo, peps
+from automps.grid import few_sites, pepo, peps
 from automps.grid.dense import contracted, require_small
 from automps.grid.expectation import Estimate, expectation
 from automps.grid.terms import Terms, one_site_terms
 from automps.interop import quimb_networks
+from automps.measurements.observables import Family
 from automps.spaces.lattice import Chain, require_same
 
 
@@ -246,7 +251,7 @@ class PEPS(ProjectedPairs[peps.PEPS]):
         """
         form: Terms | pepo.PEPO
         if isinstance(operator, str):
-            form, missing = _profile(operator, self.grid)
+            form, missing = _one_site_terms(operator, self.grid)
         elif isinstance(operator, PEPO):
             require_same(self.grid.without_charges(), operator.grid.without_charges())
             form = operator._core.terms or operator._core
@@ -263,6 +268,95 @@ class PEPS(ProjectedPairs[peps.PEPS]):
             return replace(found, value=np.where(missing, np.nan, found.value))
         return found
 
+    def correlations(
+        self,
+        first: str | ArrayLike,
+        second: str | ArrayLike | None = None,
+        *,
+        sites: Sites | None = None,
+        connected: bool = False,
+        shell: int | None = None,
+        boundary_bond: int | None = None,
+        progress: bool = False,
+    ) -> Estimate:
+        """The two-point function ⟨first_i second_j⟩, for about the cost of one `expect` a row.
+
+        Parameters
+        ----------
+        first, second, sites, connected, shell, progress
+            As in `MPS.correlations`.
+        boundary_bond
+            As in `expect`.
+
+        Returns
+        -------
+        Estimate
+            Its `value` and `error` are matrices [i, j].
+
+        Examples
+        --------
+        >>> state = am.pattern("|0>* + |1>*").peps(am.Grid("qubit", (2, 2)))
+        >>> state.correlations("Z", sites=[0, 3]).value.round(6)
+        array([[1., 1.],
+               [1., 1.]])
+        """
+        asked = Correlator(self.grid, first, second, sites=sites, shell=shell)
+        with showing(progress):
+            return self._correlations(asked, connected, checked_boundary_bond(boundary_bond))
+
+    def bond_values(
+        self, operators: str, shell: int = 1, *, boundary_bond: int | None = None
+    ) -> Estimate:
+        """The expectation value on each of the bonds `grid.neighbours(shell)`.
+
+        Parameters
+        ----------
+        operators, shell
+            As in `MPS.bond_values`.
+        boundary_bond
+            As in `expect`.
+
+        Examples
+        --------
+        >>> am.pattern("|1> |0>*").peps(am.Grid("qubit", (2, 2))).bond_values("Z Z").value
+        array([-1., -1.,  1.,  1.])
+        """
+        family = bond_family(self.grid, operators, shell)
+        return self._profile(family, checked_boundary_bond(boundary_bond))
+
+    def structure_factor(
+        self,
+        first: str | ArrayLike,
+        second: str | ArrayLike | None = None,
+        *,
+        momenta: Any = None,
+        sites: Sites | None = None,
+        connected: bool = False,
+        shell: int | None = None,
+        boundary_bond: int | None = None,
+        progress: bool = False,
+    ) -> tuple[Array, Estimate]:
+        """The momenta, and S(q) at each with its error.
+
+        Parameters
+        ----------
+        first, second, momenta, sites, connected, shell, progress
+            As in `MPS.structure_factor`.
+        boundary_bond
+            As in `expect`.
+
+        Examples
+        --------
+        >>> state = am.pattern("|0>*").peps(am.Grid("qubit", (2, 2)))
+        >>> state.structure_factor("Z", momenta=[[0, 0]])[1].value
+        array([4.])
+        """
+        asked = Correlator(self.grid, first, second, sites=sites, shell=shell)
+        momenta = momenta_for(self.grid, momenta)
+        with showing(progress):
+            matrix = self._correlations(asked, connected, checked_boundary_bond(boundary_bond))
+        return momenta, self._transformed(matrix, asked, momenta)
+
     def normalize(self, *, boundary_bond: int | None = None) -> Self:
         """The same state with norm 1, to the accuracy of the contraction.
 
@@ -278,12 +372,28 @@ class PEPS(ProjectedPairs[peps.PEPS]):
     def _legs(self) -> list[tuple[int, ...]]:
         return [site.shape for site in self._core.sites]
 
+    def _profile(self, family: Family, boundary_bond: int | None) -> Estimate:
+        with blas_threads():
+            return few_sites.profile(self._core, family, boundary_bond)
+
+    def _correlations(self, asked: Correlator, connected: bool, bond: int | None) -> Estimate:
+        with blas_threads():
+            found = few_sites.correlations(self._core, asked.pairings, connected, bond)
+        return replace(found, value=asked.spread(found.value), error=asked.spread(found.error))
+
+    @staticmethod
+    def _transformed(matrix: Estimate, asked: Correlator, momenta: Array) -> Estimate:
+        """The error is that at q = 0, where those of all pairs add."""
+        error = asked.transformed(matrix.error, np.zeros_like(momenta[:1]))
+        value = asked.transformed(matrix.value, momenta)
+        return replace(matrix, value=value, error=error.repeat(len(momenta)))
+
 
 def checked_boundary_bond(boundary_bond: int | None) -> int | None:
     return None if boundary_bond is None else whole_number(boundary_bond, "boundary_bond", 1)
 
 
-def _profile(text: str, grid: Chain) -> tuple[Terms, Array]:
+def _one_site_terms(text: str, grid: Chain) -> tuple[Terms, Array]:
     """One term at each site, and where the sites lack the operator."""
     try:
         matrices = site_operators(grid, text)

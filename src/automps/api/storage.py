@@ -13,6 +13,7 @@ import numpy as np
 from automps import __version__
 from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass, SearchRecord
 from automps.algorithms.sweep.result import Result
+from automps.api import result as public
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
@@ -191,7 +192,7 @@ def _run_from(tree: Tree) -> Result:
         raise AutompsError("its energies and their errors differ in number")
     passes = from_records(tree["passes"])
     names = listed("search_of_pass") or [""] * len(passes)
-    return Result(
+    return public.Result(
         energies=energies,
         energy_errors=tuple(math.inf if error is None else float(error) for error in errors),
         states=tuple(_item(tree["states"][str(level)]) for level in range(len(energies))),

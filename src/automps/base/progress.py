@@ -22,7 +22,7 @@ def report(what: str, share: float) -> None:
 
 
 def counted(what: str, items: Sequence[_T], power: float = 1) -> Iterator[_T]:
-    """The items, with a report after each. The work so far grows as this `power` of their number."""
+    """The items, with a report after each. The work grows as this `power` of their number."""
     for done, item in enumerate(items, start=1):
         yield item
         report(what, (done / len(items)) ** power)

@@ -10,6 +10,7 @@ from automps.api.agent import Agent
 from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
 from automps.api.expression import Expression
+from automps.api.lattice_picture import lattice_picture
 from automps.api.local import Local
 from automps.api.mps import MPS
 from automps.base.errors import AutompsError, located
@@ -19,6 +20,7 @@ from automps.drawing.boxes import draw_expectation
 from automps.drawing.diagram import MAX_ROWS
 from automps.drawing.picture import Picture, file_content
 from automps.model.model import Model
+from automps.spaces.geometry import LINE, SQUARE
 from automps.spaces.lattice import Chain
 
 
@@ -47,6 +49,10 @@ def draw(
 
 
 def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -> Picture:
+    if kind == "lattice" or (kind is None and not of_state and _has_geometry(model.chain)):
+        if of_state:
+            raise AutompsError("--kind lattice draws the Hamiltonian. Leave out --state.")
+        return lattice_picture(model.chain, model.hamiltonian if model._parts else None)
     chain, subject = model.chain, model._state_source if of_state else model.hamiltonian
     if kind == "network" or (kind is None and not isinstance(subject, Expression)):
         if of_state:
@@ -75,6 +81,11 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
         return _picture(model, "network", of_state, None)
     with located("--walk" if walk else model._file.name):
         return diagram.draw(walk=_walk(walk, len(chain)))
+
+
+def _has_geometry(chain: Chain) -> bool:
+    """Whether rows and columns do not tell how the sites lie and how the MPS visits them."""
+    return chain.lattice not in (LINE, SQUARE) or chain._order is not None or any(chain.shift)
 
 
 def _automaton(subject: Expression, chain: Chain) -> Automaton:

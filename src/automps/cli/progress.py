@@ -2,22 +2,26 @@
 
 import math
 import sys
+import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Self
 
 from automps.algorithms.sweep.records import Pass
+from automps.base.progress import listening
 from automps.cli.outputs import notice
 
 _HEADING = f"{'pass':>4} {'state':>5} {'energy':>22} {'change':>9} {'discarded':>9} {'bond':>6}"
 _HEADING += f" {'seconds':>8}"
+_SILENT_SECONDS = 10
 _HOW_TO_STOP = "Ctrl-C stops, and keeps the best state so far"
 
 
 class Progress:
     def __init__(self, *, quiet: bool) -> None:
         self._quiet, self._begun, self._live = quiet, False, None
+        self._listening, self._said_at = ExitStack(), time.perf_counter()
         if not quiet and sys.stderr.isatty():
             from rich import console, progress
 
@@ -33,6 +37,7 @@ class Progress:
             self._task = self._live.add_task("Building the operator", total=None)
 
     def __enter__(self) -> Self:
+        self._listening.enter_context(listening(self._hear))
         if self._live:
             try:
                 self._live.start()
@@ -42,6 +47,7 @@ class Progress:
         return self
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self._listening.close()
         if self._live:
             with suppress(OSError):
                 self._live.stop()
@@ -75,7 +81,15 @@ class Progress:
             self.say(f"{'':>4} {words:<55} {report.seconds:>8.2f}")
         self.doing(f"Searching: {report.search}. {_HOW_TO_STOP}")
 
+    def _hear(self, what: str, share: float) -> None:
+        """A log gets a line whenever it has been silent for long."""
+        if self._live:
+            self.doing(f"{what}: {share:.0%}")
+        elif time.perf_counter() - self._said_at > _SILENT_SECONDS:
+            self.say(f"{what}: {share:.0%}")
+
     def say(self, line: str, style: str | None = None) -> None:
+        self._said_at = time.perf_counter()
         if self._live:
             with suppress(OSError):  # the terminal has been closed
                 self._live.console.print(line, style=style, markup=False, emoji=False)

@@ -1,4 +1,4 @@
-"""Plots of a result: convergence, profiles, entropies and correlations."""
+"""Plots of a result: its convergence, and what was measured."""
 
 import io
 from collections.abc import Callable, Mapping, Sequence
@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from automps.base.arrays import Array
 from automps.base.errors import AutompsError, located
 from automps.base.extras import optional_module
-from automps.drawing.labels import clipped
+from automps.drawing.measured import measured_panels
+from automps.drawing.panels import Panel as Panel
+from automps.spaces.lattice import Chain, Grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Panel = Callable[["Axes"], None]
+_SIZE = (4.2, 3.2)
 _MAX_COLUMNS, MAX_PANELS = 3, 24
 # Names come from users, so a $ in one must not start mathematics.
 _STYLE: Any = {
@@ -36,14 +37,30 @@ def require_plottable(path: PurePath) -> None:
         optional_module("matplotlib", extra="plot")
 
 
-def plot_report(report: Mapping[str, Any], shape: tuple[int, int], path: PurePath) -> bytes:
-    """A panel for each thing that the report holds, for the lowest state, on sites of `shape`."""
+def plot_report(report: Mapping[str, Any], chain: Chain | tuple[int, int], path: PurePath) -> bytes:
+    """The content of the file `path`. A shape stands for a square lattice."""
+    require_plottable(path)
+    if isinstance(chain, tuple):
+        chain = Grid("qubit", chain)
+    return figure_content(report_figure(report, chain), path)
+
+
+def report_figure(report: Mapping[str, Any], chain: Chain) -> "Figure":
+    """A panel for each thing that the report holds, for the lowest state."""
+    panels: list[Panel] = []
+    if "passes" in report:
+        sweeps = [entry for entry in report["passes"] if not entry.get("search")]
+        panels.append(partial(_convergence, sweeps))
+    if (fit := report.get("extrapolation")) and fit["bonds"]:
+        panels.append(partial(_extrapolation, fit))
+    lowest, *others = report.get("measurements") or [{}]
+    panels += measured_panels(lowest, chain)
 
     def finish(figure: "Figure") -> None:
-        if len(report.get("measurements") or ()) > 1:
+        if others:
             figure.suptitle("The measurements are of the lowest state")
 
-    return plot_panels(_panels(report, shape)[:MAX_PANELS], path, finish)
+    return _figure(panels[:MAX_PANELS], finish, _SIZE)
 
 
 def plot_panels(
@@ -51,60 +68,37 @@ def plot_panels(
     path: PurePath,
     finish: Callable[["Figure"], None],
     *,
-    size: tuple[float, float] = (4.2, 3.2),
+    size: tuple[float, float] = _SIZE,
     creator: str = "automps",
 ) -> bytes:
     """The content of the file `path`, with panels of `size` inches in rows."""
     require_plottable(path)
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+    return figure_content(_figure(panels, finish, size), path, creator)
 
-    columns = 2 if len(panels) == 4 else min(len(panels), _MAX_COLUMNS)
-    rows = -(-len(panels) // columns)
-    content = io.BytesIO()
+
+def figure_content(figure: "Figure", path: PurePath, creator: str = "automps") -> bytes:
+    from matplotlib import rc_context
+
+    content, kind = io.BytesIO(), path.suffix.lower()[1:]
     with rc_context(_STYLE):
-        figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-        for position, panel in enumerate(panels, start=1):
-            panel(figure.add_subplot(rows, columns, position))
-        finish(figure)
-        kind = path.suffix.lower()[1:]
         figure.savefig(content, format=kind, dpi=130, metadata={"Creator": creator})
     return content.getvalue()
 
 
-def _panels(report: Mapping[str, Any], shape: tuple[int, int]) -> list[Panel]:
-    panels: list[Panel] = []
-    if "passes" in report:
-        sweeps = [entry for entry in report["passes"] if not entry.get("search")]
-        panels.append(partial(_convergence, sweeps))
-    if (fit := report.get("extrapolation")) and fit["bonds"]:
-        panels.append(partial(_extrapolation, fit))
-    measured = (report.get("measurements") or [{}])[0]
-    for name, values in measured.get("profiles", {}).items():
-        title = f"⟨{clipped(name)}⟩"
-        for part, numbers in _parts(title, values):
-            if min(shape) > 1:
-                panels.append(partial(_map, part, numbers.reshape(shape), ("column", "row"), None))
-            else:
-                panels.append(partial(_curve, part, numbers, "site", 0))
-    if "entropy" in measured:
-        panels.append(partial(_curve, "Entanglement entropy", measured["entropy"], "cut", 1))
-    matrices = [
-        (f"⟨{clipped(name)}⟩", found["values"], found["sites"])
-        for name, found in measured.get("correlations", {}).items()
-    ]
-    if "one_particle_density" in measured:
-        matrices.append(("One-particle density matrix", measured["one_particle_density"], None))
-    for title, values, sites in matrices:
-        for part, numbers in _parts(title, values):
-            panels.append(partial(_map, part, numbers, ("j", "i"), sites))
-    return panels
+def _figure(
+    panels: Sequence[Panel], finish: Callable[["Figure"], None], size: tuple[float, float]
+) -> "Figure":
+    matplotlib = optional_module("matplotlib", extra="plot")
+    from automps.drawing.figure import ShownFigure
 
-
-def _parts(title: str, values: Array) -> list[tuple[str, Array]]:
-    if np.iscomplexobj(values):
-        return [(f"Re {title}", values.real), (f"Im {title}", values.imag)]
-    return [(title, values)]
+    columns = 2 if len(panels) == 4 else min(len(panels), _MAX_COLUMNS)
+    rows = -(-len(panels) // columns)
+    with matplotlib.rc_context(_STYLE):
+        figure = ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        for position, panel in enumerate(panels, start=1):
+            panel(figure.add_subplot(rows, columns, position))
+        finish(figure)
+    return figure
 
 
 def _convergence(passes: Sequence[Mapping[str, Any]], axes: "Axes") -> None:
@@ -134,24 +128,3 @@ def _extrapolation(fit: Mapping[str, Any], axes: "Axes") -> None:
         ylabel="energy above that",
     )
     axes.ticklabel_format(scilimits=(-2, 3))
-
-
-def _curve(title: str, values: Array, counted: str, first: int, axes: "Axes") -> None:
-    positions = np.flatnonzero(np.isfinite(values))
-    axes.plot(positions + first, values[positions], "o-", markersize=2.5, linewidth=1)
-    axes.set(title=title, xlabel=counted)
-    axes.locator_params(axis="x", integer=True)
-
-
-def _map(
-    title: str, values: Array, labels: tuple[str, str], sites: Sequence[int] | None, axes: "Axes"
-) -> None:
-    reach = np.abs(np.nan_to_num(values)).max(initial=0) or 1
-    image = axes.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
-    axes.figure.colorbar(image, ax=axes)
-    axes.set(title=title, xlabel=labels[0], ylabel=labels[1])
-    axes.locator_params(integer=True)
-    if sites is not None:
-        ticks = range(0, len(sites), -(-len(sites) // 8))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_ticks(ticks, [str(sites[tick]) for tick in ticks])

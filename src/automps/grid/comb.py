@@ -34,6 +34,7 @@ class Edge(NamedTuple):
     right: int
     down: int
     matrix: Array | None = None
+    term: int = -1  # the one that finishes here, where terms are kept apart
 
     @property
     def anchors(self) -> bool:
@@ -67,12 +68,16 @@ def facing(signal: int) -> int:
     return {NORM: SUM, SUM: NORM}.get(signal, signal)
 
 
-def comb(terms: Terms, shape: tuple[int, int]) -> list[Row]:
-    """The edges at each [row][column]. Terms that begin alike share their channels."""
+def comb(terms: Terms, shape: tuple[int, int], *, apart: bool = False) -> list[Row]:
+    """The edges at each [row][column]. Terms that begin alike share their channels.
+
+    With `apart`, each term has a last edge of its own, which lacks its weight.
+    """
     rows, columns = shape
     names: dict[Hashable, int] = {}
     shared: dict[int, dict[tuple[int, ...], Array | None]] = defaultdict(dict)
     last: dict[int, dict[tuple[int, ...], Array]] = defaultdict(dict)
+    tagged: dict[int, list[Edge]] = defaultdict(list)
 
     def number(key: Hashable) -> int:
         return names.setdefault(key, _FIRST_CHANNEL + len(names))
@@ -88,7 +93,7 @@ def comb(terms: Terms, shape: tuple[int, int]) -> list[Row]:
             signal = onward
         return signal
 
-    for weight, factors in terms.products:
+    for term, (weight, factors) in enumerate(terms.products):
         by_row = {row: dict(part) for row, part in groupby(factors, lambda f: f[0] // columns)}
         column, up = factors[0][0] % columns, NORM
         for row in range(min(by_row), max(by_row) + 1):
@@ -99,6 +104,8 @@ def comb(terms: Terms, shape: tuple[int, int]) -> list[Row]:
                 down = number((up, left, right, held.get(anchor)))
                 shared[anchor][up, left, right, down] = matrix
                 up = down
+            elif apart:
+                tagged[anchor].append(Edge(up, left, right, NORM, matrix, term))
             else:
                 part = weight * (np.eye(terms.dimensions[anchor]) if matrix is None else matrix)
                 key = (up, left, right, NORM)
@@ -107,7 +114,7 @@ def comb(terms: Terms, shape: tuple[int, int]) -> list[Row]:
     def edges(site: int) -> list[Edge]:
         listed = (shared[site] | last[site]).items()
         own = [Edge(up, left, right, down, m) for (up, left, right, down), m in listed]
-        return [*PLAIN, _FINISHED, *own]
+        return [*PLAIN, _FINISHED, *own, *tagged[site]]
 
     return [[edges(row * columns + column) for column in range(columns)] for row in range(rows)]
 

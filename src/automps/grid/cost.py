@@ -21,7 +21,7 @@ class Cost:
         doubled = [[a * b for a, b in zip(bra, ket, strict=True)] for bra, ket in layers]
         self._rows = [doubled[row * columns : (row + 1) * columns] for row in range(rows)]
         self._edges = sum(len(edges) for row in comb for edges in row) / len(doubled)
-        self._itemsize = itemsize
+        self._itemsize, self.sites = itemsize, len(doubled)
 
     def first_bond(self, work: float) -> int:
         return next((bond for bond in _FIRST_BONDS if self.work(bond) <= work), _FIRST_BONDS[-1])

@@ -10,8 +10,12 @@ Each is built from its neighbour and kept until a site in it is replaced, so a s
 costs amortized O(1) contractions for each site.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -29,6 +33,11 @@ from automps.grid.transfer import (
     rescaled,
     site_environment,
 )
+from automps.grid.workers import side_by_side
+
+_T = TypeVar("_T")
+# Products of smaller matrices end sooner than threads can hand over the interpreter.
+_LEAST_ORDER_FOR_THREADS = 100
 
 
 @dataclass(frozen=True)
@@ -56,11 +65,14 @@ class Environments:
         bras: Sequence[Array] | None = None,
         whole: bool = False,
         pause: Callable[[], None] = lambda: None,
+        threads: int = 1,
     ) -> None:
         rows, columns = self.shape = len(comb), len(comb[0])
         pairs = [Pair(bra, ket) for bra, ket in zip(bras or kets, kets, strict=True)]
         self._pairs = [pairs[row * columns : (row + 1) * columns] for row in range(rows)]
         self._comb, self._bond, self._whole, self._pause = comb, bond, whole, pause
+        order = bond * max(max(ket.shape[:4]) for ket in kets) ** 2
+        self._threads = threads if order >= _LEAST_ORDER_FOR_THREADS else 1
         outside = outer_boundary(columns)
         self._tops, self._bottoms = [outside], [outside]
         self._row = -1
@@ -84,6 +96,19 @@ class Environments:
         self._bottoms = [boundary.narrowed(bond) for boundary in self._bottoms]
         self._bond, self._row = bond, -1
 
+    def at_every_site(self, function: Callable[["Environments", int, int], _T]) -> list[_T]:
+        """Row by row. The threads share the two sides' boundaries, and then the rows."""
+        rows, columns = self.shape
+        side_by_side([partial(self._top, rows - 1), partial(self._bottom, 0)], self._threads)
+
+        def along(row: int) -> list[_T]:
+            own = copy(self) if self._threads > 1 else self
+            own._row = -1
+            return [function(own, row, column) for column in range(columns)]
+
+        found = side_by_side([partial(along, row) for row in range(rows)], self._threads)
+        return list(chain.from_iterable(found))
+
     def measured(self, row: int, column: int) -> tuple[complex, complex, float]:
         """The terms that finish at a site, the norm, and the logarithm of their common scale."""
         left, top, bottom, right, log_scale = self._around(row, column)
@@ -95,6 +120,32 @@ class Environments:
 
         finishing = (edge for edge in self._comb[row][column] if edge.finishes)
         return value(finishing), value([IDENTITY]), log_scale
+
+    def each_term(self, row: int, column: int) -> Iterator[tuple[int, complex]]:
+        """The number and value of each term that finishes at a site, of a comb with them apart."""
+        edges = [edge for edge in self._comb[row][column] if edge.term >= 0]
+        if not edges:
+            return
+        left, top, bottom, right, _ = self._around(row, column)
+        crossed: dict[tuple[int, int, int], Array] = {}  # shared by all the arms on the right
+
+        def value(edge: Edge) -> complex:
+            if (key := (edge.left, edge.up, id(edge.matrix))) not in crossed:
+                (carried,) = pushed(left, top, self._pairs[row][column], [edge]).values()
+                crossed[key] = closed(carried, bottom[edge.down])
+            return complex((crossed[key] * right[edge.right]).sum())
+
+        norm = value(IDENTITY)
+        for edge in edges:
+            yield edge.term, value(edge) / norm if norm.real > 0 else np.nan
+
+    def carrying(self, comb: Sequence[Row], row: int) -> "Environments":
+        """For terms that begin in this row or below. They share the boundaries that lack them."""
+        self._top(row), self._bottom(row)
+        other = copy(self)
+        other._comb, other._row = comb, -1
+        other._tops, other._bottoms = self._tops[: row + 1], list(self._bottoms)
+        return other
 
     def problem(self, row: int, column: int) -> LocalProblem:
         """The matrices of the eigenproblem at a site, over [(up, left, right, down), state]."""
@@ -190,4 +241,5 @@ class Environments:
         self._pause()
         boundaries.append(absorbed(boundaries[-1], pairs, edges, self._bond))
         self.steps += len(pairs)
-        self.exact &= boundaries[-1].exact
+        if not boundaries[-1].exact:
+            self.exact = False

@@ -4,7 +4,7 @@ The estimate is how much the result changes when the boundaries are cut to half 
 error falls quickly with that bond, so this errs on the safe side.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -28,7 +28,7 @@ from automps.grid.terms import Terms
 from automps.grid.whole import is_small, read_whole
 
 # By default, the boundary bond doubles until this accuracy or this many multiplications.
-_ACCURACY, _WORK = 1e-9, 2e10
+_ACCURACY, WORK = 1e-9, 2e10
 _MIN_HALVED_BOND = 4  # below this, halving gives a poor estimate, so try a larger bond too
 
 
@@ -66,7 +66,7 @@ def expectation(
     else:
         fine, error, bond = _by_boundaries(state, form, boundary_bond)
 
-    _require_a_norm(fine, bond)
+    require_a_norm(fine, bond)
     value, doubt = (fine.values, error.by_site) if by_site else (fine.values.sum(), error.total)
     size = np.abs(fine.values).sum()
     rounding = min(ROUNDING, 1e-10 * size)  # only terms have been brought to a known scale
@@ -89,32 +89,40 @@ def _by_boundaries(
     if isinstance(operator, Terms):
         edges, acted, arrays = comb(operator, shape), state.sites, operator.matrices
     else:
-        edges, acted, arrays = _plain(shape), tuple(operator), tuple(operator)
+        edges, acted, arrays = plain(shape), tuple(operator), tuple(operator)
     itemsize = max(array.itemsize for array in (*state.sites, *arrays))
     cost = Cost([s.shape for s in state.sites], [s.shape for s in acted], edges, itemsize)
-    bond = boundary_bond or cost.first_bond(_WORK)
-    cost.require_room(bond)
+    cost.require_room(boundary_bond or cost.first_bond(WORK))
 
-    bras, log_scale = _gauged(state.sites, shape)
+    bras, log_scale = gauged(state.sites, shape)
     if is_sum:
         readings = partial(_term_readings, bras, edges)
     else:
-        kets, acted_scale = _gauged(acted, shape)
+        kets, acted_scale = gauged(acted, shape)
         readings = partial(_overlap_readings, bras, kets, acted_scale - log_scale, shape)
+    fine, error, bond = refined(readings, cost, boundary_bond)
+    return fine._replace(log_norm=fine.log_norm + log_scale), error, bond
+
+
+def refined(
+    readings: Callable[[int], tuple[Reading, Reading]], cost: Cost, boundary_bond: int | None
+) -> tuple[Reading, Errors, int]:
+    """The fine reading at the given bond or, without one, at a bond that doubles while it pays."""
+    bond = boundary_bond or cost.first_bond(WORK)
     while True:
+        cost.require_room(bond)
         fine, coarse = readings(bond)
         error = errors(fine, coarse)
         if bond < _MIN_HALVED_BOND and not fine.exact:
             error = Errors._make(map(add, error, errors(fine, readings(_MIN_HALVED_BOND)[0])))
         wanted = _ACCURACY * np.abs(fine.values).sum()
-        accurate = error.total <= wanted and error.log_norm <= _ACCURACY * len(bras)
-        if boundary_bond or fine.exact or accurate or cost.work(2 * bond) > _WORK:
-            return fine._replace(log_norm=fine.log_norm + log_scale), error, bond
+        accurate = error.total <= wanted and error.log_norm <= _ACCURACY * cost.sites
+        if boundary_bond or fine.exact or accurate or cost.work(2 * bond) > WORK:
+            return fine, error, bond
         bond *= 2
-        cost.require_room(bond)
 
 
-def _gauged(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
+def gauged(sites: Sequence[Array], shape: tuple[int, int]) -> tuple[list[Array], float]:
     sites, log_scale = levelled(sites, shape)
     sites, moved = prepared(sites, shape)
     return sites, log_scale + moved
@@ -156,8 +164,8 @@ def _overlap_readings(
     """
 
     def reading(bond: int) -> Reading:
-        norm = read(Environments(bras, _plain(shape), bond))
-        both = Environments(kets, _plain(shape), bond, bras=bras)
+        norm = read(Environments(bras, plain(shape), bond))
+        both = Environments(kets, plain(shape), bond, bras=bras)
         _, phase, log_size = both.measured(shape[0] // 2, shape[1] // 2)
         log_size += log_ratio - 2 * norm.log_norm
         value = number(phase, log_size, "the expectation", "Scale the operator down.")
@@ -167,7 +175,7 @@ def _overlap_readings(
     return fine, fine if fine.exact else reading(max(1, bond // 2))
 
 
-def _require_a_norm(reading: Reading, bond: int | None) -> None:
+def require_a_norm(reading: Reading, bond: int | None) -> None:
     if reading.exact and not reading.spread < 1e-3:
         raise AutompsError(
             "this state is zero on this grid, or its tensors cancel to within rounding, "
@@ -180,5 +188,5 @@ def _require_a_norm(reading: Reading, bond: int | None) -> None:
         )
 
 
-def _plain(shape: tuple[int, int]) -> list[Row]:
+def plain(shape: tuple[int, int]) -> list[Row]:
     return [[PLAIN] * shape[1]] * shape[0]

@@ -42,6 +42,7 @@ def passes(
     random: np.random.Generator,
     tolerance: float | None,
     interrupt: Callable[[], bool],
+    threads: int = 1,
 ) -> Iterator[tuple[Checked, bool]]:
     """The best state so far and whether it has converged, after each pass."""
     terms, constant = terms.without_constant()
@@ -54,7 +55,7 @@ def passes(
     )
     if not start or [site.shape for site in sites] != shapes:
         sites = _padded(sites, shapes, random)
-    search = Search(Objective(edges, shapes), sites, bonds)
+    search = Search(Objective(edges, shapes, threads), sites, bonds)
     patience = _EXACT_PASSES if search.best.exact else 0
 
     def pause() -> None:

@@ -22,8 +22,10 @@ class Objective:
     Far terms then add nearly nothing to a site's H, and nor does their truncation error.
     """
 
-    def __init__(self, comb: Sequence[Row], shapes: Sequence[tuple[int, ...]]) -> None:
-        self.comb, self.shape = comb, (len(comb), len(comb[0]))
+    def __init__(
+        self, comb: Sequence[Row], shapes: Sequence[tuple[int, ...]], threads: int = 1
+    ) -> None:
+        self.comb, self.shape, self.threads = comb, (len(comb), len(comb[0])), threads
         self.pause: Callable[[], None] = lambda: None
         self._shapes = shapes
         self._ends = np.cumsum([prod(shape) for shape in shapes])[:-1]
@@ -52,20 +54,29 @@ class Objective:
     def point(self, position: Array, bond: int) -> Point:
         """The energy, its gradient (H − λN)·S at every site, and the inverse of each N."""
         sites = self.unpacked(position)
-        environments = self._environments(sites, bond)
-        local, gradients, inverses = self.local_energies.copy(), [], []
-        for (row, column), site in zip(np.ndindex(self.shape), sites, strict=True):
-            problem = environments.problem(row, column)
+
+        def at(
+            environments: Environments, row: int, column: int
+        ) -> tuple[float, Array, Array] | None:
+            site, problem = sites[row * self.shape[1] + column], environments.problem(row, column)
             flat = site.reshape(len(problem.norm), -1)
             normed = (problem.norm + problem.norm.conj().T) @ flat
             weight = np.vdot(flat, normed).real / 2
             if not weight > 0:
-                return Point(position, np.inf, np.zeros_like(position), lambda vector: vector)
-            local[row, column] += np.vdot(site, problem.finishing @ site.ravel()).real / weight
+                return None
             acted = (problem.hamiltonian + problem.hamiltonian.conj().T) @ site.ravel()
             value = np.vdot(site, acted).real / (2 * weight)
-            gradients.append((acted - value * normed.ravel()) / weight)
-            inverses.append(inverse_norm(problem.norm / weight, _PRECONDITIONER_FLOOR))
+            return (
+                np.vdot(site, problem.finishing @ site.ravel()).real / weight,
+                (acted - value * normed.ravel()) / weight,
+                inverse_norm(problem.norm / weight, _PRECONDITIONER_FLOOR),
+            )
+
+        found = [each for each in self._environments(sites, bond).at_every_site(at) if each]
+        if len(found) < len(sites):
+            return Point(position, np.inf, np.zeros_like(position), lambda vector: vector)
+        shifts, gradients, inverses = zip(*found, strict=True)
+        local = self.local_energies + np.reshape(shifts, self.shape)
 
         def precondition(vector: Array) -> Array:
             parts = zip(inverses, self.unpacked(vector), strict=True)
@@ -79,7 +90,9 @@ class Objective:
             np.ndenumerate(self.local_energies), sites, strict=True
         ):
             shifted[row][column].append(IDENTITY._replace(matrix=-mean * np.eye(site.shape[-1])))
-        return Environments(sites, shifted, bond, whole=True, pause=self.pause)
+        return Environments(
+            sites, shifted, bond, whole=True, pause=self.pause, threads=self.threads
+        )
 
     def _snake(self) -> Iterator[tuple[int, int]]:
         rows, columns = self.shape

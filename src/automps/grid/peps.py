@@ -8,7 +8,7 @@ import numpy as np
 from automps.automata.agents.tiling import neighbour
 from automps.base.arrays import Array, frozen, real_if_exact
 from automps.base.errors import AutompsError
-from automps.spaces.lattice import Chain
+from automps.spaces.lattice import Chain, require_rectangular
 
 LEGS = ("up", "left", "right", "down")
 
@@ -46,6 +46,7 @@ def normalized(sites: Iterable[Array]) -> tuple[list[Array], float]:
 def require_no_fermions(grid: Chain) -> None:
     if not isinstance(grid, Chain):
         raise AutompsError(f'a Grid is needed, such as Grid("spin-1/2", (4, 4)), not {grid!r}.')
+    require_rectangular(grid, "a PEPS or PEPO")
     for site in grid.sites:
         if site.parity.any():
             raise AutompsError(

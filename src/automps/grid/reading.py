@@ -25,7 +25,7 @@ class Reading(NamedTuple):
 
 def read(environments: Environments) -> Reading:
     shape = environments.shape
-    found = np.array([environments.measured(*site) for site in np.ndindex(shape)])
+    found = np.array(environments.at_every_site(Environments.measured))
     terms, norms, log_scales = found.T.reshape(3, *shape)
     if not (norms.real > 0).all() or not np.isfinite(log_scales).all():
         return Reading(np.full(shape, np.nan), np.nan, np.inf, environments.exact)

@@ -115,7 +115,9 @@ class Search:
     def _checked(self, sites: Sequence[Array]) -> Checked:
         objective = self._objective
         sites, _ = prepared(sites, objective.shape)
-        make = partial(Environments, sites, objective.comb, pause=objective.pause)
+        make = partial(
+            Environments, sites, objective.comb, pause=objective.pause, threads=objective.threads
+        )
         coarse = read(make(self._bonds[0]))
         fine = coarse if coarse.exact else read(make(max(_MIN_CHECK_BOND, 2 * self._bonds[0])))
         if np.isinf(fine.spread + coarse.spread):

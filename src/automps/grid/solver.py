@@ -28,6 +28,7 @@ def peps_results(
     start: list[Array] | None,
     seed: int,
     tolerance: float | None,
+    threads: int,
 ) -> Iterator[Result]:
     """The best open PEPS after each pass. Terms across a seam are long-range terms to it."""
     if sites := unpaired_sites(terms):
@@ -45,6 +46,7 @@ def peps_results(
         random=np.random.default_rng(seed),
         tolerance=tolerance,
         interrupt=control.should_stop,
+        threads=threads,
     )
 
     def described(best: Checked, converged: bool) -> Best:

@@ -11,12 +11,12 @@ import numpy as np
 
 from automps.base.arrays import Array
 from automps.blocks.channels import Channels, Environment
-from automps.blocks.contract import extend
-from automps.measurements.probe import Change, Probe
+from automps.measurements.probe import IDLE, Change, Channel, Probe
 from automps.mps.mps import MPS
+from automps.mps.tensors import LEFTWARD
+from automps.spaces.lattice import Chain
 from automps.spaces.multiplets import member_chain, site_multiplets
 from automps.symmetry.spin import clebsch_gordan
-from automps.symmetry.symmetry import Sector
 
 _ROUNDING = 1e-14
 
@@ -27,10 +27,10 @@ class SpinProbe(Probe):
     Operators are the ordinary matrices. A change's charge ends with twice its component.
     """
 
-    def __init__(self, state: MPS, sz: int) -> None:
-        super().__init__(state)
-        self.chain, self._spin, self._sz = member_chain(state.chain), state.charge[-1], sz
-        self._spaces = site_multiplets(self.chain)
+    def __init__(self, state: MPS, sz: int, chain: Chain | None = None) -> None:
+        super().__init__(state, chain)
+        self._spin, self._sz = state.charge[-1], sz
+        self._spaces = site_multiplets(member_chain(state.chain))
         self._rights: dict[int, list[Environment]] = {}
 
     def _split(self, site: int, matrix: Array) -> dict[tuple[Change, int], Array]:
@@ -52,7 +52,7 @@ class SpinProbe(Probe):
                 found[kind][bra, ket] += share * elements[i, j]
         return {kind: part for kind, part in found.items() if abs(part).max() > least}
 
-    def _fused(self, first: Change, second: Change) -> list[tuple[Change, float]]:
+    def fused(self, first: Change, second: Change) -> list[tuple[Change, float]]:
         charge = self.symmetry.added(first.charge, second.charge)
         spins = first.rank, first.charge[-1], second.rank, second.charge[-1]
         return [
@@ -61,26 +61,24 @@ class SpinProbe(Probe):
             if (share := clebsch_gordan(*spins, rank))
         ]
 
-    def _is_seen(self, change: Change) -> bool:
+    def is_seen(self, change: Change) -> bool:
         return change.charge == self.neutral.charge and self._in_member(change.rank) != 0
 
-    def _right(self, site: int, change: Change) -> Environment:
-        if not change.rank:
-            return super()._right(site, change)
-        tensors = self.state.sites
-        if change.rank not in self._rights:
-            channels, bond = Channels([self._sector(change)], self.symmetry), tensors[-1].far
-            end = Environment.boundary(bond, channels, bond, self.state.dtype)
-            self._rights[change.rank] = [end.holding(end.data * self._in_member(change.rank))]
-        rights = self._rights[change.rank]
-        for absorbed in range(len(tensors) - len(rights), site, -1):
-            tensor = tensors[absorbed].mirrored()
-            edges = self._across(absorbed, tensor, self._idle(absorbed).matrix, 0, change, change)
-            rights.append(extend(rights[-1], edges, tensor, tensor))
-        return rights[len(tensors) - 1 - site]
+    def channel(self, change: Change, odd: int) -> Channel:
+        return Channel((*change.charge[:-1], change.rank), odd)
 
-    def _sector(self, change: Change) -> Sector:
-        return (*change.charge[:-1], change.rank)
+    def right(self, site: int, channel: Channel) -> Environment:
+        if not (rank := channel.sector[-1]):
+            return super().right(site, channel)
+        last = len(self.chain) - 1
+        if rank not in self._rights:
+            channels, bond = Channels([channel.sector], self.symmetry), self.state.sites[-1].far
+            end = Environment.boundary(bond, channels, bond, self.dtype)
+            self._rights[rank] = [end.holding(end.data * self._in_member(rank))]
+        rights = self._rights[rank]
+        for absorbed in range(last + 1 - len(rights), site, -1):
+            rights.append(self.step(rights[-1], absorbed, IDLE, channel, channel, LEFTWARD))
+        return rights[last - site]
 
     def _in_member(self, rank: int) -> float:
         return clebsch_gordan(self._spin, self._sz, rank, 0, self._spin)

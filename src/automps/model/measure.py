@@ -1,34 +1,33 @@
 """The `[measure]` table: what it asks of a state."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from functools import partial
-from typing import Any, cast
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from automps.api import arguments
-from automps.api.expression import Expression
-from automps.api.local import Local, local
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
-from automps.api.peps import PEPO, PEPS
-from automps.automata.formula import POSITION
-from automps.automata.language.parser import parse_one_site
-from automps.automata.language.site_operators import site_operators
+from automps.api.peps import PEPS
+from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads, blas_threads, on_threads
-from automps.diagrams.sources.pictures import Picture
 from automps.files.model_file import ModelFile
-from automps.measurements import observables as measure
-from automps.model.measure_sizes import orbital_count, require_room
+from automps.measurements.central_charge import sections
+from automps.measurements.observables import profile
+from automps.model import measure_peps
+from automps.model.measure_pairs import Indices, Matrix, PairRequests
+from automps.model.measure_sizes import informed_sites, orbital_count, regions_of, require_room
 from automps.model.parts import parts_of, total
 from automps.spaces.lattice import Chain
 
 # These run on the compiled kernels, which share out the threads. The others leave that to BLAS.
-_ON_KERNELS = ("profiles", "correlations", "expect", "one_particle_density")
+_ON_KERNELS = {"profiles", "correlations", "bond_values", "structure_factor", "expect"}
+_ON_KERNELS |= {"one_particle_density", "density_matrix", "site_entropy", "mutual_information"}
 
 
 class Measurements:
@@ -43,19 +42,14 @@ class Measurements:
             if not (parts := parts_of(file, key, table)):
                 raise AutompsError(f"{file.place(key)}: give a `local`, `pattern` or `terms`.")
             self._expressions[name] = total(parts)
-        with self._at("profiles"):
-            self._profiles = {text: self._pictures(text) for text in self._asked.profiles}
-        with self._at("correlations"):
-            self._pairs = [
-                (
-                    arguments.site_numbers(chain, asked.sites),
-                    [*map(self._one_site, asked.operators)],
-                )
-                for asked in self._asked.correlations
-            ]
+        self._pairs = PairRequests(file, chain)
+        self._regions = {
+            key: regions_of(file, chain, key) for key in ("density_matrix", "region_entropy")
+        }
+        self._informed = informed_sites(file, chain)
         self._check(chain)
         if of_peps:
-            self._check_for_peps(chain)
+            measure_peps.check(file, chain, self._expressions)
         else:
             for expression in self._expressions.values():
                 expression._neutral_mpo(chain)  # built now only to find its faults
@@ -63,25 +57,9 @@ class Measurements:
     def of_mps(
         self, state: MPS, hamiltonian: Callable[[], MPO], seed: int, threads: int | None
     ) -> dict[str, Any]:
-        asked = self._asked
-        ways: dict[str, Callable[[], object]] = {
-            "profiles": partial(self._profiles_of, state),
-            "correlations": partial(self._correlations_of, state),
-            "expect": lambda: {
-                name: state.expect(each) for name, each in self._expressions.items()
-            },
-            "entropy": state.entropy,
-            "spectrum": lambda: {cut: state.spectrum(cut) for cut in asked.spectrum},
-            "variance": lambda: state.variance(hamiltonian()),
-            "amplitudes": partial(self._amplitudes_of, state),
-            "samples": lambda: state.sample(asked.samples, seed=seed),
-            "one_particle_density": state.one_particle_density,
-        }
-        if isinstance(state, Multiplet):
-            ways["spectrum_by_spin"] = partial(self._spins_and_weights, state)
         found = {}
-        for name, way in ways.items():
-            if getattr(asked, key := name.removesuffix("_by_spin")):
+        for name, way in self._ways(state, hamiltonian, seed).items():
+            if getattr(self._asked, key := name.removesuffix("_by_spin")):
                 with self._at(key), blas_threads(threads or available_threads()):
                     try:
                         found[name] = on_threads(threads, way) if key in _ON_KERNELS else way()
@@ -91,68 +69,88 @@ class Measurements:
         return found
 
     def of_peps(self, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:
-        """Each value comes with the estimate of its contraction error."""
-        found: dict[str, Any] = {}
-        asked: dict[str, Mapping[str, str | Expression]] = {
-            "profiles": {text: text for text in self._asked.profiles},
-            "expect": self._expressions,
-        }
-        for key, operators in asked.items():
-            for name, operator in operators.items():
-                estimate = state.expect(operator, boundary_bond=boundary_bond)
-                for where, value in ((key, estimate.value), (f"{key}_error", estimate.error)):
-                    flat = value.ravel() if key == "profiles" else value
-                    found.setdefault(where, {})[name] = flat
-        return found
+        return measure_peps.measured(state, self._pairs, self._expressions, boundary_bond)
 
-    def indices(self, bond: int | None) -> Iterator[tuple[str, str, Sequence[Sequence[int]]]]:
+    def indices(self, bond: int | None) -> Iterator[Indices]:
         """Each result's key and name, with the indices at which it can have a value."""
         asked, chain, length = self._asked, self._chain, len(self._chain)
-        if asked.profiles:  # any state shows where a pattern fits
-            for text, values in self._profiles_of(MPS.product(chain, [0])).items():
-                yield "profiles", text, [np.flatnonzero(np.isfinite(values)).tolist()]
-        for name, (sites, pair) in zip(self._correlation_names(), self._pairs, strict=True):
-            yield "correlations", name, [[i for i in sites if on[i] is not None] for on in pair]
+        yield from self._pairs.indices()
         for cut in asked.spectrum:
-            sides = chain.sites[:cut][-60:], chain.sites[cut:][:60]
-            left, right = (math.prod(s.dimension for s in side) for side in sides)
-            cap = bond or 2**60
             if chain.has_total_spin:  # `bond` then counts multiplets
-                yield "spectrum_by_spin", str(cut), [range(min(cap, left, right)), range(2)]
-                cap = 2**60
-            yield "spectrum", str(cut), [range(min(cap, left, right))]
-        yield from (("expect", name, []) for name in asked.expect)
-        yield from (("amplitudes", word, []) for word in asked.amplitudes)
-        unnamed = {
+                yield "spectrum_by_spin", str(cut), [self._levels(cut, bond), range(2)]
+            yield "spectrum", str(cut), [self._levels(cut, None if chain.has_total_spin else bond)]
+        for cut in asked.spectrum_by_charge:
+            yield "spectrum_by_charge", str(cut), [levels := self._levels(cut, bond)]
+            yield from (("charges", f"{cut}.{name}", [levels]) for name in chain._conserved_names)
+        for name, sites in self._regions["density_matrix"].items():
+            size = math.prod(chain.sites[place].dimension for place in chain._places[sites])
+            yield "density_matrix", name, [range(size)] * 2
+        scalars = {
+            "expect": asked.expect,
+            "amplitudes": asked.amplitudes,
+            "region_entropy": self._regions["region_entropy"],
+            "central_charge": ("value", "error") * asked.central_charge,
+        }
+        yield from ((key, name, []) for key, names in scalars.items() for name in names)
+        unnamed: dict[str, list[Any]] = {
             "entropy": [range(1, length)],
             "variance": [],
             "samples": [range(asked.samples), range(length)],
             "one_particle_density": [range(orbital_count(chain))] * 2,
+            "site_entropy": [range(length)],
+            "mutual_information": [self._informed] * 2,
         }
         yield from ((key, "", each) for key, each in unnamed.items() if getattr(asked, key))
 
-    def _profiles_of(self, state: MPS) -> dict[str, Any]:
-        probe = state._probe()
-        return {text: measure.pattern_profile(probe, each) for text, each in self._profiles.items()}
+    def _ways(
+        self, state: MPS, hamiltonian: Callable[[], MPO], seed: int
+    ) -> dict[str, Callable[[], object]]:
+        asked, pairs, probe = self._asked, self._pairs, cache(state._probe)
 
-    def _correlations_of(self, state: MPS) -> dict[str, Any]:
-        probe, found = state._probe(), {}
-        for name, asked, (sites, (a, b)) in zip(
-            self._correlation_names(), self._asked.correlations, self._pairs, strict=True
-        ):
-            values = measure.correlations(probe, a, b, sites, connected=asked.connected)
-            found[name] = {"sites": sites, "values": values}
-        return found
+        @cache
+        def matrix_of(matrix: Matrix) -> Array:
+            return matrix.correlator.of(probe(), connected=matrix.connected)
 
-    def _correlation_names(self) -> list[str]:
-        names: list[str] = []
-        for asked in self._asked.correlations:
-            name = " ".join(f"({text})" if " " in text else text for text in asked.operators)
-            name += " (connected)" * asked.connected
-            while name in names:  # the same operators on other sites
-                name += "'"
-            names.append(name)
-        return names
+        def each_region(key: str) -> dict[str, object]:
+            return {name: getattr(state, key)(sites) for name, sites in self._regions[key].items()}
+
+        ways: dict[str, Callable[[], object]] = {
+            "profiles": lambda: {t: profile(probe(), each) for t, each in pairs.profiles.items()},
+            "bond_values": lambda: pairs.bond_values_from(
+                lambda name: profile(probe(), pairs.bond_values[name].family)
+            ),
+            "correlations": partial(pairs.correlations_from, matrix_of),
+            "structure_factor": lambda: pairs.structure_factors_from(
+                lambda matrix, momenta: matrix.correlator.transformed(matrix_of(matrix), momenta)
+            ),
+            "expect": lambda: {
+                name: state.expect(each) for name, each in self._expressions.items()
+            },
+            "entropy": state.entropy,
+            "central_charge": lambda: state.central_charge()._asdict(),
+            "spectrum": lambda: {cut: state.spectrum(cut) for cut in asked.spectrum},
+            "spectrum_by_charge": lambda: {
+                cut: _charges_and_weights(state, cut) for cut in asked.spectrum_by_charge
+            },
+            "variance": lambda: state.variance(hamiltonian()),
+            "amplitudes": partial(self._amplitudes_of, state),
+            "samples": lambda: state.sample(asked.samples, seed=seed),
+            "one_particle_density": state.one_particle_density,
+            "density_matrix": partial(each_region, "density_matrix"),
+            "region_entropy": partial(each_region, "region_entropy"),
+            "site_entropy": state.site_entropy,
+            "mutual_information": lambda: {
+                "sites": self._informed,
+                "values": state.mutual_information(self._informed),
+            },
+        }
+        if isinstance(state, Multiplet):
+            ways["spectrum_by_spin"] = partial(self._spins_and_weights, state)
+        return ways
+
+    def _levels(self, cut: int, bond: int | None) -> range:
+        sides = self._chain.sites[:cut][-60:], self._chain.sites[cut:][:60]
+        return range(min(bond or 2**60, *(math.prod(s.dimension for s in side) for side in sides)))
 
     def _spins_and_weights(self, state: Multiplet) -> dict[int, Any]:
         """For each cut, a row (spin, weight) for each multiplet, the heaviest first."""
@@ -166,42 +164,35 @@ class Measurements:
         unit = state.normalize()
         return {word: unit.amplitude(word) for word in self._asked.amplitudes}
 
-    def _pictures(self, text: str) -> list[Picture]:
-        return cast(Local, local(text, **self._file.tables.parameters))._pictures(self._chain)
-
-    def _one_site(self, text: str) -> measure.Operators:
-        parse_one_site(text, self._file.tables.parameters, POSITION)
-        return measure.operators_of(self._chain, self._pictures(text))
-
     def _at(self, key: str) -> AbstractContextManager[None]:
         return self._file.at(f"measure.{key}")
 
     def _check(self, chain: Chain) -> None:
         asked = self._asked
-        with self._at("spectrum"):
-            for cut in asked.spectrum:
-                arguments.whole_number(cut, "cut", 1, len(chain) - 1)
+        for key in "correlation_lengths", "dispersion":
+            if getattr(asked, key):
+                with self._at(key):
+                    raise AutompsError('this is for an infinite chain: length = "infinite".')
+        for key in "spectrum", "spectrum_by_charge":
+            with self._at(key):
+                for cut in getattr(asked, key):
+                    arguments.whole_number(cut, "cut", 1, len(chain) - 1)
         with self._at("amplitudes"):
             for word in asked.amplitudes:
                 arguments.basis_states(chain, word)
         with self._at("one_particle_density"):
             if asked.one_particle_density and not chain.has_fermions:
                 raise AutompsError("this needs fermion or electron sites. Use `correlations`.")
+        if asked.central_charge:
+            with self._at("central_charge"):
+                sections(chain)
 
-    def _check_for_peps(self, grid: Chain) -> None:
-        for key, value in self._asked:
-            if value and key not in ("profiles", "expect"):
-                with self._at(key):
-                    raise AutompsError("a PEPS has only `profiles` and `expect`. Remove this key.")
-        with self._at("profiles"):
-            for text in self._asked.profiles:
-                self._one_site(text)
-                try:
-                    site_operators(grid, text)
-                except AutompsError:
-                    raise AutompsError(
-                        f'on a PEPS a profile has no parameters or positions, but "{text}" has. '
-                        "Give it a name under [operators], or measure its sum under `expect`."
-                    ) from None
-        for expression in self._expressions.values():
-            PEPO(expression, grid)
+
+def _charges_and_weights(state: MPS, cut: int) -> dict[str, Any]:
+    """The heaviest first."""
+    spectrum = state.spectrum_by_charge(cut)
+    weights = np.concatenate(list(spectrum.values()))
+    order = np.argsort(-weights, kind="stable")
+    charges = np.repeat(list(spectrum), list(map(len, spectrum.values())), axis=0)[order]
+    names = state._held_unit.chain.conserved
+    return {"charges": dict(zip(names, charges.T, strict=True)), "values": weights[order]}

@@ -19,8 +19,13 @@ _ALWAYS_REAL = (
     "spectrum_by_spin",
     "variance",
     "samples",
-    "profiles_error",
-    "expect_error",
+    "spectrum_by_charge",
+    "charges",
+    "momenta",
+    "region_entropy",
+    "site_entropy",
+    "mutual_information",
+    "central_charge",
 )
 _STATE = re.compile(r"state([1-9]\d{0,8})\.", re.IGNORECASE)
 _ENDING = re.compile(r"((?:\[(?:0|[1-9]\d{0,17})\])*)(\.imag)?")
@@ -68,7 +73,7 @@ def _measured(model: Model, options: Mapping[str, Any]) -> _Indices:
     return {
         measured_stem(quantity + ending, name): indices
         for quantity, name, indices in model._measurements_for(of_peps=on_peps).indices(bond)
-        for ending in ("", "_error")[: 1 + on_peps]
+        for ending in ("", "_error")[: 1 + (on_peps and quantity != "momenta")]
     }
 
 
@@ -76,7 +81,8 @@ def _gives(stem: str, indices: Sequence[Sequence[int]], wanted: str) -> bool:
     start = stem.casefold()
     if not (wanted.startswith(start) and (ending := _ENDING.fullmatch(wanted, len(start)))):
         return False
-    if ending[2] and stem.partition(".")[0] in _ALWAYS_REAL:
+    quantity = stem.partition(".")[0]
+    if ending[2] and (quantity in _ALWAYS_REAL or quantity.endswith("_error")):
         return False
     given = re.findall(r"\d+", ending[1])
     return len(given) == len(indices) and all(

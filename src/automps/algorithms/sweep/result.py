@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass, SearchRecord
 from automps.algorithms.sweep.verdict import verdict
@@ -125,7 +125,7 @@ class Result:
         """How far the energies can be trusted, in plain words."""
         return verdict(self)
 
-    def _evaluated(self) -> "Result":
+    def _evaluated(self) -> Self:
         """With nothing left to compute, and nothing of the solver kept alive."""
         lists = {
             name: tuple(getattr(self, name))

@@ -1,0 +1,53 @@
+"""Brillouin zones, and the momenta at which a structure factor has its distinct values."""
+
+from itertools import product
+
+import numpy as np
+
+from automps.base.arrays import Array
+from automps.spaces.geometry import Lattice
+from automps.spaces.layout import Layout
+
+_MAX_REPEAT = 4  # in reciprocal vectors
+
+
+def reciprocal_points(lattice: Lattice, reach: int = 2) -> Array:
+    """Those within so many steps of the origin, each once, as [point, (qx, qy)]."""
+    steps = (range(-reach, reach + 1) if any(vector) else (0,) for vector in lattice.vectors)
+    return np.array(list(product(*steps))) @ lattice.reciprocal
+
+
+def periods(lattice: Lattice) -> Array | None:
+    """The nearest shifts of q that no pair of sites can tell from 0, if they fill the plane."""
+    points = reciprocal_points(lattice, _MAX_REPEAT)
+    points = points[abs(_phases(lattice, points) - 1).max(axis=1) < 1e-9]
+    is_periodic = np.linalg.matrix_rank(points) == np.linalg.matrix_rank(lattice.reciprocal)
+    return points if is_periodic else None
+
+
+def distinct_momenta(layout: Layout) -> Array:
+    """The layout's momenta, and with a basis their copies in the further zones that differ."""
+    lattice, is_periodic = layout.lattice, periods(layout.lattice) is not None
+    steps = range(_MAX_REPEAT) if is_periodic else (0, -1)
+    zones = np.array(list(product(steps, steps))) @ lattice.reciprocal
+    phases = _phases(lattice, zones)
+    first_alike = (abs(phases[:, None] - phases).max(axis=2) < 1e-9).argmax(axis=1)
+    return np.asarray(zones[np.unique(first_alike), None] + layout.momenta).reshape(-1, 2)
+
+
+def zone(points: Array) -> Array:
+    """The corners, in order, of the region that is nearer to the origin than to any other point."""
+    corners = 4 * abs(points).max() * np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1]])
+    for point in points[points.any(axis=1)]:
+        beyond, kept = corners @ point - point @ point / 2, []
+        for k, (here, there) in enumerate(zip(beyond, np.roll(beyond, -1), strict=True)):
+            kept += [corners[k]] * bool(here <= 0)
+            if here * there < 0:
+                step = corners[(k + 1) % len(corners)] - corners[k]
+                kept.append(corners[k] + step * here / (here - there))
+        corners = np.array(kept)
+    return corners
+
+
+def _phases(lattice: Lattice, points: Array) -> Array:
+    return np.asarray(np.exp(1j * points @ np.subtract(lattice.basis, lattice.basis[0]).T))
