@@ -1,6 +1,5 @@
 # The public names. Type checkers read this list, and so does __init__.py.
 from automps.algorithms.sweep.records import SearchRecord as SearchRecord
-from automps.algorithms.sweep.result import Result as Result
 from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton
 from automps.api.automaton import pattern as pattern
@@ -24,6 +23,7 @@ from automps.api.network import Network as Network
 from automps.api.pairs import pairs as pairs
 from automps.api.peps import PEPO as PEPO
 from automps.api.peps import PEPS as PEPS
+from automps.api.result import Result as Result
 from automps.api.storage import load as load
 from automps.api.storage import save as save
 from automps.api.terms import terms as terms

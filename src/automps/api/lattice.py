@@ -7,11 +7,14 @@ from copy import copy
 from typing import Any, cast
 
 from automps.api.expression import Expression
+from automps.api.lattice_picture import lattice_picture
+from automps.api.pictures import FilePath, shown
 from automps.api.site_charges import Charges, with_charges
 from automps.automata.language.lattice_values import Flux, flux_of, lattice_table, sector_of
 from automps.automata.language.parameters import Parameters
 from automps.automata.language.site_operators import Operators, with_operators
 from automps.diagrams.sources.site_order import automatic_order
+from automps.drawing.picture import Picture
 from automps.spaces import lattice as core
 from automps.spaces.lattice import Conserve, Sites
 from automps.spaces.multiplets import site_multiplets
@@ -71,6 +74,26 @@ class Chain(core.Chain):
         cell = with_operators(sites, operators, parameters)
         super().__init__(cell, length, periodic=periodic)
         _complete(self, conserve, flux, order, charges, parameters)
+
+    def draw(
+        self, path: FilePath | None = None, *, hamiltonian: Expression | None = None
+    ) -> Picture:
+        """A picture of the sites where they lie, with the path of the MPS.
+
+        Parameters
+        ----------
+        path
+            A file to write the picture to, ending in .svg, .png or .dot.
+        hamiltonian
+            An expression, whose terms are drawn in a colour for each kind.
+
+        Examples
+        --------
+        >>> grid = am.Grid("qubit", (3, 2), lattice="kagome")
+        >>> "Z Z" in grid.draw(hamiltonian=am.pairs("Z Z", shell=1)).dot
+        True
+        """
+        return shown(lattice_picture(self, hamiltonian), path)
 
 
 class Grid(core.Grid, Chain):

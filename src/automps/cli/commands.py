@@ -214,8 +214,11 @@ def expect(**arguments: Any) -> None:
 @click.option("-o", "--out", required=True, metavar="FILE", help="The .svg, .png or .dot to write.")
 @click.option(
     "--kind",
-    type=click.Choice(["automaton", "diagram", "agent", "network", "expectation"], False),
-    help="What to draw. By default the first of agent, automaton, diagram and network that fits.",
+    type=click.Choice(
+        ["automaton", "diagram", "agent", "network", "expectation", "lattice"], False
+    ),
+    help="What to draw. By default the first that fits of a lattice other than the plain"
+    " square one, agent, automaton, diagram and network.",
 )
 @click.option("--state", is_flag=True, help="Draw [state] instead of [hamiltonian].")
 @click.option("--walk", metavar="WALK", help="Highlight a walk of the diagram: its word or number.")
@@ -223,7 +226,7 @@ def expect(**arguments: Any) -> None:
     "--site", type=int, help="Contract an expectation into environments around this site."
 )
 def draw(**arguments: Any) -> None:
-    """Draw the automaton, diagram, agent or network of MODEL."""
+    """Draw the automaton, diagram, agent, network or lattice of MODEL."""
     from automps.cli.draw import draw
 
     draw(**arguments)

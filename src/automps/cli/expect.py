@@ -11,6 +11,7 @@ from automps.base.errors import AutompsError
 from automps.blocks.threads import on_threads
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs
+from automps.drawing.measured import PLOTTED
 from automps.model.measure_sizes import require_room
 from automps.model.model import Model
 
@@ -31,9 +32,7 @@ def expect(
     problem, start = open_model(model, settings)
     options, asked = problem._file.tables.solve, problem._file.tables.measure
     settled = options.model_dump(exclude_none=True) | given
-    if plot and not (
-        asked.profiles or asked.correlations or asked.entropy or asked.one_particle_density
-    ):
+    if plot and not any(getattr(asked, key) for key in PLOTTED):
         raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
     require_room(problem._file, problem.chain, written=outputs.bytes_per_number(as_json=as_json))
     state = problem.state()
@@ -46,7 +45,7 @@ def expect(
     report |= {"max_bond": max(state.bonds, default=1), "orbitals": problem.chain.orbitals}
     report["seconds"] = time.perf_counter() - start
 
-    outputs.deliver(report, problem.chain.shape, as_json=as_json)
+    outputs.deliver(report, problem.chain, as_json=as_json)
     outputs.store(state)
 
 

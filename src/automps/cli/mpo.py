@@ -47,4 +47,4 @@ def mpo(
             np.save(file, matrix)
         announce(Path(dense), replaced=existed)
     outputs.store(operator)
-    outputs.deliver(report, problem.chain.shape, as_json=as_json)
+    outputs.deliver(report, problem.chain, as_json=as_json)

@@ -14,6 +14,7 @@ from automps.drawing.plots import plot_report, require_plottable
 from automps.files.atomic import require_new, require_writable, write_bytes
 from automps.files.results import Report, csv_text, json_text
 from automps.model.measure_sizes import AS_CSV, AS_JSON
+from automps.spaces.lattice import Chain
 
 
 class Outputs:
@@ -52,19 +53,19 @@ class Outputs:
             return AS_CSV
         return AS_JSON if as_json or self._tables else 0
 
-    def deliver(self, report: Report, shape: tuple[int, int], *, as_json: bool) -> None:
+    def deliver(self, report: Report, chain: Chain, *, as_json: bool) -> None:
         """Neither a full disk nor a closed pipe takes the numbers with it."""
         try:
             click.echo(json_text(report) if as_json else summary(report))
         finally:
-            self._write_all(report, shape)
+            self._write_all(report, chain)
 
-    def _write_all(self, report: Report, shape: tuple[int, int]) -> None:
+    def _write_all(self, report: Report, chain: Chain) -> None:
         for path in self._tables:
             text = csv_text(report) if path.suffix.lower() == ".csv" else json_text(report) + "\n"
             self._write(path, text.encode())
         if self._plot:
-            self._write(self._plot, plot_report(report, shape, self._plot))
+            self._write(self._plot, plot_report(report, chain, self._plot))
 
     def store(self, item: Storable) -> None:
         if self.stored:

@@ -76,7 +76,7 @@ def solve(
         report["seconds"] = time.perf_counter() - start
 
     try:
-        outputs.deliver(report, problem.chain.shape, as_json=as_json)
+        outputs.deliver(report, problem.chain, as_json=as_json)
     except BrokenPipeError:
         pass  # the reader has what it wanted
     except Exception as error:

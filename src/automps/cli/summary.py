@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from automps.files.measured import named_values
 from automps.files.results import Report, sweeps_of
 
 _MAX_LISTED = 12
@@ -41,9 +42,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
         yield "log norm", _with_error(report["log_norm"], report.get("log_norm_error"))
     for level, measured in enumerate(report.get("measurements", ())):
         state = f" of state {level}" * (len(energies) > 1)
-        for quantity, found in measured.items():
-            for name, value in found.items() if isinstance(found, Mapping) else [("", found)]:
-                yield f"{quantity.replace('_', ' ')} {name}".strip() + state, _values(value)
+        for quantity, name, value in named_values(measured):
+            yield f"{quantity.replace('_', ' ')} {name}".strip() + state, _values(value)
     if (orbitals := list(report.get("orbitals") or ())) != sorted(orbitals):
         yield "orbital on each site", " ".join(map(str, orbitals))
     if "max_bond" in report:

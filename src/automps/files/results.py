@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from automps.files.measured import measured_numbers
+
 Report = Mapping[str, Any]
 _Row = tuple[object, str, str, object, object, complex]
 
@@ -40,14 +42,6 @@ def as_cell(text: str) -> str:
 def sweeps_of(report: Report) -> list[Report]:
     """The records of passes, without those that only tell how the search is going."""
     return [entry for entry in report.get("passes", ()) if not entry["search"]]
-
-
-def measured_numbers(measured: Report) -> Iterator[tuple[str, str, object, object, complex]]:
-    """Each number that `[measure]` gave for one state, after its quantity, name, `i` and `j`."""
-    for quantity, found in measured.items():
-        for name, value in found.items() if isinstance(found, Mapping) else [("", found)]:
-            for i, j, number in _elements(quantity, value):
-                yield quantity, str(name), i, j, number
 
 
 def _as_json(value: Any) -> Any:
@@ -92,13 +86,3 @@ def _rows(report: Report) -> Iterator[_Row]:
     for state, measured in enumerate(report.get("measurements", ())):
         for cells in measured_numbers(measured):
             yield state, *cells
-
-
-def _elements(quantity: str, value: Any) -> Iterator[tuple[object, object, Any]]:
-    array = np.asarray(value["values"] if quantity == "correlations" else value)
-    labels = value["sites"] if quantity == "correlations" else range(max(array.shape, default=0))
-    if quantity == "entropy":
-        labels = range(1, len(array) + 1)  # cut c lies left of site c
-    for index, number in np.ndenumerate(array):
-        i, j, *_ = *(labels[position] for position in index), "", ""
-        yield i, j, number.item()

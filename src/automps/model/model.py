@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, Self
 
-from automps.algorithms.sweep.result import Result
 from automps.api.agent import Agent
-from automps.api.dmrg import DEFAULT_BOND, solving
+from automps.api.dmrg import DEFAULT_BOND, finished, solving
 from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPO, PEPS
+from automps.api.result import Result
 from automps.api.storage import load
 from automps.base.errors import AutompsError, located
+from automps.base.progress import showing
 from automps.diagrams.reduction.checks import require_neutral
 from automps.files.lock import locked
 from automps.files.model_file import ModelFile, read_model
 from automps.files.schema import SolveTable
 from automps.model.checkpoints import Checkpoints
 from automps.model.measure import Measurements
-from automps.model.measure_sizes import require_room, warn_of_variance
+from automps.model.measure_sizes import check_at_bond, require_room
 from automps.model.parts import chain_of, molecule_of, parts_of, total
 from automps.mps.spin_symmetry import invariant
 from automps.spaces.lattice import Chain, require_same
@@ -155,6 +155,7 @@ class Model:
         out: Path | None = None,
         resume: Path | None = None,
         overwrite: bool = False,
+        progress: bool | Callable[[Any], object] | None = None,
         **options: Any,
     ) -> Result:
         """The lowest states: the last result of `sweeps`.
@@ -167,6 +168,8 @@ class Model:
             A checkpoint to continue from. Without `out`, the run goes on writing to it.
         overwrite
             Replace `out` if it exists.
+        progress
+            True shows a bar. A function is called with the `Pass` of each sweep.
         **options
             These take the place of keys of `[solve]`.
 
@@ -177,15 +180,17 @@ class Model:
         -4.0
         """
         results = self.sweeps(out=out, resume=resume, overwrite=overwrite, **options)
-        return deque(results, maxlen=1)[0]._evaluated()
+        return finished(results, progress, dict(self._file.tables.solve) | options)
 
-    def measure(self, state: MPS | PEPS) -> dict[str, Any]:
+    def measure(self, state: MPS | PEPS, *, progress: bool = False) -> dict[str, Any]:
         """What `[measure]` asks for, under the same keys.
 
         Parameters
         ----------
         state
             A state on the model's sites.
+        progress
+            Show a bar.
 
         Examples
         --------
@@ -193,7 +198,8 @@ class Model:
         >>> model.measure(am.MPS.product(model.chain, "01"))
         {'profiles': {'Z': array([ 1., -1.])}}
         """
-        return self._measure(state, self._file.tables.solve.model_dump(exclude_none=True))
+        with showing(progress):
+            return self._measure(state, self._file.tables.solve.model_dump(exclude_none=True))
 
     def __repr__(self) -> str:
         return f"<Model {self._file.name} on {len(self.chain)} sites>"
@@ -207,7 +213,7 @@ class Model:
         operator = self._pepo if on_peps else self._checked_mpo
         self._measurements_for(of_peps=on_peps)
         if options["ansatz"] == "mps":
-            warn_of_variance(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
+            check_at_bond(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
         start = None
         if earlier is not None:
             with located(str(checkpoints.resumed)):

@@ -7,7 +7,8 @@ from typing import Any
 
 from automps.algorithms.sweep.result import Result
 from automps.base.errors import AutompsError, match_name, suggestion
-from automps.files.results import as_cell, measured_numbers
+from automps.files.measured import measured_numbers
+from automps.files.results import as_cell
 from automps.files.schema import MeasureTable
 
 Row = dict[str, Any]
