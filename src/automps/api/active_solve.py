@@ -74,7 +74,7 @@ class Solution:
         return self._densities[root]
 
     def wanted(self) -> Result:
-        """The result for the `roots` alone. Error bars that are out of date wait to be asked for."""
+        """The result for the `roots` alone. Stale error bars are found again when asked for."""
         names, result = ("energies", "energy_errors", "states", "evidence"), self.result
         chosen: Any = {name: tuple(getattr(result, name)[k] for k in self.roots) for name in names}
         if self.has_moved:
