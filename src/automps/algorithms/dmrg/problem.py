@@ -19,7 +19,7 @@ from automps.mps.tensors import Tensors
 # The parts of a step's cost, fitted in seconds on one core. A count repeats; a clock does not.
 _STEP, _OVERLAP, _FLOP, _BLOCK, _NUMBER = 8e-5, 1.5e-5, 2.5e-11, 1.7e-7, 8e-8
 _PROJECTION, _OUTCOMES = 5e-4, 5  # under SU(2): for a site; the blocks that one element makes
-_DOUBLE_ROUNDING = 4e-15
+_SINGLE_ROUNDING, _DOUBLE_ROUNDING = 1e-7, 4e-15
 
 
 class Problem(Scaled):
@@ -74,6 +74,10 @@ class Problem(Scaled):
         """
         rounding = _DOUBLE_ROUNDING * (len(self.chain) + abs(energy))
         return max(self.request.tolerance * min(abs(energy), abs(energy - self.mean)), rounding)
+
+    def single_rounding(self, energy: float) -> float:
+        """The error of a scaled energy that is contracted in single precision."""
+        return _SINGLE_ROUNDING * (len(self.chain) + abs(energy))
 
     def resolution(self, energy: float) -> float:
         """Levels this close count as one: a converged state may hold a few percent of the other."""

@@ -20,7 +20,6 @@ _NOISE = (1e-3, 1e-4, 1e-5)
 _MAX_WARM_UPS = 10
 _MAX_PASSES_ON_A_RUNG = 3
 _MAX_POLISHES = 40
-_SINGLE_ROUNDING = 1e-7
 _FASTEST_RATE, _SLOWEST_RATE = 0.2, 0.95
 
 
@@ -208,4 +207,4 @@ class Schedule:
         return min(abs(self.energy), abs(self.energy - self.problem.mean))
 
     def _single_rounding(self) -> float:
-        return _SINGLE_ROUNDING * (self.length + abs(self.energy))
+        return self.problem.single_rounding(self.energy)

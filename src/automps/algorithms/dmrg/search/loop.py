@@ -8,6 +8,7 @@ is a contender, and its bond doubles. Sweeps carry a penalty on the other states
 import heapq
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 from automps.algorithms.dmrg.eigenproblem import Minimizer
@@ -191,9 +192,13 @@ class Search:
         parameters = SweepParameters(
             bond, 1e-14, expansion=0.3, matvecs=10, reduction=1e-3, residual=1e-16, long_terms=True
         )
+        # Single precision will do for a state that is far above the present one.
+        far = present.scaled_energy + 100 * problem.single_rounding(present.scaled_energy)
+        single = bond > BOND and bar is not None and bar > far
         for _ in range(1 if bar is None else _MAX_PASSES):
             before = problem.work
-            tally = sweep(center, parameters, problem.control.should_stop)
+            tally = sweep(center, replace(parameters, single=single), problem.control.should_stop)
+            single = single and tally.energy > far
             gain, excess = tally.first_energy - tally.energy, tally.energy - (bar or 0)
             is_stuck = gain < max(0.03 * excess, present.margin)
             is_lower = tally.energy < present.scaled_energy - present.margin - 10 * tally.lost
