@@ -3,6 +3,7 @@ from automps.algorithms.sweep.records import SearchRecord as SearchRecord
 from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton
 from automps.api.automaton import pattern as pattern
+from automps.api.by_orbital import by_orbital as by_orbital
 from automps.api.casci import CASCISolver as CASCISolver
 from automps.api.clusters import clusters as clusters
 from automps.api.diagram import Diagram as Diagram

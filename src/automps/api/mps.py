@@ -18,6 +18,7 @@ from automps.api.expression import Expression
 from automps.api.families import one_site_family, pattern_family
 from automps.api.matrix_product import MatrixProduct
 from automps.api.measuring import Measuring
+from automps.api.particles import Electronic
 from automps.api.regions import entropy_order
 from automps.base.arrays import Array, Indices, finite_numbers
 from automps.base.errors import AutompsError
@@ -46,7 +47,7 @@ from automps.spaces.orders import Order
 from automps.spaces.sectors import multiplet_charge, sector_charge, shown_sector
 
 
-class MPS(MatrixProduct[mps.MPS], Measuring):
+class MPS(MatrixProduct[mps.MPS], Measuring, Electronic):
     """A matrix product state, open or closed by a trace. It never changes.
 
     It need not be normalized. Its scale is kept as a logarithm, and every measurement is of the

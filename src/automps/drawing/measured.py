@@ -22,7 +22,7 @@ _MAX_ON_CIRCLE, _MAX_LEVELS = 80, 400
 PLOTTED = (
     *("profiles", "bond_values", "structure_factor", "correlations", "one_particle_density"),
     *("site_entropy", "mutual_information", "entropy", "central_charge", "region_entropy"),
-    *("spectrum", "spectrum_by_charge", "density_matrix"),
+    *("spectrum", "spectrum_by_charge", "density_matrix", "natural_occupations"),
 )
 """The keys of `[measure]` that give a panel."""
 
@@ -52,6 +52,8 @@ def measured_panels(measured: Mapping[str, Any], chain: Chain) -> Iterator[Panel
     if "one_particle_density" in measured:
         for part in parts("One-particle density matrix", measured["one_particle_density"]):
             yield partial(matrix_map, *part, ("j", "i"), None)
+    if "natural_occupations" in measured:
+        yield partial(curve, "Natural occupations", measured["natural_occupations"], "orbital", 0)
     if "site_entropy" in measured and chain.orbitals:
         yield partial(curve, "Entropy of each orbital", measured["site_entropy"], "orbital", 0)
     elif "site_entropy" in measured:

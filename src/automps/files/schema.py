@@ -108,11 +108,21 @@ class OperatorTable(WordsTable):
     terms_file: OneOrMore[str] = []
     pairs: OneOrMore[PairsTable] = []
     clusters: OneOrMore[ClustersTable] = []
+    by_orbital: bool = False
+
+
+def _orbital_order(value: object) -> object:
+    """`molecule` checks a list against the orbitals."""
+    if isinstance(value, str) and value.casefold() == "best":
+        return "best"
+    if not isinstance(value, bool | list | tuple):
+        raise AutompsError(f'give true, false, "best" or a list of orbitals, not {value!r}.')
+    return value
 
 
 class HamiltonianTable(OperatorTable):
     fcidump: str | None = None
-    reorder: bool = False
+    reorder: Annotated[Any, BeforeValidator(_orbital_order)] = False
     point_group: bool = False
     irrep: Index | None = None
     constant: Real | None = None
@@ -201,6 +211,8 @@ class MeasureTable(Table):
     amplitudes: OneOrMore[Text] = []
     samples: Index = 0
     one_particle_density: bool = False
+    natural_occupations: bool = False
+    determinants: Index = 0
     bond_values: BondValues = []
     structure_factor: StructureFactors = []
     spectrum_by_charge: Cuts = []

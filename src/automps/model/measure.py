@@ -18,6 +18,7 @@ from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads, blas_threads, on_threads
 from automps.files.model_file import ModelFile
 from automps.measurements.central_charge import sections
+from automps.measurements.determinants import determinant_letters
 from automps.measurements.observables import profile
 from automps.model import measure_peps
 from automps.model.measure_pairs import Indices, Matrix, PairRequests
@@ -27,6 +28,7 @@ from automps.spaces.lattice import Chain
 
 # These run on the compiled kernels, which share out the threads. The others leave that to BLAS.
 _ON_KERNELS = {"profiles", "correlations", "bond_values", "structure_factor", "expect"}
+_ON_KERNELS |= {"natural_occupations"}
 _ON_KERNELS |= {"one_particle_density", "density_matrix", "site_entropy", "mutual_information"}
 
 
@@ -97,6 +99,7 @@ class Measurements:
             "variance": [],
             "samples": [range(asked.samples), range(length)],
             "one_particle_density": [range(orbital_count(chain))] * 2,
+            "natural_occupations": [range(orbital_count(chain))],
             "site_entropy": [range(length)],
             "mutual_information": [self._informed] * 2,
         }
@@ -136,6 +139,8 @@ class Measurements:
             "amplitudes": partial(self._amplitudes_of, state),
             "samples": lambda: state.sample(asked.samples, seed=seed),
             "one_particle_density": state.one_particle_density,
+            "natural_occupations": state.natural_occupations,
+            "determinants": partial(state.determinants, asked.determinants),
             "density_matrix": partial(each_region, "density_matrix"),
             "region_entropy": partial(each_region, "region_entropy"),
             "site_entropy": state.site_entropy,
@@ -180,9 +185,13 @@ class Measurements:
         with self._at("amplitudes"):
             for word in asked.amplitudes:
                 arguments.basis_states(chain, word)
-        with self._at("one_particle_density"):
-            if asked.one_particle_density and not chain.has_fermions:
-                raise AutompsError("this needs fermion or electron sites. Use `correlations`.")
+        for key in "one_particle_density", "natural_occupations":
+            with self._at(key):
+                if getattr(asked, key) and not chain.has_fermions:
+                    raise AutompsError("this needs fermion or electron sites. Use `correlations`.")
+        if asked.determinants:
+            with self._at("determinants"):
+                determinant_letters(chain)
         if asked.central_charge:
             with self._at("central_charge"):
                 sections(chain)

@@ -56,11 +56,12 @@ def require_room(file: ModelFile, chain: Chain, states: int = 1, written: int = 
     if sites := informed_sites(file, chain):
         what, working = f"the matrix on {len(sites)} sites", information_bytes(_kinds(chain, sites))
         add("mutual_information", what, len(sites) ** 2, working, "List fewer sites.")
-    if asked.one_particle_density and chain.has_fermions:
+    if (asked.one_particle_density or asked.natural_occupations) and chain.has_fermions:
         count = orbital_count(chain)
         what, working = f"the matrix on {count} sites", correlation_bytes(count)
         way_out = "Use `correlations`, and choose fewer sites with `sites`."
-        add("one_particle_density", what, count**2, working, way_out)
+        key = "one_particle_density" if asked.one_particle_density else "natural_occupations"
+        add(key, what, count**2, working, way_out)
     if asked.samples:
         written = 12 if written == AS_JSON else written  # small whole numbers
         add("samples", "this count", asked.samples * length, 0, "Draw fewer.")

@@ -61,9 +61,9 @@ class Model:
         model._build(file)
         return model
 
-    def _build(self, file: ModelFile) -> None:
+    def _build(self, file: ModelFile, orbitals: tuple[int, ...] | None = None) -> None:
         self._file = file
-        molecule = molecule_of(file)
+        molecule = molecule_of(file, orbitals)
         self._chain = chain_of(file, molecule.chain if molecule else None)
         self._parts = parts_of(file, "hamiltonian", file.tables.hamiltonian)
         self._parts += [molecule] if molecule else []
@@ -209,6 +209,9 @@ class Model:
     ) -> Iterator[Result]:
         options, earlier = checkpoints.options, checkpoints.earlier
         on_peps = options["ansatz"] == "peps"
+        if self._file.tables.hamiltonian.reorder == "best":
+            stored = self._file.tables.state and not earlier and self._state_source
+            self._keep_order_of(earlier.state if earlier else stored)
         require_room(self._file, self.chain)
         operator = self._pepo if on_peps else self._checked_mpo
         self._measurements_for(of_peps=on_peps)
@@ -272,8 +275,17 @@ class Model:
                 raise AutompsError(f"this file holds no state on sites, but {stored!r}.")
             return self._on_chain(stored)
 
+    def _keep_order_of(self, state: object) -> None:
+        """Another machine or release may find another order best, so a stored state's own holds."""
+        if self._file.tables.hamiltonian.reorder == "best" and isinstance(state, MPS):
+            orbitals = state.chain.orbitals
+            if orbitals and orbitals != self.chain.orbitals and len(orbitals) == len(self.chain):
+                vars(self).pop("_checked_mpo", None)
+                self._build(self._file, orbitals)
+
     def _on_chain(self, state: MPS | PEPS) -> MPS | PEPS:
         """The same state on this model's sites, which may differ in operators, charges or order."""
+        self._keep_order_of(state)
         chain, own = self.chain, state.grid if isinstance(state, PEPS) else state.chain
         if own is chain:
             return state

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton, pattern
+from automps.api.by_orbital import by_orbital
 from automps.api.clusters import AtOffsets
 from automps.api.expression import Expression, Sum
 from automps.api.lattice import Chain, Grid
@@ -35,6 +36,8 @@ def parts_of(file: ModelFile, key: str, table: WordsTable) -> list[Expression]:
         place = file.place(f"{key}.{part_key}")
         with located(place):
             parts.append(build()._at(place))
+            if isinstance(table, OperatorTable) and table.by_orbital:
+                parts[-1] = by_orbital(parts[-1])
     return parts
 
 
@@ -44,12 +47,12 @@ def total(parts: Sequence[Expression]) -> Expression:
     return Sum(tuple(summand for part in parts for summand in part._parts))
 
 
-def molecule_of(file: ModelFile) -> Molecule | None:
+def molecule_of(file: ModelFile, order: Sequence[int] | None = None) -> Molecule | None:
     table, place = file.tables.hamiltonian, file.place("hamiltonian.fcidump")
     if table.fcidump is None:
         return None
     keys = {"reorder", "point_group", "irrep", "constant", "spin_orbitals"}
-    options = table.model_dump(include=keys)
+    options = table.model_dump(include=keys) | ({"reorder": order} if order else {})
     if table.point_group:  # which irrep is meant by default depends on the spin
         with file.at():
             values = sector_values(file.tables.conserve or {}, {}, file.tables.parameters)
