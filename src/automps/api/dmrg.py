@@ -133,7 +133,7 @@ def finished(results: Iterator[Result], progress: object, options: Mapping[str, 
             settling[last.level] += 1
             climbed = math.log1p(last.bond) / math.log1p(options.get("bond") or DEFAULT_BOND)
             own = 0.5 * min(climbed, 1) + 0.5 * settling[last.level] / (settling[last.level] + 8)
-            share = max(share, (last.level + own) / options.get("states", 1))
+            share = max(share, (last.level + own) / (options.get("states") or 1))
             doing = f"searching: {last.search}" if last.search else f"bond {last.bond}"
             report(f"Pass {passes}: energy {last.energy:.10g}, {doing}", share)
         report(f"Energy {result.energy:.13g} after {passes} passes", 1)
