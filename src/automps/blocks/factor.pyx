@@ -6,7 +6,7 @@
 cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from automps.blocks.dense cimport (
 )
 from automps.blocks.lapack cimport cholesky_rows, eigenvectors, gram, householder_rows
 from automps.blocks.sectors cimport SectorJob
-from automps.blocks.tensor cimport Bond, Tensor, blank
+from automps.blocks.tensor cimport Basis, Bond, Tensor, blank
 
 cnp.import_array()
 
@@ -28,10 +28,12 @@ cdef enum Phase:
 
 
 cdef class Split(SectorJob):
-    """The two factors. `discarded` is the share of the squared norm that was cut."""
+    """The two factors. `discarded` is the share of the squared norm that was cut, and
+    `heaviest_cut` the largest share of one state in that.
+    """
 
     cdef readonly Tensor isometry
-    cdef readonly double discarded
+    cdef readonly double discarded, heaviest_cut
     cdef readonly bint capped
     cdef Tensor whole, neighbour, result
     cdef Kind kind
@@ -65,7 +67,7 @@ cdef class Split(SectorJob):
         self.phase = phase
         self.run(self.whole.near.count, self.rank, self.whole.width)
 
-    cdef choose(self, Index keep, double cutoff, double allowed):
+    cdef choose(self, Index keep, double cutoff, double allowed, double steep, Index least_kept):
         """Drop the least weights, by merging the sectors' ascending lists."""
         cdef double* weights = <double*> bytes_of(self.weights)
         cdef Index count = self.whole.near.count, left = self.first_weight[count], sector, best, at
@@ -73,20 +75,22 @@ cdef class Split(SectorJob):
         for at in range(left):
             total += weights[at]
         memcpy(self.kept, self.rank, count * sizeof(Index))
-        while left > 1:
+        while left > max(1, min(least_kept, keep)):
             best = -1
             for sector in range(count - 1, -1, -1):
                 if self.kept[sector]:
                     weight = weights[self.first_weight[sector + 1] - self.kept[sector]]
                     if best < 0 or weight < least:
                         best, least = sector, weight
-            if not (0 < cutoff and least <= cutoff * total
+            weight = max(cutoff, steep * left * left * left)
+            if not (0 < weight and least <= weight * total
                     or 0 < allowed and dropped + least <= allowed * total):
                 if left <= keep:
                     break
                 self.capped = True
             self.kept[best] -= 1
             left, dropped = left - 1, dropped + least
+            self.heaviest_cut = least / total
         self.discarded = max(dropped, 0.0) / total
         self.scale = 1 / sqrt(total - dropped)
 
@@ -118,6 +122,10 @@ cdef class Split(SectorJob):
         self.isometry = blank(near.resized(self.kept), self.whole.basis, self.whole.far, self.kind)
         self.isometry.near_orthonormal = True
         self.begin(FACTORIZE)
+
+    def on_bond(self, Basis basis not None):
+        """The remainder as a tensor, for a `basis` of one neutral state."""
+        return Tensor(self.whole.near, basis, self.isometry.near, self.remainder)
 
     def absorbed(self, Tensor neighbour not None):
         """The remainder times the tensor on the other side of the bond, whose `near` it is too."""
@@ -192,19 +200,21 @@ cdef inline char* start(cnp.ndarray array) noexcept nogil:
     return <char*> cnp.PyArray_DATA(array)
 
 
-def split(Tensor tensor not None, Index keep, double cutoff=0, double allowed=0, bint by_svd=False):
+def split(Tensor tensor not None, Index keep, double cutoff=0, double allowed=0, bint by_svd=False,
+          double steep=0, Index least=1):
     """Keep at most `keep` Schmidt states, with weights over `cutoff`, and scale to unit norm.
 
     More go while the discarded weight stays within `allowed`. `capped` tells whether `keep` ended
     the choice. The weights come from the smaller Gram matrix of each sector, so they are good to
-    1e-16. `by_svd` is slower, and makes their square roots that good.
+    1e-16. `by_svd` is slower, and makes their square roots that good. The k-th state must also weigh
+    more than `steep` k³, and `least` states stay whatever they weigh.
     """
     cdef Split parts = Split.__new__(Split)
     parts.prepare(tensor)
     parts.vectors = new_numbers(parts.kind, parts.first_vector[tensor.near.count])
     parts.weights = new_numbers(DOUBLE, parts.first_weight[tensor.near.count])
     parts.decompose() if by_svd else parts.begin(DIAGONALIZE)
-    parts.choose(keep, cutoff, allowed)
+    parts.choose(keep, cutoff, allowed, steep, least)
     parts.factorize()
     return parts
 
@@ -226,3 +236,19 @@ def orthonormalize(Tensor tensor not None):
                 break
     parts.factorize()
     return parts
+
+
+def across_bond(Tensor matrix not None, Tensor neighbour not None):
+    """A matrix on a bond times the tensor that shares its `near`. Its `far` takes that place."""
+    if not neighbour.near.equals(matrix.near) or neighbour.kind != matrix.kind:
+        raise ValueError("this tensor is not on the matrix's bond, or holds other numbers")
+    cdef Tensor result = blank(matrix.far, neighbour.basis, neighbour.far, matrix.kind)
+    cdef Index sector, width
+    memset(start(result.data), 0, result.size * item_size(result.kind))
+    for sector in range(matrix.near.count):
+        width = neighbour.width[sector]
+        if width and matrix.link[sector] >= 0:
+            product(matrix.kind, c"T", c"N", matrix.width[sector], width, matrix.near.dim[sector],
+                    1, matrix.rows(sector), matrix.width[sector], neighbour.rows(sector), width,
+                    False, result.rows(matrix.link[sector]), width)
+    return result

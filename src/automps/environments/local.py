@@ -5,11 +5,12 @@ and two sites together have the product of theirs.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from automps.blocks.channels import Channels, Edges
 from automps.blocks.tensor import Basis, Tensor
-from automps.diagrams.transitions import Transitions
 from automps.environments.cache import Environments
 from automps.environments.effective import Effective
 from automps.mps.elements import listed_once, matching
@@ -23,14 +24,15 @@ def bond_basis(tensor: Tensor) -> Basis:
 
 
 def on_bond(cache: Environments, cut: int, matrix: Tensor) -> Effective:
-    """For a matrix between the sites left of the cut and those right of it."""
-    near, far = cache.left(cut), cache.right(cut - 1)
-    charges = near.channels.charges
-    channels, zeros = np.arange(len(charges)), np.zeros(len(charges), np.int64)
-    through = Transitions(channels, channels, zeros, zeros, 1.0 + zeros, charges, charges)
-    return Effective(
-        near, edges_of(through, matrix.basis, near.channels, far.channels), matrix, far
-    )
+    """For a matrix between the sites left of the cut and those right of it, facing either way."""
+    near, far = (cache.left(cut), cache.right(cut - 1))[:: matrix.basis.direction]
+    return Effective(near, _through(near.channels, far.channels, matrix.basis), matrix, far)
+
+
+@lru_cache(4096)
+def _through(near: Channels, far: Channels, basis: Basis) -> Edges:
+    channels, zeros = np.arange(len(near.charges)), np.zeros(len(near.charges), np.int64)
+    return Edges(near, far, basis, channels, channels, zeros, zeros, 1.0 + zeros)
 
 
 def on_two_sites(cache: Environments, site: int) -> Effective:

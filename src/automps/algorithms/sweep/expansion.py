@@ -15,6 +15,7 @@ import numpy as np
 
 from automps.algorithms.sweep.center import Center
 from automps.algorithms.sweep.parameters import SweepParameters
+from automps.base.arrays import Indices
 from automps.blocks.assembly import bond_of
 from automps.blocks.channels import Environment
 from automps.blocks.contract import extend, fused
@@ -27,7 +28,14 @@ _LEAST_ROOM = 12
 
 
 def expand_ahead(center: Center, parameters: SweepParameters) -> None:
-    """Before an update.
+    """Before an update."""
+    present = min(center.tensor.far.dimension, parameters.bond)
+    wanted = round(min(parameters.bond, 2 * present) * (1 + parameters.expansion))
+    widen_ahead(center, wanted - present)
+
+
+def widen_ahead(center: Center, count: int) -> None:
+    """Add about so many directions to the bond ahead.
 
     ╭─ probes ── k     s     r ─╮
     L ─── W ────────── W ────── R      The rows k are the sketch.
@@ -36,10 +44,8 @@ def expand_ahead(center: Center, parameters: SweepParameters) -> None:
     site, direction, state, cache = center.site, center.direction, center.state, center.environments
     onward = site + direction
     tensor, ahead = center.tensor, state.facing(onward, direction)
-    present = min(tensor.far.dimension, parameters.bond)
-    wanted = round(min(parameters.bond, 2 * present) * (1 + parameters.expansion))
     seed = int(center.rng.integers(1 << 62))
-    random = probes(tensor, ahead, wanted - present, seed)
+    random = probes(tensor, ahead, count, seed)
     if random.far.count:
         edges = center.operator.edges
         near = extend(cache.behind(site, direction), edges(site, direction), tensor, random)
@@ -49,25 +55,38 @@ def expand_ahead(center: Center, parameters: SweepParameters) -> None:
 
 
 def expand_behind(center: Center, updated: Tensor, parameters: SweepParameters) -> bool:
-    """After the center has moved on from the tensor `updated`. Says whether the bond has grown.
+    """After the center has moved on from the tensor `updated`. Says whether the bond has grown."""
+    direction, state = center.direction, center.state
+    site = center.site - direction
+    passing = center.operator.passing_over(center.site, direction)
+    if not len(passing):
+        return False
+    room = max(_LEAST_ROOM, round(parameters.expansion * state.facing(site, -direction).near.dimension))
+    if (new := first_halves(center, site, updated, passing, room)) is None:
+        return False
+    looking_back, isometry = (state.facing(at, -direction) for at in (center.site, site))
+    seed = int(center.rng.integers(1 << 62))
+    state[center.site], state[site] = expanded(looking_back, isometry, new, seed)
+    return True
+
+
+def first_halves(
+    center: Center, site: int, updated: Tensor, channels: Indices, room: int
+) -> Tensor | None:
+    """At most `room` rows that these channels lead to, and that the isometry on `site` lacks.
 
     ╭─ l    s    k ─╮
     L ───── W ──── random      The columns k are the sketch.
     ╰─── updated ───╯
     """
-    direction, state, operator = center.direction, center.state, center.operator
-    site = center.site - direction
-    passing = operator.passing_over(center.site, direction)
-    if not len(passing):
-        return False
-    isometry, edges = state.facing(site, -direction), operator.edges(site, -direction)
-    room = max(_LEAST_ROOM, round(parameters.expansion * isometry.near.dimension))
+    direction = center.direction
+    isometry, edges = center.state.facing(site, -direction), center.operator.edges(site, -direction)
     reached = fused(edges.near, updated.far)
     shares = np.ceil(2 * room * reached.dims / reached.dimension).astype(int) + 1
     columns = bond_of(dict(zip(reached.sectors, shares, strict=True)), len(updated.basis.symmetry))
     far = center.environments.behind(site, direction)
     near = Environment.boundary(columns, edges.near, updated.far, far.data.dtype)
-    noise = center.random(near.data.size) * np.isin(near.channel_of_each_number(), passing)
+    noise = center.random(near.data.size) * np.isin(near.channel_of_each_number(), channels)
     near = near.holding(noise.astype(far.data.dtype))
     sketch = Effective(near, edges, updated.mirrored(), far).applied()
 
@@ -78,8 +97,5 @@ def expand_behind(center: Center, updated: Tensor, parameters: SweepParameters) 
             rows -= rows @ kept[charge].conj().T @ kept[charge]
     rounding = (1e-5 if center.single else 1e-7) * np.linalg.norm(sketch.data)
     if (outside := np.linalg.norm(data)) <= rounding:
-        return False
-    new = split(sketch.with_data(data), room, max((rounding / outside) ** 2, 1e-12)).isometry
-    looking_back, seed = state.facing(center.site, -direction), int(center.rng.integers(1 << 62))
-    state[center.site], state[site] = expanded(looking_back, isometry, new, seed)
-    return True
+        return None
+    return split(sketch.with_data(data), room, max((rounding / outside) ** 2, 1e-12)).isometry

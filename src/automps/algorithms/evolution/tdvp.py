@@ -1,0 +1,170 @@
+"""One-site TDVP with bond expansion (Haegeman et al., Phys. Rev. B 94, 165116, 2016).
+
+A pass takes each site forward in time and each bond backward. It is of first order, and a pass
+there and back is of second order. The error of either shrinks as the bonds grow, and vanishes
+where they are complete, so that steps can be far longer than those of Trotter gates.
+"""
+
+import cmath
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from automps.algorithms.sweep.center import Center
+from automps.algorithms.sweep.expansion import first_halves, widen_ahead
+from automps.base.arrays import Array
+from automps.blocks.expansion import expanded
+from automps.blocks.factor import across_bond, split
+from automps.blocks.tensor import Tensor
+from automps.environments.effective import Effective
+from automps.environments.local import bond_basis, on_bond
+from automps.environments.spill import Budget
+from automps.krylov.exponential import propagate
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
+
+_GRAM_LIMIT = 1e-15  # weights under this need an SVD
+_FLAT_BOND = 8  # beyond this bond the cutoff rises as its cube
+_LEAST_ROOM, _ROOM_AHEAD, _ROOM_BEHIND = 12, 0.8, 0.1  # new directions, and as shares of the bond
+
+
+class Interrupted(Exception):  # noqa: N818
+    """A pass was left half done."""
+
+
+class Exponential(NamedTuple):
+    """exp(z × operator)."""
+
+    operator: MPO
+    z: complex
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The `cutoff` on Schmidt weights is that of a narrow bond.
+
+    In a wide one a state costs more to keep, and is further from anything that a local operator
+    can make of the rest. `raised` is a higher cutoff for each bond, which takes at most half of it.
+    """
+
+    bond: int
+    cutoff: float
+    krylov: float  # the error of each exponential
+    single: bool
+    raised: Array | None = None
+
+
+class Outcome(NamedTuple):
+    """A state, and for each bond what the passes that made it have cut."""
+
+    state: MPS
+    discarded: Array  # the sum of the weights
+    lost_to_cap: Array  # the sum of their square roots, where the cap cut
+    heaviest_cut: Array  # of one state, where the cap cut
+
+
+def propagated(
+    state: MPS,
+    exponentials: Sequence[Exponential],
+    accuracy: Accuracy,
+    *,
+    hermitian: bool,
+    budget: Budget,
+    rng: np.random.Generator,
+    stop: Callable[[], bool],
+) -> Outcome:
+    """One pass for each exponential, from the end that the state is centered on.
+
+    With z = 0, a pass only truncates the bonds and expands them for distant terms.
+    """
+    center = _Propagator(exponentials[0].operator, state, accuracy, hermitian, budget, rng)
+    for operator, z in exponentials:
+        center.use_operator(operator)
+        center.cross(z, stop)
+    made = MPS(state.chain, center.state.as_stored(), center.log_scale)
+    return Outcome(made, center.discarded, center.lost_to_cap, center.heaviest_cut)
+
+
+class _Propagator(Center):
+    """The state is exp(`log_scale`) times tensors of norm 1."""
+
+    def __init__(
+        self,
+        operator: MPO,
+        state: MPS,
+        accuracy: Accuracy,
+        hermitian: bool,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> None:
+        tensors = Tensors(state.sites)
+        super().__init__(operator, tensors, (), budget, rng, tensors.center)
+        self.use_precision(accuracy.single)
+        self.accuracy, self.hermitian, self.log_scale = accuracy, hermitian, state.log_scale
+        self.discarded, self.lost_to_cap, self.heaviest_cut = np.zeros((3, len(tensors) - 1))
+        self._bond_basis, self._log_factor = bond_basis(state.sites[0]), 0j
+
+    def use_operator(self, operator: MPO) -> None:
+        if operator is not self.operator:
+            dtype = self.environments.left(0).data.dtype
+            self.operator, self.environments = operator, self._cache(operator, self.state, dtype)
+
+    def cross(self, z: complex, stop: Callable[[], bool]) -> None:
+        self.direction, self._log_factor = RIGHTWARD if self.site == 0 else LEFTWARD, 0j
+        for remaining in reversed(range(len(self.state))):
+            if stop():
+                raise Interrupted
+            if z and remaining:
+                present = self.tensor.far.dimension
+                widen_ahead(self, max(_LEAST_ROOM, round(_ROOM_AHEAD * present)))
+            if z:
+                self.state[self.site] = self._propagated(self.effective(), z, self.shift())
+            if remaining:
+                self._cross_bond(z)
+        # A unitary keeps the norm, whatever rounding says.
+        self.log_scale += 0 if self.hermitian and not z.real else self._log_factor.real
+        if self._log_factor.imag:
+            phase = cmath.exp(1j * self._log_factor.imag)
+            self.state[self.site] = self.tensor.with_data(phase * self.tensor.data)
+
+    def _cross_bond(self, z: complex) -> None:
+        """The bond must have all its directions before it goes back in time.
+
+        The next site goes forward in each of them, and would otherwise count some twice.
+        """
+        site, direction, updated = self.site, self.direction, self.tensor
+        onward, matrix = site + direction, self._truncate(updated)
+        if len(passing := self.operator.passing_over(onward, direction)):
+            room = max(_LEAST_ROOM, round(_ROOM_BEHIND * matrix.far.dimension))
+            if new := first_halves(self, site, updated, passing, room):
+                seed = int(self.rng.integers(1 << 62))
+                matrix, self.state[site] = expanded(matrix, self.state[site], new, seed)
+        if z:
+            cache, cut = self.environments, max(site, onward)
+            shift = cache.left(cut).shift + cache.right(cut - 1).shift
+            matrix = self._propagated(on_bond(cache, cut, matrix), -z, shift)
+        self.state[onward] = across_bond(matrix, self.state.facing(onward, direction))
+        self.site = onward
+
+    def _truncate(self, updated: Tensor) -> Tensor:
+        """Leave an isometry on the site, and return the matrix on the bond ahead."""
+        accuracy, bond = self.accuracy, min(self.site, self.site + self.direction)
+        cutoff, least, steep = accuracy.cutoff, 1, accuracy.cutoff / _FLAT_BOND**3
+        if accuracy.raised is not None and accuracy.raised[bond] > cutoff:
+            cutoff, least = accuracy.raised[bond], accuracy.bond // 2
+        by_svd = max(cutoff, steep * (updated.far.dimension / 2) ** 3) < _GRAM_LIMIT
+        parts = split(updated.mirrored(), accuracy.bond, cutoff, 0, by_svd, steep, least)
+        self.discarded[bond] += parts.discarded
+        if parts.capped:
+            self.lost_to_cap[bond] += parts.discarded**0.5
+            self.heaviest_cut[bond] = max(self.heaviest_cut[bond], parts.heaviest_cut)
+        self.state[self.site], basis = parts.isometry, self._bond_basis
+        return parts.on_bond(basis.mirrored() if self.direction == RIGHTWARD else basis)
+
+    def _propagated(self, operator: Effective, z: complex, shift: float) -> Tensor:
+        found = propagate(operator, operator.ket.data, z, self.accuracy.krylov, self.hermitian)
+        self._log_factor += found.log_factor + z * shift
+        return operator.ket.with_data(found.vector)
