@@ -98,3 +98,10 @@ OPERATIONS: dict[str, tuple[int, Callable[..., Array]]] = {
     "%": (2, _on_reals(np.mod)),
     "^": (2, _power),
 }
+# For each operation with corners, which branch real operands are on.
+BRANCHES: dict[str, Callable[..., Array]] = {
+    **dict.fromkeys([*COMPARISONS, "min", "max"], lambda a, b: 1.0 * (a > b)),
+    **dict.fromkeys(["abs", "sign", "sqrt"], lambda x: 1.0 * (x > 0)),
+    **dict.fromkeys(["floor", "ceil"], np.floor),
+    **dict.fromkeys(["//", "%"], np.floor_divide),
+}

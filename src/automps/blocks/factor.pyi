@@ -11,7 +11,13 @@ class Split:
     def absorbed(self, neighbour: Tensor) -> Tensor: ...
 
 def split(
-    tensor: Tensor, keep: int, cutoff: float = 0, allowed: float = 0, by_svd: bool = False, steep: float = 0, least: int = 1
+    tensor: Tensor,
+    keep: int,
+    cutoff: float = 0,
+    allowed: float = 0,
+    by_svd: bool = False,
+    steep: float = 0,
+    least: int = 1,
 ) -> Split: ...
 def orthonormalize(tensor: Tensor) -> Split: ...
 def across_bond(matrix: Tensor, neighbour: Tensor) -> Tensor: ...

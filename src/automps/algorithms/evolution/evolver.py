@@ -26,7 +26,19 @@ from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
 from automps.mps.tensors import Tensors
 
-K = dict(cutoff=0.003, rough=15.0, share=0.5, krylov=3.0, step=4.0, early=0.1, noise=3.0, first=0.1, capshare=1.5, raised=8.0, log=False)
+K = dict(
+    cutoff=0.003,
+    rough=15.0,
+    share=0.5,
+    krylov=3.0,
+    step=4.0,
+    early=0.1,
+    noise=3.0,
+    first=0.1,
+    capshare=1.5,
+    raised=8.0,
+    log=False,
+)
 _WINDOW = 6  # sites whose errors add up in one observable
 _MAX_REDONE, _LONGEST_PAUSE = 3, 6
 _ROUNDING, _SINGLE_ROUNDING = 1e-14, 1e-7
@@ -68,6 +80,8 @@ class _Evolver:
         first = min(self.span, K["first"] / (self.timeline.size or 1e-300))
         now = self._resumed(resume) if resume else self._begun(Memo(first))
         while (finished := now.memo.finished) < len(self.marks):
+            if self.timeline.fault <= self.marks[finished]:
+                self.generator.refuse(self.sign * self.timeline.fault + 0.0)
             if not self.timeline.is_same(abs(now.time), self.marks[finished]):
                 now = self._advanced(now)
             is_mark = self.timeline.is_same(abs(now.time), self.marks[finished])
@@ -77,7 +91,9 @@ class _Evolver:
                 continue
             if is_mark:
                 memo = replace(shown.memo, finished=finished + 1)
-                shown = replace(shown, mark=finished, time=self.sign * self.marks[finished] + 0.0, memo=memo)
+                shown = replace(
+                    shown, mark=finished, time=self.sign * self.marks[finished] + 0.0, memo=memo
+                )
             now = replace(shown, state=now.state, companion=now.companion, mark=None)
             yield shown
 
@@ -87,7 +103,9 @@ class _Evolver:
         fine = self.stepper.prepared(self.start, accuracy, self.dtype)
         rough = self.stepper.prepared(self.start, self._rougher(accuracy, fine), self.dtype)
         lost = float(fine.lost_to_cap.max(initial=0))
-        return Moment(0.0, fine.state, rough.state, replace(memo, lost_to_cap=lost), capped=lost > 0)
+        return Moment(
+            0.0, fine.state, rough.state, replace(memo, lost_to_cap=lost), capped=lost > 0
+        )
 
     def _resumed(self, moment: Moment) -> Moment:
         accuracy = Accuracy(self.settings.bond, _ROUNDING**2, 0, single=False)
@@ -107,7 +125,8 @@ class _Evolver:
         memo, time = moment.memo, abs(moment.time)
         foreseen = moment.error / self._lenient(time) * self.span / max(time, 0.1 * self.span)
         strictness = memo.strictness * min(max(0.4 / foreseen, 0.01), 0.3)
-        if K["log"]: print("REDO", moment.time, moment.error, strictness)
+        if K["log"]:
+            print("REDO", moment.time, moment.error, strictness)
         again = Memo(first, strictness=strictness, redone=memo.redone + 1, finished=memo.finished)
         return replace(self._begun(again), steps=moment.steps)
 
@@ -125,10 +144,14 @@ class _Evolver:
             fine = step(now.state, parts=parts, accuracy=accuracy, seed=3 * seed)
             if length <= 1.06 * memo.trusted and not due:
                 shared = memo.tested_error * (length / memo.trusted) ** 3 * is_short
-                memo = replace(memo, untested=memo.untested + 1, shared_error=memo.shared_error + shared)
+                memo = replace(
+                    memo, untested=memo.untested + 1, shared_error=memo.shared_error + shared
+                )
                 break
             whole = step(now.state, parts=1, accuracy=accuracy, seed=3 * seed + 1)
-            passed, memo = self._tested(fine, whole, length, self._allowed(time, length, tolerance), memo)
+            passed, memo = self._tested(
+                fine, whole, length, self._allowed(time, length, tolerance), memo
+            )
             if passed:
                 break
             if self.timeline.is_same(time, time + 10 * memo.proposed):
@@ -136,7 +159,9 @@ class _Evolver:
                     f"the step has shrunk to nothing at time {now.time:g}. A weight may grow "
                     "without bound there."
                 )
-        rough = step(now.companion, parts=1, accuracy=self._rougher(accuracy, fine), seed=3 * seed + 2)
+        rough = step(
+            now.companion, parts=1, accuracy=self._rougher(accuracy, fine), seed=3 * seed + 2
+        )
         lost = memo.lost_to_cap + float(fine.lost_to_cap.max(initial=0))
         return replace(
             now,
@@ -176,7 +201,8 @@ class _Evolver:
         error = math.sqrt(_worst_window(outside))
         noise = K["noise"] * math.sqrt(_worst_window(fine.discarded))
         excess = error / math.hypot(allowed, noise)
-        if K["log"]: print(f"   test h={length:.3g} e={error:.1e} allowed={allowed:.1e} noise={noise:.1e}")
+        if K["log"]:
+            print(f"   test h={length:.3g} e={error:.1e} allowed={allowed:.1e} noise={noise:.1e}")
         if excess > 1.5:
             shorter = length * max(0.1, 0.85 * excess ** (-1 / 2.5))
             return False, replace(memo, proposed=shorter, trusted=0.0)
@@ -199,7 +225,10 @@ class _Evolver:
         error = share * distance + 0.3 * memo.shared_error + _ROUNDING * (1 + now.steps)
         error = max(error, min(memo.lost_to_cap**2, 2.0))
         judged = replace(now, state=state, companion=companion, error=error)
-        if K["log"]: print(f"t={now.time:.3g} err={error:.1e} chi={max(state.bonds)},{max(companion.bonds)} cpu={clock.process_time():.2f}")
+        if K["log"]:
+            print(
+                f"t={now.time:.3g} err={error:.1e} chi={max(state.bonds)},{max(companion.bonds)} cpu={clock.process_time():.2f}"
+            )
         still_holds = self._is_within(judged) and not memo.has_failed
         if still_holds:
             return replace(judged, held_until=now.time)

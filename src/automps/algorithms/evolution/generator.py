@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import NoReturn
 
 import numpy as np
 
@@ -19,8 +20,9 @@ Weights = Callable[[Array], Array]
 class Generator:
     """H(t) = Σₖ weights(t)ₖ terms[k]. The weights are smooth between the `corners`.
 
-    `hermitian` says that every term is, and that the weights are real. The terms are joined
-    once, into an MPO of which only the values change.
+    `hermitian` says that every term is. `outline` stands in for weights that cancel each
+    other, where only their shape and size matter. `explain` may raise a better error for a time at which a
+    weight is not finite. The terms are joined once, into an MPO of which only the values change.
     """
 
     def __init__(
@@ -30,10 +32,13 @@ class Generator:
         corners: Sequence[float] = (),
         *,
         hermitian: bool | None = None,
+        outline: Weights | None = None,
+        explain: Callable[[float], object] | None = None,
     ) -> None:
         scaled = [Scaled(term.opened()) for term in terms]
-        known = weights is None and all(term.is_known_hermitian for term in terms)
-        self.chain, self.hermitian = terms[0].chain, known if hermitian is None else hermitian
+        self._outline, self._explain = outline or weights, explain
+        known = all(term.is_known_hermitian for term in terms)
+        self.chain, self._hermitian = terms[0].chain, known if hermitian is None else hermitian
         self.corners, self.is_constant, self._weights = tuple(corners), weights is None, weights
         self.is_complex = any(term.is_complex for term in terms)
         self._units = np.array([term.unit for term in scaled])
@@ -43,15 +48,23 @@ class Generator:
 
     def weights(self, times: Array) -> Array:
         """[time, term]. A weight that is not finite is refused."""
-        weights = self._unchecked(times)
+        weights = self._unchecked(self._weights, times)
         if not (finite := np.isfinite(weights).all(axis=1)).all():
-            raise AutompsError(f"a weight is not finite at time {times[finite.argmin()]:g}.")
+            self.refuse(float(times[finite.argmin()]))
         return real_if_exact(weights)
+
+    def refuse(self, time: float) -> NoReturn:
+        if self._explain:
+            self._explain(time)
+        raise AutompsError(f"a weight is not finite at time {time:g}.")
+
+    def is_hermitian(self, weights: Array) -> bool:
+        return self._hermitian and not weights.imag.any()
 
     def strengths(self, times: Array) -> Array:
         """The weights, each times roughly the largest local part of its term, finite or not."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.asarray(self._unchecked(times) * self._units)
+            return np.asarray(self._unchecked(self._outline, times) * self._units)
 
     def at(self, time: float) -> tuple[MPO, float]:
         """H then, as an operator whose largest term is about 1, and the factor on it."""
@@ -69,8 +82,8 @@ class Generator:
             self._latest = weights.tobytes(), self._sum(self._joined, weights)
         return self._latest[1]
 
-    def _unchecked(self, times: Array) -> Array:
-        return self._weights(times) if self._weights else np.ones((len(times), len(self._terms)))
+    def _unchecked(self, weights: Weights | None, times: Array) -> Array:
+        return weights(times) if weights else np.ones((len(times), len(self._terms)))
 
     def _sum(self, joined: list[tuple[Transitions, Indices]], weights: Array) -> tuple[MPO, float]:
         unit = float(abs(weights * self._units).max()) or 1.0

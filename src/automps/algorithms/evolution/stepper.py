@@ -42,7 +42,7 @@ class Stepper:
         state = canonical(replace(state, sites=sites), len(sites) - 1)
         if state.log_scale == -math.inf:
             raise AutompsError("the state to start from is zero.")
-        return self._passes(state, [Exponential(self._generator.all_terms(), 0)], accuracy, 0)
+        return self._passes(state, [Exponential(self._generator.all_terms(), 0, True)], accuracy, 0)
 
     def step(
         self, state: MPS, time: float, length: float, parts: int, accuracy: Accuracy, seed: int
@@ -52,7 +52,8 @@ class Stepper:
         mixed = np.concatenate(_MIXING @ weights.reshape(parts, 2, -1))
         z = self._direction * length / (2 * parts)
         sums = map(self._generator.weighted, mixed)
-        exponentials = [Exponential(operator, z * unit) for operator, unit in sums]
+        hermitian = self._generator.is_hermitian(weights)
+        exponentials = [Exponential(operator, z * unit, hermitian) for operator, unit in sums]
         return self._passes(state, exponentials, accuracy, seed)
 
     def _passes(
@@ -62,7 +63,6 @@ class Stepper:
             state,
             exponentials,
             accuracy,
-            hermitian=self._generator.hermitian,
             budget=self._budget,
             rng=np.random.default_rng(seed),
             stop=self._stop,

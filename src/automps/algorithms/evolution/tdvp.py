@@ -40,6 +40,7 @@ class Exponential(NamedTuple):
 
     operator: MPO
     z: complex
+    hermitian: bool
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,6 @@ def propagated(
     exponentials: Sequence[Exponential],
     accuracy: Accuracy,
     *,
-    hermitian: bool,
     budget: Budget,
     rng: np.random.Generator,
     stop: Callable[[], bool],
@@ -80,8 +80,8 @@ def propagated(
 
     With z = 0, a pass only truncates the bonds and expands them for distant terms.
     """
-    center = _Propagator(exponentials[0].operator, state, accuracy, hermitian, budget, rng)
-    for operator, z in exponentials:
+    center = _Propagator(exponentials[0].operator, state, accuracy, budget, rng)
+    for operator, z, center.hermitian in exponentials:
         center.use_operator(operator)
         center.cross(z, stop)
     made = MPS(state.chain, center.state.as_stored(), center.log_scale)
@@ -96,14 +96,13 @@ class _Propagator(Center):
         operator: MPO,
         state: MPS,
         accuracy: Accuracy,
-        hermitian: bool,
         budget: Budget,
         rng: np.random.Generator,
     ) -> None:
         tensors = Tensors(state.sites)
         super().__init__(operator, tensors, (), budget, rng, tensors.center)
         self.use_precision(accuracy.single)
-        self.accuracy, self.hermitian, self.log_scale = accuracy, hermitian, state.log_scale
+        self.accuracy, self.hermitian, self.log_scale = accuracy, False, state.log_scale
         self.discarded, self.lost_to_cap, self.heaviest_cut = np.zeros((3, len(tensors) - 1))
         self._bond_basis, self._log_factor = bond_basis(state.sites[0]), 0j
 

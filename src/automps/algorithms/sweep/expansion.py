@@ -61,7 +61,9 @@ def expand_behind(center: Center, updated: Tensor, parameters: SweepParameters) 
     passing = center.operator.passing_over(center.site, direction)
     if not len(passing):
         return False
-    room = max(_LEAST_ROOM, round(parameters.expansion * state.facing(site, -direction).near.dimension))
+    room = max(
+        _LEAST_ROOM, round(parameters.expansion * state.facing(site, -direction).near.dimension)
+    )
     if (new := first_halves(center, site, updated, passing, room)) is None:
         return False
     looking_back, isometry = (state.facing(at, -direction) for at in (center.site, site))

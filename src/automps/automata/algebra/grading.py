@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from automps.automata.algebra.rational import opened
 from automps.automata.automaton import Automaton, Edge, Weight, require_within_limits, unique_names
 from automps.automata.formula import Formula, Step, Table
-from automps.automata.letter import Letter, parities
+from automps.automata.letter import Factor, Letter, parities
 from automps.automata.mark import Mark
 from automps.base.errors import AutompsError
 from automps.spaces.site import Site
@@ -19,6 +19,10 @@ class Grading:
     def __init__(self, sites: Sequence[Site] | None = None) -> None:
         self._sites = sites
         self._fermionic = sites is not None and any(site.parity.any() for site in set(sites))
+
+    def has_operator(self, name: str) -> bool:
+        letter = Letter((Factor(name),))
+        return any(letter.exists_on(site) for site in set(self._sites or ()))
 
     def variants(self, letter: Letter) -> Variants:
         """Each parity that the letter has, with a weight that is 1 on the sites where it has it."""

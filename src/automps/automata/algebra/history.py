@@ -16,10 +16,17 @@ from automps.automata.algebra.reflections import adjoint, reverse
 from automps.automata.algebra.tidy import tidy
 from automps.automata.algebra.trim import trim
 from automps.automata.automaton import Automaton, History, Proviso, letters_without_edges
+from automps.automata.clock import TIME
 
 Operation = Callable[..., Automaton]
 
-_GRADED: tuple[Operation, ...] = (adjoint, multiply, reverse)
+
+def reading(as_time: Automaton, as_operator: Automaton, grading: Grading) -> Automaton:
+    """Of two readings of the name `time`, the one that the sites call for."""
+    return as_operator if grading.has_operator(TIME) else as_time
+
+
+_GRADED: tuple[Operation, ...] = (adjoint, multiply, reading, reverse)
 _UNGRADED: tuple[Operation, ...] = (
     concatenate,
     intersect,
@@ -43,7 +50,9 @@ def derive(operation: Operation, operands: Sequence[Automaton], *arguments: obje
         earlier = tuple(operand.history or operand for operand in operands)
         history = History(operation.__name__, earlier, arguments)
     provisos = [proviso for operand in operands for proviso in operand.provisos]
-    if operation in (adjoint, multiply):  # these make new letters
+    if operation is reading:  # what the second says of `time` is true wherever it is chosen
+        provisos = list(operands[0].provisos)
+    elif operation in (adjoint, multiply):  # these make new letters
         provisos = [proviso for proviso in provisos if proviso.kind != "letter"]
     else:
         provisos += letters_without_edges((a for each in operands for a in each.alphabet), result)
