@@ -5,13 +5,16 @@
 Vanderstraeten, Haegeman and Verstraete, SciPost Phys. Lect. Notes 7 (2019), section 2.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
+from itertools import cycle
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from automps.base.arrays import Array
+from automps.base.arrays import Array, thin_svd
 from automps.blocks.gauge import known_orthonormal, times
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.spaces.lattice import Chain
@@ -76,7 +79,31 @@ class UniformMPS:
     def schmidt_weights(self, cut: int) -> dict[Sector, Array]:
         """Descending in each sector, with sum 1. A multiplet's is that of all its members."""
         blocks = self.matrices[cut % len(self)].matrices()
-        return {key: np.linalg.svd(block, compute_uv=False) ** 2 for key, block in blocks.items()}
+        return {key: thin_svd(block)[1] ** 2 for key, block in blocks.items()}
+
+    def entropy(self, cut: int) -> float:
+        """Von Neumann's, across the cut before this site."""
+        total = 0.0
+        for sector, weights in self.schmidt_weights(cut).items():
+            members = 1 if self.symmetry.is_abelian else sector[-1] + 1
+            total -= float(weights @ np.log(weights.clip(1e-300) / members))
+        return total
+
+    def transformed(self, unitaries: Sequence[Array]) -> "UniformMPS":
+        """With a unitary that changes no charge on each site of the chain's period."""
+        left, right = (tuple(map(acted_on, s, cycle(unitaries))) for s in (self.left, self.right))
+        return replace(self, left=left, right=right).astype(np.result_type(self.dtype, *unitaries))
+
+    def astype(self, dtype: DTypeLike) -> "UniformMPS":
+        return self.mapped(lambda data: data.astype(dtype, copy=False))
+
+    def mapped(self, function: Callable[[Array], Array]) -> "UniformMPS":
+        """With a function that keeps the canonical form, applied to every tensor's numbers."""
+        left, right, matrices = (
+            tuple(tensor.with_data(function(tensor.data)) for tensor in part)
+            for part in (self.left, self.right, self.matrices)
+        )
+        return UniformMPS(self.chain, left, right, matrices)
 
     def repeated(self, count: int) -> "UniformMPS":
         """The same state, with a cell that many times as long."""
@@ -96,10 +123,10 @@ def cell_bases(chain: Chain, length: int, charge: Sequence[int]) -> list[Basis]:
     return [Basis(table, chain._symmetry) for table in tables]
 
 
-@cache
-def matrix_basis(symmetry: Symmetry) -> Basis:
+@lru_cache(maxsize=32)
+def matrix_basis(symmetry: Symmetry, direction: int = 1) -> Basis:
     """That of a matrix on a bond."""
-    return Basis([symmetry.neutral], symmetry)
+    return Basis([symmetry.neutral], symmetry, direction)
 
 
 def bond_matrix(symmetry: Symmetry, near: Bond, far: Bond, blocks: Sequence[Array]) -> Tensor:
@@ -113,6 +140,12 @@ def between(before: Tensor, tensor: Tensor, after: Tensor) -> Tensor:
     return times(before, times(after.mirrored(), tensor.mirrored()).mirrored())
 
 
-def adjoint(matrix: Tensor) -> Tensor:
-    """Of a matrix on a bond."""
-    return Tensor(matrix.far, matrix.basis, matrix.near, matrix.mirrored().data.conj())
+def acted_on(tensor: Tensor, operator: Array) -> Tensor:
+    """With a matrix on its basis states. Elements that would change a charge are ignored."""
+    data = np.zeros(tensor.data.size, np.result_type(tensor.data, operator))
+    owners, sources = tensor.basis.owners, defaultdict(list)
+    for near, state, far, block in tensor.blocks():
+        sources[near, far].append((owners[state], block))
+    for near, state, far, view in tensor.blocks(data):
+        view += sum(operator[owners[state], other] * block for other, block in sources[near, far])
+    return tensor.with_data(data)

@@ -1,0 +1,1 @@
+"""The ground state and the excitations of an infinite chain."""
