@@ -11,6 +11,10 @@ FONT_SIZE = 14  # in a serif font, where the letter I cannot be taken for a line
 Value = str | float
 
 
+class FlushLeft(str):
+    """A label that begins at the left edge of its node."""
+
+
 def statement(subject: str, **attributes: Value) -> str:
     """One line of DOT. `subject` is ours, such as `n0` or `n0 -> n1`, and never a user's text."""
     listed = ", ".join(f"{key}={_quoted(value)}" for key, value in attributes.items())
@@ -35,4 +39,4 @@ def _quoted(value: Value) -> str:
     # Graphviz expands both backslash codes and HTML entities in a label.
     for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("&", "&amp;"), ("\n", "\\n")):
         visible = visible.replace(special, escaped)
-    return f'"{visible}"'
+    return '"' + visible + "\\l" * isinstance(value, FlushLeft) + '"'

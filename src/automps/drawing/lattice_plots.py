@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_CURVES = 3
+_MARK = "#009e73"
 
 
 def shortest_steps(layout: Layout, first: Indices, second: Indices) -> Array:
@@ -47,11 +48,11 @@ def site_panel(
         edgecolors=MUTED,
         linewidths=0.4,
         zorder=3,
-        **colours(values[held]),
+        **colours(values[held], from_zero=False),
     )
     _with_scale(axes.add_collection(discs), axes)
     if marked is not None:
-        axes.plot(*positions[marked], "x", color=INK, zorder=4)
+        axes.plot(*positions[marked], "X", color=_MARK, zorder=4)
 
 
 def bond_panel(
@@ -62,7 +63,7 @@ def bond_panel(
     axes: "Axes",
     marked: int | None = None,
 ) -> None:
-    """A line on each bond, as thick as its value is large. One that is `marked` is black."""
+    """A line on each bond, as thick as its value is large. One that is `marked` is green."""
     from matplotlib.collections import LineCollection
 
     spacing, (lines, owners) = _frame(title, layout, axes), _lines(layout, bonds)
@@ -73,7 +74,7 @@ def bond_panel(
     drawn = LineCollection(list(lines[held]), array=shown, linewidths=widths, zorder=2, **scale)
     _with_scale(axes.add_collection(drawn), axes)
     axes.add_collection(
-        LineCollection(list(lines[owners == marked]), colors=INK, linewidths=widest)
+        LineCollection(list(lines[owners == marked]), colors=_MARK, linewidths=widest)
     )
     axes.plot(*layout.positions.T, "o", color=INK, markersize=0.7 * widest, zorder=3)
 

@@ -44,7 +44,7 @@ def measured_panels(measured: Mapping[str, Any], chain: Chain) -> Iterator[Panel
         for part in parts(f"S(q) of {clipped(name)}", found["values"]):
             yield partial(zone_panel, *part, found["momenta"], chain.lattice)
     for name, found in measured.get("correlations", {}).items():
-        for title, values in parts(f"⟨{clipped(name)}⟩", found["values"]):
+        for title, values in parts(f"⟨{name[:100]}⟩", found["values"]):
             labels = ("bond", "bond") if "bonds" in found else ("j", "i")
             yield partial(matrix_map, title, values, labels, found.get("sites"))
             if not is_flat and np.isfinite(values).any():

@@ -19,6 +19,7 @@ class Sketch:
     def __init__(self) -> None:
         self._nodes: list[str] = []
         self._lines: list[str] = []
+        self.bottom = 0.0  # of the lines so far
 
     def node(self, x: float, y: float, text: str, size: Point, **attributes: Value) -> None:
         """A shape, by default an ellipse, of `size` = (width, height) and centered on (x, y)."""
@@ -33,6 +34,7 @@ class Sketch:
         """Straight segments through `points`. The tip of an arrow is at the last."""
         ends = [self._add_node(points[end], "", (1, 1), {"style": "invis"}) for end in (0, -1)]
         corners, tip = list(points), ""
+        self.bottom = max(self.bottom, *(y for _, y in points))
         if arrow:
             tip = f"e,{_position(corners[-1])} "
             corners[-1] = _towards(corners[-1], corners[-2], _ARROW_LENGTH)

@@ -135,6 +135,3 @@ def _warn_of(file: ModelFile, key: str, need: float, bond: int, way_out: str) ->
             f"{file.place(f'measure.{key}')}: if the state reaches bond {bond}, this needs about "
             f"{need / 1e9:.2g} GB, and the job has {usable / 1e9:.2g} GB. {way_out}"
         )
-
-
-warn_of_variance = check_at_bond
