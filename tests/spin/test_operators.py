@@ -178,9 +178,9 @@ def test_a_start_gives_its_part_of_the_right_spin():
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
-        ("0.5 Sz3 Sz4", r"on sites 3 and 4 breaks it.* elements of 0\.25"),
-        ("0.3 Sz7", r"Sz\[7\] on site 7 breaks it.* elements of 0\.3"),
-        ("1e-8 Sz0 Sz29", "breaks it.* elements of 5e-09"),
+        ("0.5 Sz3 Sz4", r"no scalar holds .* on sites 3 and 4, .* elements of 0\.25"),
+        ("0.3 Sz7", r"no scalar holds Sz\[7\] on site 7, .* elements of 0\.3"),
+        ("1e-8 Sz0 Sz29", "no scalar holds .* elements of 5e-09"),
         ("1 " + " ".join(f"Z{k}" for k in range(29)), "does not conserve the total spin"),
     ],
 )

@@ -54,9 +54,10 @@ def invariant(hamiltonian: MPO) -> MPO:
     raise term_error(
         "spin",
         term,
-        f"the Hamiltonian does not conserve the total spin S: the term {term.text} {term.where} "
-        f"breaks it, and [S+, H] has elements of {size:.3g}. Every direction of spin must have "
-        "the same weight, with no field and restricted integrals. Or conserve Sz in place of S.",
+        f"the Hamiltonian does not conserve the total spin S: the part of its terms that is no "
+        f"scalar holds {term.text} {term.where}, and [S+, H] has elements of {size:.3g}. Every "
+        "direction of spin must have the same weight, with no field and restricted integrals. "
+        "Or conserve Sz in place of S.",
     )
 
 
