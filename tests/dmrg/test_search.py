@@ -193,3 +193,30 @@ def test_every_state_of_a_degenerate_level_is_found():
     terms = [f"{-weight} Z{k} X{k + 1} Z{k + 2}" for k, weight in enumerate(weights)]
     result = am.dmrg(qubits(terms, 40), bond=16, states=4)
     assert result.energies == pytest.approx([-weights.sum()] * 4, abs=1e-9)
+
+
+@pytest.mark.parametrize("bond", [64, 128])
+def test_a_start_that_wins_only_at_a_wider_bond_is_kept(bond):
+    """A fully frustrated ladder conserves each rung's spin. With all triplets it is a spin-1 chain."""
+    rungs = 1.2 + 0.4 * np.random.default_rng(1).uniform(-1, 1, 10)
+    bonds = [(J, 2 * i, 2 * i + 1) for i, J in enumerate(rungs)]
+    bonds += [(1, 2 * i + a, 2 * i + 2 + b) for i in range(9) for a in (0, 1) for b in (0, 1)]
+    ladder = am.terms([(J, [(S, i), (S, j)]) for J, i, j in bonds for S in ("Sx", "Sy", "Sz")])
+    result = am.dmrg(ladder.mpo(am.Chain("spin-1/2", 20, conserve={"Sz": 0})), bond=bond)
+    open_spin_one_chain_of_ten = -12.894560132211
+    assert result.energy == pytest.approx(open_spin_one_chain_of_ten + rungs.sum() / 4, abs=1e-6)
+
+
+def test_the_other_parity_is_no_sign_of_a_rugged_model():
+    result = am.dmrg(am.local("-Z Z - 0.7 X").mpo(am.Chain("qubit", 30)), bond=32)
+    assert result.symmetries and not result.rugged
+
+
+def test_a_finished_run_is_resumed_without_work():
+    H = am.local("Sx Sx + Sy Sy + Sz Sz").mpo(am.Chain("spin-1/2", 30, conserve={"Sz": 0}))
+    first, steps = am.dmrg(H, bond=16, states=2), []
+    again = am.dmrg(H, bond=16, states=2, resume=first, interrupt=lambda: steps.append(1))
+    assert not steps
+    assert again.verdict == first.verdict and again.energy_errors == first.energy_errors
+    assert again.energies == pytest.approx(first.energies, abs=1e-12)
+    assert am.dmrg(H, bond=24, states=2, resume=first).energy < first.energy - 1e-7

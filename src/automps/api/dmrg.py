@@ -242,6 +242,7 @@ def solving(
             starts=cores,
             resuming=resume is not None,
             evidence=tuple(resume.evidence[:states]) if resume else (),
+            finished=resume if resume and resume.converged else None,
             tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
             seed=seed,
             threads=threads,

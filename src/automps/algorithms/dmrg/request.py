@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from automps.algorithms.sweep.records import Evidence
+from automps.algorithms.sweep.result import Result
 from automps.algorithms.sweep.run import Control
 from automps.base.arrays import Indices
 from automps.mps.mpo import MPO
@@ -34,6 +35,7 @@ class Request:
     dtype: np.dtype[Any]
     control: Control
     members: MPO | None = None  # the ordinary form of a Hamiltonian that is in reduced form
+    finished: Result | None = None  # the earlier run, if it ended by itself
     max_passes: int = 200  # for each state
 
 

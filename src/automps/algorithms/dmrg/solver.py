@@ -58,6 +58,11 @@ class Solver:
     def _passes(self) -> Iterator[None]:
         request, problem = self.request, self.problem
         finished = sum(found.evidence is not None for found in self.found)
+        if (earlier := request.finished) and self._has_nothing_to_add(earlier, finished):
+            self.outcome = replace(earlier, extrapolation=None)
+            self.last_pass = replace(earlier.passes[-1], change=0.0)
+            yield
+            return
         basis = exact.affordable_basis(problem, exact.MAX_STATES, _EXACT_WORK)
         if not (basis and (yield from self._exactly(basis))):
             for level in range(min(finished, request.states - 1), request.states):
@@ -72,6 +77,12 @@ class Solver:
                 yield from self._search()
         self._finish()
         yield
+
+    def _has_nothing_to_add(self, earlier: Result, finished: int) -> bool:
+        request = self.request
+        is_searched = request.search == "off" or (earlier.searches and not self.problem.is_thorough)
+        is_whole = finished == request.states == len(earlier.states)
+        return bool(is_whole and is_searched and earlier.passes and not request.extrapolate)
 
     def _descend(self, level: int, start: Tensors, *, settled: bool) -> Iterator[None]:
         """Passes until this state has converged."""

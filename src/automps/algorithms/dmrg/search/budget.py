@@ -1,6 +1,7 @@
 """How long a search goes on, from what it has seen. Work is in `Problem.work`, roughly seconds."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 from automps.algorithms.dmrg.problem import Problem
 
@@ -8,7 +9,7 @@ _SHARE = 0.17  # of the solve's work
 _LEAST_WORK, _ROUND_FOR_EACH_SITE = 0.15, 0.015
 _LONGER = 10  # the factor for each reason to go on
 _IDLE_ROUNDS = 4
-_USUAL_FLIPS, _SHARES_FOR_EACH_FLIP = 2, 3  # a parity or two are soon tried
+_USUAL_FLIPS, _SHARES_FOR_EACH_FLIP = 2, 3  # two symmetries fit in the usual share
 
 
 @dataclass
@@ -19,9 +20,18 @@ class Signs:
     has_won: bool = False
     will_win: bool = False  # a sum of two states, once the bond holds both
     returned: int = 0  # starts that ended on the state
-    strayed: int = 0  # and elsewhere, among them:
-    higher_minima: int = 0
-    equal_minima: int = 0
+    strayed: int = 0  # starts that ended elsewhere
+    equal_minima: int = 0  # other states at the same level
+    heights: list[float] = field(default_factory=list)  # of the local minima above the state
+    flipped_heights: list[float] = field(default_factory=list)  # of its symmetries' other sectors
+
+    @property
+    def higher_minima(self) -> int:
+        """The lowest state of another sector of a known symmetry is no sign of further minima."""
+        return sum(
+            not any(math.isclose(height, other, rel_tol=0.01) for other in self.flipped_heights)
+            for height in self.heights
+        )
 
 
 class Budget:
@@ -34,7 +44,7 @@ class Budget:
 
     @property
     def is_rugged(self) -> bool:
-        """Whether there are other local minima. Among equal sites, one frozen start says little."""
+        """Whether there are other local minima. On a uniform chain that takes two stuck starts."""
         return self.signs.has_won or self.signs.higher_minima > (
             1 if self.problem.is_uniform else 0
         )
@@ -69,5 +79,5 @@ class Budget:
             return max(_LONGER * _LEAST_WORK, (1 + _IDLE_ROUNDS) * one_round) * min(states, 3)
         floor = max(_LEAST_WORK, one_round) * min(states, 3)
         if states == 1 and problem.is_uniform and not (self.flips or signs.strayed):
-            return floor * max(0, 1 - signs.returned / 2)  # all roads have led here
+            return floor * max(0, 1 - signs.returned / 2)  # two starts came back to the state
         return floor

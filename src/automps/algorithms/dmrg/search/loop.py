@@ -27,6 +27,10 @@ from automps.mps.tensors import Tensors
 
 _FAIR_LOSS = 0.01  # of the energy, at a bond that holds the state well
 _MAX_PASSES = 10
+_COST_FOR_EACH_LOSS = 10  # the energy that a bond costs, over what one pass loses by truncation
+# Squared overlaps at which two states count as one, as mostly one, as related, and as orthogonal.
+_SAME, _MOSTLY, _RELATED, _ORTHOGONAL = 0.95, 0.5, 0.1, 1e-3
+_EQUAL_ENERGY = 0.01  # a difference of energies that counts as none, beside their uncertainty
 
 
 class Search:
@@ -131,13 +135,13 @@ class Search:
             self.signs.has_won = True
             return candidate.tensors
         shared, kept = (abs(one.overlap(present)) ** 2 for one in (candidate, reference))
-        if shared > (0.5 * kept if value > energy + margin else 0.95):
+        if shared > (_MOSTLY * kept if value > energy + margin else _SAME):
             self.signs.returned += 1
             return None
         self.signs.strayed += 1
-        is_alike = abs(value - reference.scaled_energy) < 0.01 * max(loss, own_loss)
-        if is_alike and shared < 1e-3 < 0.5 < kept:
-            # No other state is so alike, but for a symmetry.
+        is_alike = abs(value - reference.scaled_energy) < _EQUAL_ENERGY * max(loss, own_loss)
+        if is_alike and kept > _MOSTLY and (shared < _ORTHOGONAL or name == FLIP):
+            # Another state of just the same energy is the result's image under a symmetry.
             coupling = candidate.element(problem.operator, present) - energy * candidate.overlap(
                 present
             )
@@ -147,15 +151,16 @@ class Search:
             self.signs.will_win = True
         loss = max(loss, own_loss / 2)
         is_close = value < energy + 2 * loss + margin
-        self.signs.higher_minima += (
-            is_stuck and not is_close and name != FLIP and self._is_fair(bond)
-        )
+        if name == FLIP:
+            self.signs.flipped_heights.append(value - energy)
+        elif is_stuck and not is_close and shared < _RELATED * kept and self._is_fair(bond):
+            self.signs.heights.append(value - energy)
         self.proposals.keep_minimum(candidate, margin + loss / 10)
         if not is_close:
             return None
         if loss > margin and bond < problem.request.bond:
-            rivals = [other for *_, other, wider in self._contenders if wider > bond]
-            if all(abs(other.overlap(candidate)) ** 2 < 0.5 for other in rivals):
+            waiting = [other for *_, other, wider in self._contenders if wider > bond]
+            if all(abs(other.overlap(candidate)) ** 2 < _MOSTLY for other in waiting):
                 rank, wider = (value - energy) / loss, min(2 * bond, problem.request.bond)
                 heapq.heappush(self._contenders, (rank, problem.work, name, candidate, wider))
             return None
@@ -201,11 +206,15 @@ class Search:
             single = single and tally.energy > far
             gain, excess = tally.first_energy - tally.energy, tally.energy - (bar or 0)
             is_stuck = gain < max(0.03 * excess, present.margin)
-            is_lower = tally.energy < present.scaled_energy - present.margin - 10 * tally.lost
+            cost = _COST_FOR_EACH_LOSS * tally.lost
+            is_lower = tally.energy < present.scaled_energy - present.margin - cost
             if is_stuck or is_lower or gain < 0.1 * tally.lost:
                 break
             if problem.control.should_stop() or self.budget.spare() < (problem.work - before) / 2:
                 break
         found = center.found(bond)
         weight = sum(abs(one.overlap(found)) ** 2 for one in self.found[:-1])
-        return found, found.scaled_energy + center.penalty * weight, 10 * tally.lost, is_stuck
+        value = found.scaled_energy + center.penalty * weight
+        # The last cut, of what the expansion has left in the bonds, is a truncation too.
+        lost = max(tally.lost, value - tally.energy)
+        return found, value, _COST_FOR_EACH_LOSS * lost, is_stuck
