@@ -1,4 +1,5 @@
 # The public names. Type checkers read this list, and so does __init__.py.
+from automps.algorithms.evolution.result import Evolution as Evolution
 from automps.algorithms.sweep.records import SearchRecord as SearchRecord
 from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton
@@ -9,6 +10,8 @@ from automps.api.clusters import clusters as clusters
 from automps.api.diagram import Diagram as Diagram
 from automps.api.dmrg import dmrg as dmrg
 from automps.api.dmrg import sweeps as sweeps
+from automps.api.evolve import evolve as evolve
+from automps.api.evolve import evolving as evolving
 from automps.api.expression import Expression as Expression
 from automps.api.imported_terms import from_openfermion as from_openfermion
 from automps.api.imported_terms import from_qiskit as from_qiskit

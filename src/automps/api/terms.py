@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from automps.api.expression import Expression, Weighted
+from automps.api.timed_terms import read_now_or_later
 from automps.base.arrays import distinct
 from automps.base.errors import AutompsError, is_foreign, type_name
 from automps.base.typeset import plain
@@ -107,6 +109,11 @@ def terms(
         names, sign = split_conjugate(plain(terms)) if isinstance(terms, str) else (terms, 0)
         bulk = Terms(bulk_terms(names, sites, weights))
         return bulk + sign * bulk.adjoint() if sign else bulk
+    terms = list(terms) if isinstance(terms, Iterator) else terms
+    return read_now_or_later(partial(_read, terms, file, parameters))
+
+
+def _read(terms: Any, file: Any, parameters: Mapping[str, Any] | None) -> Expression:
     if file is not None:
         reader = TermReader(f"{os.fspath(file)}, line", parameters)
         reader.read_file(file)

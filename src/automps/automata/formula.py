@@ -1,4 +1,4 @@
-"""Formulas: weights that depend on position, evaluated for all positions at once."""
+"""Formulas: weights that depend on position or on time, evaluated for all positions at once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from automps.automata.arithmetic import OPERATIONS
+from automps.automata.arithmetic import BRANCHES, OPERATIONS
+from automps.automata.clock import RUNNING, TIME, NoTimeError
 from automps.automata.mark import Mark
 from automps.base.arrays import Array, real_if_exact
 from automps.spaces.layout import Layout
@@ -58,7 +59,12 @@ class Formula:
 
     @property
     def variables(self) -> frozenset[str]:
-        return frozenset(step.argument for step in self.steps if step.action == "variable")
+        """Those of position. The time comes from the clock, unless it is given with them."""
+        return frozenset(step.argument for step in self.steps if step.action == "variable") - {TIME}
+
+    @property
+    def is_timed(self) -> bool:
+        return Step("variable", TIME) in self.steps
 
     @property
     def number(self) -> complex | None:
@@ -80,7 +86,7 @@ class Formula:
 
     def values(self, variables: Mapping[str, ArrayLike]) -> Array:
         """The value at each position, or NaN where there is none."""
-        values, faults = self._run(variables)
+        values, faults = self._run(variables := self._with_time(variables))
         for outside, _ in faults:
             values = np.where(outside, np.nan, values)
         shape = np.broadcast_shapes(*map(np.shape, variables.values()))
@@ -88,7 +94,7 @@ class Formula:
 
     def evaluate(self, variables: Mapping[str, ArrayLike]) -> Array:
         """The value at each position. A position that has none is refused."""
-        values = self.values(variables)
+        values = self.values(variables := self._with_time(variables))
         undefined = np.isnan(values).ravel()
         if not undefined.any():
             return values
@@ -96,7 +102,7 @@ class Formula:
         here = {
             name: np.broadcast_to(variables[name], values.shape).flat[first]
             for name in variables
-            if name in self.variables
+            if name in self.variables or name == TIME
         }
         at = ", ".join(f"{name} = {value:g}" for name, value in here.items())
         at = at and f" at {at}"
@@ -113,7 +119,24 @@ class Formula:
             "Look for a division by zero or an overflow.",
         )
 
-    def _run(self, variables: Mapping[str, ArrayLike]) -> tuple[Array, list[tuple[Array, Table]]]:
+    def branches(self, variables: Mapping[str, ArrayLike]) -> list[Array]:
+        """For each operation that has corners, a whole number that changes at them."""
+        taken: list[Array] = []
+        self._run(variables, taken)
+        return [np.nan_to_num(numbers).clip(-1e15, 1e15) for numbers in taken]
+
+    def _with_time(self, variables: Mapping[str, ArrayLike]) -> Mapping[str, ArrayLike]:
+        if TIME in variables or not self.is_timed:
+            return variables
+        if (clock := RUNNING.get()) is None:
+            cause = f'the weight "{self.mark.spelling}" depends on time, which only `evolve` has.'
+            raise NoTimeError(self.mark.message(cause, "Or give a parameter `time` a value."))
+        clock.readings.append((self, variables))
+        return {**variables, TIME: clock.time}
+
+    def _run(
+        self, variables: Mapping[str, ArrayLike], branches: list[Array] | None = None
+    ) -> tuple[Array, list[tuple[Array, Table]]]:
         """The result, and for each look-up the positions at which it left its table."""
         stack: list[Array] = []
         faults = []
@@ -126,7 +149,10 @@ class Formula:
                     faults.append((outside, argument))
                 else:
                     count, function = OPERATIONS[action]
-                    value = np.asarray(function(*_pop(stack, count)))
+                    operands = _pop(stack, count)
+                    value = np.asarray(function(*operands))
+                    if branches is not None and action in BRANCHES:
+                        branches.append(BRANCHES[action](*(each.real for each in operands)))
                 stack.append(real_if_exact(value))
         return stack[0], faults
 
@@ -152,7 +178,8 @@ def combined(step: Step, operands: list[Formula], mark: Mark) -> Formula:
             "Give its values as a list parameter, as in h[i].",
         )
     formula = Formula(steps, mark)
-    return formula if formula.variables else constant(formula.evaluate({}).item(), mark)
+    varies = formula.variables or formula.is_timed
+    return formula if varies else constant(formula.evaluate({}).item(), mark)
 
 
 def positions(sites: Layout | int) -> dict[str, Array]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from automps.automata.arithmetic import OPERATIONS
+from automps.automata.clock import NoTimeError
 from automps.automata.language.names import parameter_named
 from automps.automata.language.parameters import resolve_parameters
 from automps.automata.language.parser import parse_number
@@ -105,6 +106,8 @@ class TermReader:
             else:
                 for written, factors in self._terms_on(line):
                     self._add(number, weight * self._factor_weight(written, factors), factors)
+        except NoTimeError as error:
+            raise NoTimeError(str(self.error(number, str(error)))) from None
         except AutompsError as error:
             raise self.error(number, self._on_coordinates(line) or str(error)) from None
 
@@ -277,6 +280,8 @@ class TermReader:
             raise AutompsError(f'cannot read "{_excerpt(text)}" as one weight. {_FORM}')
         try:
             return parse_number(text, self._parameters)
+        except NoTimeError:
+            raise
         except AutompsError as error:
             if text.count("[") != text.count("]") or re.search(r"\] *[-+]", text):
                 advice = "If the line was wrapped or cut off within a term, join it again."

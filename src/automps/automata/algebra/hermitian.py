@@ -7,6 +7,7 @@ from automps.automata.algebra.rational import opened, union
 from automps.automata.algebra.reflections import adjoint
 from automps.automata.algebra.trim import trim
 from automps.automata.automaton import Automaton, end_vectors
+from automps.automata.clock import TIME
 from automps.automata.formula import positions
 from automps.base.arrays import Array
 from automps.spaces.lattice import Chain
@@ -60,10 +61,11 @@ class _Probe:
         products = {formulas: number for number, formulas in enumerate(products)}
         self._product = np.array([products[edge.weight.formulas] for edge in edges])
         places = {name: at[chain.order] for name, at in positions(chain).items()}
+        times = np.geomspace(1e-2, 1e2, len(chain))
         weights = np.ones((len(products), len(chain)), complex)
         for formulas, number in products.items():
             for formula in formulas:
-                weights[number] *= np.nan_to_num(formula.values(places))
+                weights[number] *= np.nan_to_num(formula.values(places | {TIME: times}))
         self._kinds = []  # for each kind of site: [letter, element] and [product, site]
         for kind in dict.fromkeys(chain.sites):
             absent = np.zeros((kind.dimension, kind.dimension))

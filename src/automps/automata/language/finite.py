@@ -64,6 +64,9 @@ def cluster_terms(
             raise wrong
         weight = reduce(Weight.times, (edge.weight for edge in walk)).scaled(number)
         for formula in weight.formulas:
+            if not formula.variables:
+                weight = weight.scaled(formula.evaluate({}).item())
+                continue
             if "site" in formula.variables:
                 raise phrase.mark.error(
                     "one of these operators is fermionic on some sites and not on others, so the "
