@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 
 from automps.automata.arithmetic import FUNCTIONS
 from automps.automata.automaton import Proviso
+from automps.automata.clock import TIME
 from automps.automata.formula import Formula, Table, constant, variable
 from automps.automata.language import phrases
 from automps.automata.language.phrases import Phrase, Value
@@ -20,6 +21,14 @@ from automps.spaces.catalogue import named_site
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 
+class Resolved(dict[str, Array]):
+    """Parameters that are worked out. Those that depend on time are NaN, and are in `timed`."""
+
+    def __init__(self, values: Mapping[str, Array]) -> None:
+        super().__init__(values)
+        self.timed: dict[str, Formula] = {}
+
+
 class Names:
     """A name is a parameter, a variable or a constant; failing that, it is an operator.
 
@@ -27,8 +36,10 @@ class Names:
     """
 
     def __init__(
-        self, parameters: Mapping[str, Array], variables: Collection[str], *, letters: bool
+        self, parameters: Resolved, variables: Collection[str], *, letters: bool, clock: bool = True
     ) -> None:
+        """`clock` says whether `time` is the time, where it is no parameter."""
+        self._clock, self.has_read_time = clock, False
         self._parameters, self._variables, self._letters = parameters, variables, letters
         self._used: dict[tuple[str, str], Proviso] = {}
         self._tables: dict[str, Table] = {}
@@ -53,6 +64,10 @@ class Names:
             self._note(Proviso("number", parameter, mark))
             if not name.isascii():  # it may have matched in another form
                 self._note(Proviso("number", name, mark))
+            if formula := self._parameters.timed.get(parameter):
+                if self._letters and not self._variables:
+                    raise mark.error(f'"{name}" depends on time, and this must be constant.')
+                return Formula(formula.steps, mark)
             value = self._parameters[parameter]
             if value.ndim and parameter not in self._tables:
                 entries = tuple(value.ravel().tolist())
@@ -62,6 +77,9 @@ class Names:
             self._note(Proviso("number", name, mark))
             is_constant = reserved in _CONSTANTS
             return constant(_CONSTANTS[reserved], mark) if is_constant else variable(reserved, mark)
+        if name == TIME and self._clock:
+            self.has_read_time = True
+            return variable(TIME, mark)
         if not self._letters:
             known = [*self._parameters, *self._variables, "pi", *FUNCTIONS]
             raise mark.error(f'unknown name "{name}".', advice(name, known))

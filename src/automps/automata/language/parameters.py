@@ -6,8 +6,9 @@ from numbers import Number
 
 import numpy as np
 
+from automps.automata.formula import Formula
 from automps.automata.language.grammar import Reader
-from automps.automata.language.names import Names, parameter_named
+from automps.automata.language.names import Names, Resolved, parameter_named
 from automps.automata.language.phrases import as_formula
 from automps.automata.language.tokens import tokenize
 from automps.base.arrays import Array, frozen, real_if_exact
@@ -18,13 +19,9 @@ MAX_PARAMETERS = 10_000
 Parameters = Mapping[str, object] | None
 
 
-class _Resolved(dict[str, Array]):
-    """Parameters that are resolved already, so that each weight of a long list need not redo it."""
-
-
-def resolve_parameters(parameters: Parameters) -> dict[str, Array]:
+def resolve_parameters(parameters: Parameters) -> Resolved:
     """Each parameter as an array of finite numbers. They may refer to one another in any order."""
-    if isinstance(parameters, _Resolved):
+    if isinstance(parameters, Resolved):
         return parameters
     given = dict(parameters or {})
     if len(given) > MAX_PARAMETERS:
@@ -48,11 +45,19 @@ def resolve_parameters(parameters: Parameters) -> dict[str, Array]:
             f"parameters are defined in a circle: {circle}. Give one of them a number."
         ) from None
     # All names are there from the start, since even a later one makes 2j or 2D-3 ambiguous.
-    resolved = _Resolved(dict.fromkeys(given, np.array(np.nan)))
+    resolved = Resolved(dict.fromkeys(given, np.array(np.nan)))
     for name in order:
         with located(f'parameter "{name}"'):
-            resolved[name] = _array(given[name], resolved)
+            value = given[name]
+            if isinstance(value, str) and (formula := _formula(value, resolved)).is_timed:
+                resolved.timed[name] = formula
+            else:
+                resolved[name] = _array(value, resolved)
     return resolved
+
+
+def _formula(text: str, known: Resolved) -> Formula:
+    return as_formula(Reader(text, Names(known, (), letters=False)).read(), "it")
 
 
 def _formulas(value: object, depth: int) -> Iterator[str]:
@@ -65,7 +70,7 @@ def _formulas(value: object, depth: int) -> Iterator[str]:
             yield from _formulas(entry, depth + 1)
 
 
-def _array(value: object, known: Mapping[str, Array]) -> Array:
+def _array(value: object, known: Resolved) -> Array:
     numbers = _numbers(value, known)
     try:
         array = real_if_exact(np.array(numbers, dtype=complex))
@@ -81,9 +86,14 @@ def _array(value: object, known: Mapping[str, Array]) -> Array:
     return frozen(array)
 
 
-def _numbers(value: object, known: Mapping[str, Array]) -> object:
+def _numbers(value: object, known: Resolved) -> object:
     if isinstance(value, str):
-        return as_formula(Reader(value, Names(known, (), letters=False)).read(), "it").number
+        if (formula := _formula(value, known)).is_timed:
+            raise formula.mark.error(
+                "an entry of a list cannot depend on time.",
+                "Write a weight such as h[i]*cos(time).",
+            )
+        return formula.number
     if isinstance(value, list | tuple | range):
         return [_numbers(entry, known) for entry in value]
     if isinstance(value, Number) and not isinstance(value, bool):

@@ -1,10 +1,10 @@
 """Text to automata, formulas and numbers."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from automps.automata.algebra.history import derive
+from automps.automata.algebra.history import derive, reading
 from automps.automata.algebra.rational import first_edges
 from automps.automata.algebra.tidy import tidy
 from automps.automata.automaton import Automaton
@@ -20,8 +20,30 @@ from automps.base.errors import AutompsError
 def parse_pattern(
     text: str, parameters: Parameters = None, variables: Collection[str] = POSITION
 ) -> Phrase:
-    """A whole pattern. Its automaton holds the provisos to check once there are sites."""
-    names = Names(resolve_parameters(parameters), variables, letters=True)
+    """A whole pattern. Its automaton holds the provisos to check once there are sites.
+
+    Only the sites can say whether `time` is an operator, so both readings are kept until then.
+    """
+    known = resolve_parameters(parameters)
+    as_time = Names(known, variables, letters=True, clock=bool(variables))
+    as_operator = Names(known, variables, letters=True, clock=False)
+    try:
+        phrase = _phrase(text, as_time)
+    except AutompsError as error:
+        with suppress(AutompsError):
+            if as_time.has_read_time:
+                return _phrase(text, as_operator)
+        raise error from None
+    with suppress(AutompsError):
+        if as_time.has_read_time:
+            other = _phrase(text, as_operator)
+            if phrase.can_be_empty and not other.can_be_empty:
+                return other
+            return replace(phrase, automaton=derive(reading, [phrase.automaton, other.automaton]))
+    return phrase
+
+
+def _phrase(text: str, names: Names) -> Phrase:
     reader = Reader(text, names)
     with _with_advice_on(names):
         phrase = as_phrase(reader.read())
@@ -29,7 +51,9 @@ def parse_pattern(
     for _, weight in automaton.final:
         for formula in weight.formulas:
             raise formula.mark.error(
-                "a weight by position takes the site of the next letter, and none need follow.",
+                "a weight by position takes the site of the next letter, and none need follow."
+                if formula.variables
+                else "a weight in time belongs to the next letter, and none need follow.",
                 "Put it in front of the letter that it belongs to.",
             )
     provisos = (*names.provisos, *reader.provisos, *automaton.provisos)
