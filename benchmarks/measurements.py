@@ -61,7 +61,7 @@ def peps(size=8, bond=3, boundary_bond=16):
     return max(ratios) < 1
 
 
-def threads(size=4, bond=4, passes=2):
+def threads(size=4, bond=4, passes=4):
     """A second thread makes the PEPS solver faster, and changes none of its numbers."""
     H = am.pairs(SPINS, shell=1).pepo(am.Grid("spin-1/2", (size, size)))
     runs = []

@@ -89,4 +89,4 @@ class Result(core.Result):
 
 
 def _with_error(value: float, error: float) -> str:
-    return f"{value:.13g}" + f" ± {error:.2g}" * (0 < error < math.inf)
+    return f"{value:.13g}" + (f" ± {error:.2g}" if 0 < error < math.inf else "")

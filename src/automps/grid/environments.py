@@ -37,7 +37,7 @@ from automps.grid.workers import side_by_side
 
 _T = TypeVar("_T")
 # Products of smaller matrices end sooner than threads can hand over the interpreter.
-_LEAST_ORDER_FOR_THREADS = 100
+_LEAST_ORDER_FOR_THREADS = 128
 
 
 @dataclass(frozen=True)
