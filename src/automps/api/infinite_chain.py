@@ -39,7 +39,7 @@ class MayBeInfinite:
             named["conserve"] = list(conserve)
         piece: Chain = cast(Any, cls)(**named)
         if isinstance(conserve, Mapping):
-            piece.sector = _for_each_site(conserve, piece, named.get("parameters"))
+            piece.sector = for_each_site(conserve, piece, named.get("parameters"))
         line = InfiniteChain(piece)
         if named.get("charges") and line.period == len(piece):
             raise AutompsError(
@@ -48,7 +48,7 @@ class MayBeInfinite:
         return line
 
 
-def _for_each_site(
+def for_each_site(
     conserve: Mapping[str, Any], piece: Chain, parameters: Parameters
 ) -> dict[str, Any]:
     """A formula in the length is a total, as on a finite chain. Its slope is what one site has."""
@@ -66,4 +66,5 @@ def _for_each_site(
             else value
         )
         for name, value in short.items()
+        if value is not None
     }

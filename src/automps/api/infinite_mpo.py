@@ -67,12 +67,12 @@ class InfiniteMPO:
 
     @property
     def bonds(self) -> list[int]:
-        """The dimension of the cut before each site of one period."""
-        return [len(site.source_charges) for site in self._core.sites]
+        """The dimension of the cut after each site of one period."""
+        return self._core.bonds
 
     @property
     def error(self) -> float:
-        """Σ |fit − coupling| / Σ |coupling| for the worst sum of exponentials, or 0 if it is exact."""
+        """Σ |fit − coupling| / Σ |coupling| for the worst sum of exponentials, or else 0."""
         return self._core.error
 
     def tensors(self) -> list[Array]:
@@ -100,7 +100,7 @@ class InfiniteMPO:
         path
             A file to write the picture to, ending in .svg, .png or .dot.
         """
-        return shown(draw_chain(self.bonds[1:], operator=True, closing_bond=self.bonds[0]), path)
+        return shown(draw_chain(self.bonds[:-1], operator=True, closing_bond=self.bonds[-1]), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._core, self._sample)

@@ -67,7 +67,7 @@ def uniform_mpo(
 
 
 def long_diagram(part: Expression, line: InfiniteChain, more: int = 0) -> tuple[Diagram, int]:
-    """Long enough that its middle half is bulk, plus `more` periods of its weights. And that period."""
+    """One whose middle half is bulk, and the period of its weights. `more` adds periods."""
     inner = _inner(part)
     if not isinstance(inner, Local | Automaton | Agent):
         raise _no_length(inner)

@@ -31,7 +31,7 @@ def state(psi: Any, chain: Chain | None) -> MPS:
     _require_finite(psi, "MPS", "")
     if psi.get_B(0, None).rank != 3:
         raise AutompsError(f"a {type(psi).__name__} has two legs on a site: it is no pure state.")
-    chain, twins = _chain_and_counterparts(psi.sites, chain)
+    chain, twins = chain_and_counterparts(psi.sites, chain)
     is_canonical = None not in psi.form
     dtype = np.result_type(np.float64, *{psi.get_B(k, None).dtype for k in range(psi.L)})
 
@@ -48,7 +48,7 @@ def state(psi: Any, chain: Chain | None) -> MPS:
 
 def operator(source: Any, chain: Chain | None) -> MPO:
     _require_finite(source, "MPO", " Of a model, pass its H_MPO.")
-    chain, twins = _chain_and_counterparts(source.sites, chain)
+    chain, twins = chain_and_counterparts(source.sites, chain)
     sites = []
     for index, twin in enumerate(twins):
         array = source.get_W(index).transpose(["wL", "wR", "p", "p*"]).to_ndarray()
@@ -78,9 +78,10 @@ def _require_finite(source: Any, kind: str, hint: str) -> None:
         found = f"{library_of(source)}'s {type(source).__name__}"
         raise AutompsError(f"this needs a TeNPy {kind}, not {found}.{hint}")
     if source.bc != "finite":
+        other = ", or use InfiniteMPS.from_tenpy" * ((kind, source.bc) == ("MPS", "infinite"))
         raise AutompsError(
-            f'this TeNPy {kind} has bc = "{source.bc}", and automps holds only whole, finite '
-            'chains. Build it with bc_MPS = "finite".'
+            f'this TeNPy {kind} has bc = "{source.bc}", and an {kind} is a whole, finite chain. '
+            f'Build it with bc_MPS = "finite"{other}.'
         )
 
 
@@ -92,7 +93,7 @@ def _end(channel: int | None, width: int, name: str) -> int:
     return channel or 0
 
 
-def _chain_and_counterparts(
+def chain_and_counterparts(
     sites: Sequence[Any], chain: Chain | None
 ) -> tuple[Chain, list[Counterpart]]:
     if not isinstance(chain, Chain | None):

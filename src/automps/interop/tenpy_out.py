@@ -38,11 +38,11 @@ def state(unit: MPS, log_norm: float, sites: object) -> Any:
             f"the norm is e^{log_norm:.6g}, and TeNPy keeps it as a plain number. "
             "Call `normalize()` first."
         )
-    target = _target(unit.chain, sites)
-    with _under_their_charges(target):
+    target = target_of(unit.chain, sites)
+    with under_their_charges(target):
         moved = state_on(target.chain, lambda index: unit.sites[index].dense(), 0.0)
     tensors = [
-        _tensor(
+        tensor_of(
             site.dense()[:, order],
             theirs,
             (site.near.index_charges, site.far.index_charges),
@@ -71,8 +71,8 @@ def operator(source: MPO, sites: object) -> Any:
     At every cut, the first channel holds only identities to its left (IdL), and the last only
     identities to its right (IdR). Where the least MPO lacks one of them, an idle one is added.
     """
-    target, line = _target(source.chain, sites), source.opened()
-    with _under_their_charges(target, parity=source.chain.has_fermions):
+    target, line = target_of(source.chain, sites), source.opened()
+    with under_their_charges(target, parity=source.chain.has_fermions):
         reduced = operator_on(target.chain, line.sites, line.log_scale)
     scale, *factors = spread(reduced.log_scale, len(line.sites))
     pairs = zip(reduced.sites, [1.0, *factors], strict=True)
@@ -88,7 +88,7 @@ def operator(source: MPO, sites: object) -> Any:
         array[0, 1:] *= scale  # every term leaves the first channel once
         array[0, 0] = array[-1, -1] = np.eye(len(order))
         array = array[:, :, order[:, None], order].transpose(0, 2, 3, 1)
-        tensor = _tensor(array, target.sites[index], (left, right), ["wL", "p", "p*", "wR"])
+        tensor = tensor_of(array, target.sites[index], (left, right), ["wL", "p", "p*", "wR"])
         tensors.append(tensor.itranspose(["wL", "wR", "p", "p*"]))
     return library().MPO(
         target.sites,
@@ -99,13 +99,13 @@ def operator(source: MPO, sites: object) -> Any:
     )
 
 
-def _target(chain: Chain, given: Any) -> _Target:
+def target_of(chain: Chain, given: Any, ends: str = "finite") -> _Target:
     tenpy, width = library(), len(chain)
     if given is None:
         sites = tenpy_sites(chain)
     elif isinstance(given, tenpy.Lattice):
-        if given.bc_MPS != "finite":
-            raise AutompsError(f'the lattice needs bc_MPS = "finite", not "{given.bc_MPS}".')
+        if given.bc_MPS != ends:
+            raise AutompsError(f'the lattice needs bc_MPS = "{ends}", not "{given.bc_MPS}".')
         sites, width = given.mps_sites(), given.mps_unit_cell_width
     else:
         sites = list(given) if isinstance(given, Iterable) else [given] * len(chain)
@@ -133,7 +133,7 @@ def _target(chain: Chain, given: Any) -> _Target:
 
 
 @contextmanager
-def _under_their_charges(target: _Target, *, parity: bool = False) -> Iterator[None]:
+def under_their_charges(target: _Target, *, parity: bool = False) -> Iterator[None]:
     try:
         yield
     except AutompsError as error:
@@ -144,15 +144,17 @@ def _under_their_charges(target: _Target, *, parity: bool = False) -> Iterator[N
         ) from error
 
 
-def _tensor(array: Array, site: Any, bonds: tuple[Indices, Indices], labels: list[str]) -> Any:
-    """From [left, one or two physical indices, right], and the charge of each bond index."""
+def tensor_of(
+    array: Array, site: Any, bonds: tuple[Indices, Indices], labels: list[str], total: object = None
+) -> Any:
+    """From [left, one or two physical indices, right], each bond index's charge and its own."""
     tenpy, info = library(), site.leg.chinfo
     left, right = (
         tenpy.LegCharge.from_qflat(info, charges, direction).bunch()[1]
         for charges, direction in zip(bonds, (1, -1), strict=True)
     )
     legs = [left, *[site.leg, site.leg.conj()][: array.ndim - 2], right]
-    tensor = tenpy.Array.from_ndarray(array, legs, qtotal=info.make_valid(), labels=labels)
+    tensor = tenpy.Array.from_ndarray(array, legs, qtotal=info.make_valid(total), labels=labels)
     return tensor.ipurge_zeros(0.0)
 
 

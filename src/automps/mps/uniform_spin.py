@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from automps.base.arrays import Indices, offsets, ranges
+from automps.base.arrays import Array, Indices, offsets, ranges
 from automps.diagrams.transitions import SpinTransitions, Transitions, shared
 from automps.diagrams.uniform.cycle import OUTSIDE, Cycle
 from automps.diagrams.uniform.least import IDENTITY_OP, least
@@ -55,7 +55,7 @@ def reduced_tensors(sites: Sequence[Transitions], chain: Chain) -> tuple[Transit
         totals = range(abs(spin - rank), min(spin + rank, highest) + 1, 2)
         return [((*others, total), clebsch_gordan(spin, m, rank, n - m, total)) for total in totals]
 
-    def elements(site: int, symbols: Indices) -> tuple[Indices, ...]:
+    def elements(site: int, symbols: Indices) -> tuple[Array, ...]:
         counts = np.where(symbols == IDENTITY_OP, len(spaces[site].members), 1)
         edge, multiplet = ranges(0 * symbols, counts)
         bra, ket_and_rank = np.divmod(symbols[edge], size * ranks)

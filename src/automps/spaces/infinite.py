@@ -38,6 +38,8 @@ class InfiniteChain:
     It is not a `Chain`, so that code for finite chains cannot take it for one.
     """
 
+    orbitals = None
+
     def __init__(self, piece: Chain) -> None:
         self.sector = {name: _fraction(name, value) for name, value in piece.sector.items()}
         self.conserved, self.has_total_spin = piece.conserved, piece.has_total_spin
@@ -73,12 +75,19 @@ class InfiniteChain:
             vars(made).pop(derived, None)
         return made
 
+    def few_rows(self) -> Chain:
+        """For a picture or for advice, with the filling as its sector."""
+        made = self.stretch(self.period * math.ceil(max(8, 4 * self.row) / self.period))
+        made.sector = {name: float(value) for name, value in self.sector.items()}
+        return made
+
     @cached_property
     def filling(self) -> tuple[Fraction | None, ...]:
         """Each charge for one site, in the tensors' integers. A Z_n charge may be left open."""
         values: list[Fraction | None] = []
         for name, charge in zip(self.names, self.conserved.values(), strict=True):
-            if name not in self.sector and (charge.modulus or name == "S" and self.has_total_spin):
+            is_spin = name == "S" and self.has_total_spin
+            if name not in self.sector and (charge.modulus or is_spin):
                 values.append(None if charge.modulus else Fraction(0))
                 continue
             if name not in self.sector:
@@ -103,7 +112,7 @@ class InfiniteChain:
         return total
 
     def least_cell(self, period: int = 1) -> int:
-        """The least multiple of `period` that holds whole rows, each kind of site and the filling."""
+        """The least multiple of `period` that holds whole rows, each site and the filling."""
         denominators = (value.denominator for value in self.filling if value is not None)
         step = math.lcm(period, self.period, *denominators)
         if step > MAX_CELL:

@@ -35,7 +35,7 @@ def period_of(values: Array, step: int) -> int | None:
 
 
 def period_of_weights(formulas: Iterable[Formula], line: InfiniteChain) -> int:
-    """After how many sites the formulas and the sites repeat. A weight with no period is refused."""
+    """The period of the formulas and the sites together. A weight that has none is refused."""
     period, where = line.period, None
     for formula in dict.fromkeys(formulas):
         where = where or positions(line.stretch(_SITES_TRIED // line.row * line.row))
@@ -133,5 +133,5 @@ def _fed_only_by(nodes: Array, layer: Layer, idle: Array, width: int) -> Array:
 def _not_local() -> AutompsError:
     return AutompsError(
         "this is not a sum of local terms at every place, so it has no value for each site of an "
-        'infinite chain. Each word must start and end with I*, as in "I* Z Z I*": `local` adds both.'
+        'infinite chain. Each word must start and end with I*, as in "I* Z Z I*". Or use `local`.'
     )

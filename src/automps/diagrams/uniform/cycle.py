@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Cycle:
     charges: Indices
 
     @classmethod
-    def uncharged(cls, length: int, edges: Sequence[Sequence[Array]], cut: Indices) -> Self:
+    def uncharged(cls, length: int, edges: Sequence[Sequence[Any]], cut: Indices) -> Self:
         """From batches of (site, source, target, symbol, value), in which a number is repeated."""
         empty = [np.zeros(0, np.int64)] * 5
         batches = [empty, *(np.broadcast_arrays(*map(np.atleast_1d, batch)) for batch in edges)]

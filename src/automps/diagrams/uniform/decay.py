@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from automps.base.arrays import Array, offsets
+from automps.base.arrays import Array, offsets, thin_svd
 from automps.base.errors import AutompsError
 from automps.diagrams.transitions import Transitions
 from automps.diagrams.uniform.least import components
@@ -25,8 +25,8 @@ def require_decay(sites: Sequence[Transitions]) -> None:
         if rate > 1 - _ROUNDING:
             raise NotExtensiveError(
                 "this sum is not extensive: its terms do not fade with their length, so it has no "
-                f"finite value for each site. A loop keeps up to {rate:.3g} of their weight at each "
-                'site. Give it a smaller weight, as in "Z (0.6 I)* Z".'
+                f"finite value for each site. A loop keeps up to {rate:.3g} of their weight at "
+                'each site. Give it a smaller weight, as in "Z (0.6 I)* Z".'
             )
 
 
@@ -53,7 +53,7 @@ def _rate_of_one_letter(loop: Sequence[Array]) -> float | None:
     """Exact, if all the edges of a site are multiples of one matrix."""
     steps = []
     for array in loop:
-        weights, sizes, letters = np.linalg.svd(array.reshape(-1, array[0, 0].size), False)
+        weights, sizes, letters = thin_svd(array.reshape(-1, array[0, 0].size))
         if sizes[1:].sum() > _ROUNDING * sizes[0]:
             return None
         norm = sizes[0] * np.linalg.norm(letters[0].reshape(array.shape[2:]), 2)

@@ -29,7 +29,7 @@ Series = Callable[[Indices, Indices], Array]
 
 
 class Fit(NamedTuple):
-    """The first `near` distances are left to be taken as they are. `amplitudes` is [rate, series]."""
+    """The first `near` distances are taken as they are. `amplitudes` is [rate, series]."""
 
     near: int
     rates: Array
@@ -137,7 +137,7 @@ def _rates(series: Series, near: int, chosen: Indices) -> Iterator[Array]:
 
 
 def _parted(rates: Array) -> Array:
-    """A repeated rate, as r exp(−r) has, would need amplitudes that cancel. Move its copies apart."""
+    """A repeated rate, as r exp(−r) has, needs amplitudes that cancel, unless it is split."""
     for k, rate in enumerate(rates):
         gap = 3e-6 * (1 - abs(rate))
         if len(close := np.flatnonzero(abs(rates - rate) < gap)) > 1 and close[0] == k:

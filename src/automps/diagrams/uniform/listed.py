@@ -17,7 +17,7 @@ LISTED_SITES = 3 * MAX_CELL
 
 
 def listed_terms(products: Products, line: InfiniteChain) -> Lettered:
-    """The terms that begin in the first period, wound round it. They cover `LISTED_SITES` or more."""
+    """The terms that begin in the first period, wound round it. All cover `LISTED_SITES`."""
     if not len(products.count):
         return Cycle.uncharged(line.period, [], np.zeros(0, np.int64)), []
     term = products.term

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from automps.automata.letter import IDENTITY
-from automps.base.arrays import Indices, offsets, ranges
+from automps.base.arrays import Array, Indices, offsets, ranges
 from automps.base.errors import AutompsError
 from automps.diagrams.edge_list import EdgeList
 from automps.diagrams.reduction.conversion import lettered_graph
@@ -55,7 +55,7 @@ def least_tensors(terms: Lettered, chain: Chain) -> tuple[Transitions, ...]:
 
     found = least(by_charge(over_ops, symmetry.neutral, steps))
 
-    def elements(site: int, symbols: Indices) -> tuple[Indices, ...]:
+    def elements(site: int, symbols: Indices) -> tuple[Array, ...]:
         size, idle = chain.sites[site].dimension, symbols == IDENTITY_OP
         first = np.append(basis.first[-1], basis.first[:-1])[symbols]
         edge, element = ranges(first, np.where(idle, size, np.diff(basis.first)[symbols - 1]))
@@ -112,7 +112,7 @@ def by_charge(cycle: Cycle, neutral: Sector, steps: Steps) -> Cycle:
 
 
 def site_tensors(
-    cycle: Cycle, elements: Callable[[int, Indices], tuple[Indices, ...]]
+    cycle: Cycle, elements: Callable[[int, Indices], tuple[Array, ...]]
 ) -> list[Transitions]:
     """With the two identity channels, and the others in order of charge.
 
