@@ -115,7 +115,7 @@ class Local(Expression):
 
     def _pictures(self, grid: Chain) -> list[Picture]:
         """The finite pictures of the sum, with their weights at each place."""
-        require_rectangular(grid, "this measurement")
+        require_rectangular(grid, "an agent")
         found = pictures(self._on(grid), grid)
         self._warn_of_unplaced(grid)
         return found

@@ -7,15 +7,15 @@ import numpy as np
 
 from automps.automata.automaton import Automaton
 from automps.automata.language.finite import finite_walks
-from automps.automata.letter import IDENTITY, Factor, Letter
+from automps.automata.letter import Letter
 from automps.automata.mark import error_at
 from automps.base.arrays import Array, Indices, real_if_exact
+from automps.diagrams.sources.flux import twisted
 from automps.diagrams.sources.pictures import ONLY_FINITE, cells_of, fits, shape_of
 from automps.diagrams.sources.products import Products, summed
 from automps.diagrams.sources.site_weights import SiteWeights
 from automps.spaces.lattice import Chain
 from automps.spaces.layout import Placed
-from automps.spaces.site import twist_name
 
 
 class Placement(NamedTuple):
@@ -34,15 +34,6 @@ def sites_with(letter: Letter, chain: Chain) -> Array:
     """For each site, whether the letter exists there."""
     kinds, kind = np.unique(chain._first_alike, return_inverse=True)
     return np.array([letter.exists_on(chain.sites[place]) for place in kinds])[kind][chain._places]
-
-
-def twisted(letter: Letter, windings: Sequence[int], chain: Chain) -> Letter:
-    """U O U†, where U = exp(i × flux × charge) for each way round: O beyond the seam."""
-    for charge, fluxes in chain.flux.items():
-        if (angle := float(np.dot(fluxes, windings))) and letter != IDENTITY:
-            twist = Letter((Factor(twist_name(charge, angle)),))
-            letter = twist @ letter @ twist.adjoint()
-    return letter
 
 
 def with_letters(letters: Sequence[Letter], placed: Placed, chain: Chain) -> Indices:

@@ -7,7 +7,6 @@ Cuthill–McKee order. Each is improved by moving one site at a time to its best
 """
 
 from collections.abc import Iterator
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,10 +34,8 @@ def automatic_order(products: Products, chain: Chain) -> Indices:
         return np.arange(len(chain))
     starts = {order.tobytes(): order for order in _starts(links, chain)}.values()
     found = [_improved(links, order) if len(order) <= _MAX_DENSE else order for order in starts]
-    costs, reaches = np.array([_costs(links, order) for order in found]).T
-    # Of orders with the same cuts, as on a ring, sweeps converge sooner with short couplings.
-    reaches[costs > costs.min() * (1 + _GAIN)] = np.inf
-    return found[int(np.argmax(reaches <= reaches.min() * (1 + _GAIN)))]
+    costs = np.array([np.sum(_crossing(links, order) ** 2) for order in found])
+    return found[int(np.argmax(costs <= costs.min() * (1 + _GAIN)))]
 
 
 def _links(products: Products, chain: Chain) -> "Links":
@@ -48,7 +45,6 @@ def _links(products: Products, chain: Chain) -> "Links":
     size = max(len(products.alphabet), 1)
     keys, use = distinct(chain._first_alike[products.site] * size + products.letter)
 
-    @cache
     def log_norm(key: int) -> float:
         matrix = products.alphabet[key % size].matrix(chain.sites[key // size])
         return float(np.log(np.sum(abs(matrix) ** 2) / len(matrix) + 1e-300)) / 2
@@ -91,12 +87,6 @@ def _crossing(links: "Links", order: Indices) -> Array:
     places, pairs = np.argsort(order), links.tocoo()
     steps = np.sign(places[pairs.col] - places[pairs.row]) * pairs.data
     return np.append(0, np.bincount(places[pairs.row], steps, len(order)).cumsum())
-
-
-def _costs(links: "Links", order: Indices) -> tuple[float, float]:
-    places, pairs = np.argsort(order), links.tocoo()
-    reach = pairs.data @ (places[pairs.col] - places[pairs.row]) ** 2
-    return float(np.sum(_crossing(links, order) ** 2)), float(reach)
 
 
 def _improved(links: "Links", order: Indices) -> Indices:

@@ -12,10 +12,10 @@ import numpy as np
 from automps.automata.algebra.grading import parity_on
 from automps.automata.letter import IDENTITY, Factor, Letter
 from automps.base.arrays import Array, Indices, distinct, offsets, places_within, ranges
-from automps.base.errors import AutompsError, located, match_name, warn
+from automps.base.errors import AutompsError, located, match_name
 from automps.diagrams.diagram import Diagram
 from automps.diagrams.edge_list import EdgeList
-from automps.diagrams.sources.clusters import twisted
+from automps.diagrams.sources.flux import twisted, warn_of_missed_flux
 from automps.diagrams.sources.products import Products
 from automps.diagrams.sources.term_list import TermList
 from automps.spaces.lattice import Chain
@@ -63,7 +63,7 @@ def term_products(terms: TermList, chain: Chain) -> Products:
     _require_uncrowded(terms, np.array([name != "I" for name in terms.names], bool), len(chain))
     letter = terms.name
     if chain.flux:
-        _warn_of_missed_flux(terms, windings, chain)
+        warn_of_missed_flux(terms, windings, chain)
         ways, letter = np.unique(np.column_stack([letter, windings]), axis=0, return_inverse=True)
         alphabet = [twisted(alphabet[name], rounds, chain) for name, *rounds in ways.tolist()]
     return Products(tuple(alphabet), terms.weight, terms.count, letter.ravel(), terms.site)
@@ -192,31 +192,6 @@ def _require_uncrowded(terms: TermList, acts: Array, length: int) -> None:
         keys, use = distinct((terms.term * length + terms.site)[acts[terms.name]])
         crowded = keys[use[use == np.bincount(use, minlength=1).argmax()]] // length
         _require_few(terms, crowded, MAX_FACTORS_ON_A_SITE, "operators on one site")
-
-
-def _warn_of_missed_flux(terms: TermList, windings: Indices, chain: Chain) -> None:
-    """Of a charged operator that is nearer to the one before it by another way round."""
-    term, cells = terms.term, chain._coordinates[terms.site]
-    cells[:, :2] += windings @ chain._periods
-    steps = np.diff(chain.lattice.position(cells), axis=0)
-    later = 1 + np.flatnonzero(term[1:] == term[:-1])
-    images, rounds = chain._images(steps[later - 1])
-    lengths = np.linalg.norm(images, axis=2)
-    is_far = lengths.min(axis=0) < np.linalg.norm(steps[later - 1], axis=1) - 1e-9
-    nearest = rounds[lengths.argmin(axis=0), np.arange(len(later))]
-    for factor, way in zip(later[is_far], nearest[is_far], strict=True):
-        letter, site = Letter((Factor(terms.names[terms.name[factor]]),)), terms.site[factor]
-        here, there = (
-            one.matrix(chain.sites[site]) for one in (letter, twisted(letter, way, chain))
-        )
-        if not np.allclose(here, there):
-            name = (cells[factor] + [*way @ chain._periods, 0]).tolist()
-            name = name if chain.lattice.basis[1:] else name[:2]
-            warn(
-                f"{terms.place(term[factor])}: this term does not cross the seam, so the flux "
-                f"gives it no phase. To go the short way round, name site {site} as {name}."
-            )
-            return
 
 
 def _require_no_rivals(terms: TermList, chain: Chain) -> None:
