@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from automps.base.arrays import Array, finite_numbers, is_integer
 from automps.base.errors import AutompsError, located
 from automps.base.typeset import plain
+from automps.spaces.infinite import InfiniteChain
 from automps.spaces.lattice import Chain
 
 
@@ -29,6 +30,11 @@ def whole_number(value: object, name: str, least: int, most: int | None = None) 
 
 def require_chain(chain: object) -> None:
     """Refuse what is not a chain."""
+    if isinstance(chain, InfiniteChain):
+        raise AutompsError(
+            "this needs a finite chain. For an infinite one, see InfiniteMPS.product and "
+            "InfiniteMPS.from_tensors."
+        )
     if not isinstance(chain, Chain):
         raise AutompsError(
             f'the first argument is a chain, as in Chain("qubit", 8), not {chain!r}.'

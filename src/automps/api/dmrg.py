@@ -17,6 +17,10 @@ from automps.algorithms.sweep import result as core
 from automps.algorithms.sweep.records import Pass
 from automps.algorithms.sweep.run import Control, run
 from automps.api import arguments, problems
+from automps.api.infinite_mpo import InfiniteMPO
+from automps.api.infinite_mps import InfiniteMPS
+from automps.api.infinite_problem import infinite_results
+from automps.api.infinite_result import InfiniteResult
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
 from automps.api.peps import PEPS, checked_boundary_bond
@@ -52,6 +56,7 @@ def dmrg(
     start: Any = None,
     ansatz: str = "mps",
     boundary_bond: int | None = None,
+    cell: int | None = None,
     tolerance: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -81,6 +86,8 @@ def dmrg(
         The form of the state.
     boundary_bond : int, optional
         For contracting a PEPS.
+    cell : int, optional
+        The number of sites in the unit cell of an infinite chain. By default it is found.
     tolerance : float, optional
         The relative change in energy that counts as converged; 1e-11 for an MPS.
     seed : int
@@ -149,6 +156,7 @@ def sweeps(
     start: Any = None,
     ansatz: str = "mps",
     boundary_bond: int | None = None,
+    cell: int | None = None,
     tolerance: float | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -187,6 +195,7 @@ def solving(
     states: int = 1,
     start: Any = None,
     boundary_bond: int | None = None,
+    cell: int | None = None,
     tolerance: float | None = None,
     threads: int | None = None,
     memory: float | str | None = None,
@@ -224,8 +233,26 @@ def solving(
     starts = list(resume.states) if resume else [] if start is None else [start]
     control = Control(interrupt, stop_below)
     publish: Callable[[Any], object] = MPS._wrap
+    public: type[Result] = Result
 
-    if ansatz == "mps":
+    if isinstance(hamiltonian, InfiniteMPO):
+        solver: Iterator[core.Result] = infinite_results(
+            hamiltonian,
+            ansatz=ansatz,
+            states=states,
+            sector=sector,
+            start=starts[0] if starts else None,
+            cell=cell,
+            bond=bond or DEFAULT_BOND,
+            tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
+            seed=seed,
+            search=search,
+            control=control,
+        )
+        publish, public = InfiniteMPS._of, InfiniteResult
+    elif cell is not None:
+        raise AutompsError('`cell` is for an infinite chain: length = "infinite".')
+    elif ansatz == "mps":
         members = operator = problems.chain_operator(hamiltonian)
         if operator.chain.has_total_spin:
             charge, sz, cores = problems.multiplet_problem(operator.chain, sector, starts[:states])
@@ -277,4 +304,4 @@ def solving(
     results = run(
         solver, control, threads=threads, publish=publish, earlier=earlier, checkpoint=checkpoint
     )
-    return (Result._of(result) for result in results)
+    return (public._of(result) for result in results)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from copy import copy
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from automps.mps.construction import state_from_reduced
 from automps.mps.mpo import MPO as Operator
 from automps.mps.reordering import reordered
 from automps.mps.spin_symmetry import invariant
+from automps.spaces.infinite import InfiniteChain, NotFiniteError
 from automps.spaces.lattice import Chain
 
 _Item = TypeVar("_Item")
@@ -62,6 +63,8 @@ class Expression:
         [4, 5, 5, 5, 4]
         """
         _, tolerance = truncation(None, tolerance)
+        if isinstance(line := cast(object, chain), InfiniteChain):
+            return cast("am.MPO", am.InfiniteMPO._from(self, line, tolerance))
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
             reduced = reduce_operator(diagram, chain, tolerance=tolerance, keep_trace=not tolerance)
@@ -80,6 +83,8 @@ class Expression:
         >>> am.pattern("|0>* |1> |0>*").mps(am.Chain("qubit", 4)).bonds
         [2, 2, 2]
         """
+        if isinstance(line := cast(object, chain), InfiniteChain):
+            return cast("am.MPS", am.InfiniteMPS._from(self, line))
         plain = _checked(chain)._in_order()
         diagram = self._placed_diagram(plain)
         with self._located():
@@ -132,6 +137,10 @@ class Expression:
 
     def _hamiltonian(self, chain: Chain, tolerance: float = 0) -> am.MPO:
         """An open MPO that a solver will accept."""
+        if isinstance(line := cast(object, chain), InfiniteChain):
+            return cast(
+                "am.MPO", am.InfiniteMPO._from(self, line, tolerance, Expression._hamiltonian)
+            )
         _, tolerance = truncation(None, tolerance)
         diagram = self._placed_diagram(chain)
         with self._tracing(chain):
@@ -289,6 +298,8 @@ class Expression:
 
 
 def _checked(chain: object) -> Chain:
+    if isinstance(chain, InfiniteChain):
+        raise NotFiniteError
     if not isinstance(chain, Chain):
         raise AutompsError(
             f'a Chain or a Grid is needed, such as Chain("spin-1/2", 10), not {chain!r}.'

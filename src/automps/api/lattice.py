@@ -7,6 +7,7 @@ from copy import copy
 from typing import Any, cast
 
 from automps.api.expression import Expression
+from automps.api.infinite_chain import MayBeInfinite
 from automps.api.lattice_picture import lattice_picture
 from automps.api.pictures import FilePath, shown
 from automps.api.site_charges import Charges, with_charges
@@ -21,7 +22,7 @@ from automps.spaces.multiplets import site_multiplets
 from automps.spaces.orders import Order
 
 
-class Chain(core.Chain):
+class Chain(core.Chain, MayBeInfinite):
     """Sites in a row, counted from 0.
 
     Parameters
@@ -29,7 +30,7 @@ class Chain(core.Chain):
     sites
         A name such as `"spin-1/2"`, a `Site`, or a list of those, which repeats to fill the system.
     length
-        The number of sites.
+        The number of sites, or `"infinite"`. The values under `conserve` are then for each site.
     conserve
         The names of the charges to use. A mapping such as `{"Sz": 0}` also gives the default
         sector, by numbers or by formulas in `length` and the parameters. `"S"` is the total spin.

@@ -61,6 +61,7 @@ class Result(core.Result):
         report = {
             "passes": list(map(asdict, self.passes)),
             "extrapolation": self.extrapolation and asdict(self.extrapolation),
+            "scaling": (scaling := getattr(self, "scaling", None)) and asdict(scaling),
             "measurements": [measurements],
         }
         figure = report_figure(report, state.chain if hasattr(state, "chain") else state.grid)

@@ -13,10 +13,13 @@ import numpy as np
 from automps import __version__
 from automps.algorithms.sweep.records import Evidence, Extrapolation, Pass, SearchRecord
 from automps.algorithms.sweep.result import Result
+from automps.api import infinite_storage
 from automps.api import result as public
 from automps.api.agent import Agent
 from automps.api.automaton import Automaton
 from automps.api.diagram import Diagram
+from automps.api.infinite_mpo import InfiniteMPO
+from automps.api.infinite_mps import InfiniteMPS
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
@@ -30,7 +33,19 @@ from automps.files.storage.container import Tree, reading, write_tree
 from automps.files.storage.records import RECORDS, from_records, to_records
 from automps.files.storage.runs import Origin, origin_from, origin_tree
 
-Storable = Automaton | Agent | Diagram | MPS | MPO | PEPS | PEPO | Network | Result
+Storable = (
+    Automaton
+    | Agent
+    | Diagram
+    | MPS
+    | MPO
+    | PEPS
+    | PEPO
+    | Network
+    | Result
+    | InfiniteMPS
+    | InfiniteMPO
+)
 
 
 class _Kind(NamedTuple):
@@ -142,7 +157,10 @@ def _require_path(path: object) -> None:
 
 def _tree(item: object) -> Tree:
     if isinstance(item, Result):
-        return _run_tree(item)
+        is_infinite = isinstance(item.state, InfiniteMPS)
+        return _run_tree(item) | (infinite_storage.findings_tree(item) if is_infinite else {})
+    if isinstance(item, InfiniteMPS | InfiniteMPO):
+        return infinite_storage.item_tree(item)
     if isinstance(item, Multiplet):
         return {"kind": "multiplet"} | chains.multiplet_tree(item._reduced, item._sz)
     for name, kind in _KINDS.items():
@@ -156,7 +174,10 @@ def _tree(item: object) -> Tree:
 
 def _item(tree: Tree) -> Any:
     if tree["kind"] == "run":
-        return _run_from(tree)
+        run = _run_from(tree)
+        return infinite_storage.with_findings(run, tree) if "infinite" in tree else run
+    if tree["kind"] in (infinite_storage.STATE, infinite_storage.OPERATOR):
+        return infinite_storage.item_from(tree)
     if tree["kind"] == "multiplet":
         return Multiplet._of(*chains.multiplet_from(tree))
     kind = _KINDS[tree["kind"]]

@@ -42,18 +42,21 @@ def draw(
     problem, _ = open_model(model, settings)
     state = state or (not problem._parts and problem._file.tables.state is not None)
     if kind == "expectation":
-        picture = draw_expectation(len(problem.chain), site)
+        picture = draw_expectation(len(problem._finite_chain), site)
     else:
         picture = _picture(problem, "diagram" if walk else kind, state, walk)
     write_file(Path(out), file_content(picture, Path(out)))
 
 
 def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -> Picture:
-    if kind == "lattice" or (kind is None and not of_state and _has_geometry(model.chain)):
+    chain = model._finite_chain
+    if model._line and model._parts and not of_state:
+        model.mpo()  # refuses what only a finite chain has
+    if kind == "lattice" or (kind is None and not of_state and _has_geometry(chain)):
         if of_state:
             raise AutompsError("--kind lattice draws the Hamiltonian. Leave out --state.")
-        return lattice_picture(model.chain, model.hamiltonian if model._parts else None)
-    chain, subject = model.chain, model._state_source if of_state else model.hamiltonian
+        return lattice_picture(chain, model.hamiltonian if model._parts else None)
+    subject = model._state_source if of_state else model.hamiltonian
     if kind == "network" or (kind is None and not isinstance(subject, Expression)):
         if of_state:
             return model.state().draw()
@@ -61,7 +64,7 @@ def _picture(model: Model, kind: str | None, of_state: bool, walk: str | None) -
     if isinstance(subject, MPS):
         subject = subject.diagram()
     if not isinstance(subject, Expression):
-        raise AutompsError(f"{model._file.name}: a stored PEPS is drawn with --kind network.")
+        raise AutompsError(f"{model._file.name}: this stored state is drawn with --kind network.")
 
     agents = [f * Agent._wrap(part._core) for f, part in subject._parts if isinstance(part, Agent)]
     if kind == "agent" or (kind is None and agents):

@@ -4,14 +4,16 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from automps.base.errors import AutompsError, located
 from automps.base.extras import optional_module
+from automps.drawing.infinite_plots import infinite_panels
 from automps.drawing.measured import measured_panels
 from automps.drawing.panels import Panel as Panel
+from automps.spaces.infinite import InfiniteChain
 from automps.spaces.lattice import Chain, Grid
 
 if TYPE_CHECKING:
@@ -54,7 +56,10 @@ def report_figure(report: Mapping[str, Any], chain: Chain) -> "Figure":
     if (fit := report.get("extrapolation")) and fit["bonds"]:
         panels.append(partial(_extrapolation, fit))
     lowest, *others = report.get("measurements") or [{}]
-    panels += measured_panels(lowest, chain)
+    if isinstance(line := cast(object, chain), InfiniteChain):
+        panels += infinite_panels(report, line)
+    else:
+        panels += measured_panels(lowest, chain)
 
     def finish(figure: "Figure") -> None:
         if others:

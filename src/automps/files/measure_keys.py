@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 
 from automps.base.errors import AutompsError
 from automps.files.tables import (
-    Count,
+    Index,
     Integer,
     Named,
     Numbers,
@@ -97,7 +97,7 @@ def _all_or_some(value: object) -> object:
 Correlations = OneOrMore[Annotated[CorrelationTable, BeforeValidator(_only_operators)]]
 StructureFactors = OneOrMore[Annotated[StructureFactorTable, BeforeValidator(_only_operators)]]
 BondValues = OneOrMore[Annotated[BondValuesTable, BeforeValidator(_only_operators)]]
-Cuts = Annotated[OneOrMore[Count], BeforeValidator(_cuts)]
+Cuts = Annotated[OneOrMore[Index], BeforeValidator(_cuts)]
 Regions = Annotated[Named[SiteList], BeforeValidator(_regions)]
 """One list of sites, which then has no name, or a table of them."""
 AllOrSome = Annotated[Any, BeforeValidator(_all_or_some)]

@@ -26,6 +26,10 @@ def measured_numbers(measured: Mapping[str, Any]) -> Iterator[Number]:
             for (i, j), number in zip(np.asarray(table["bonds"]).tolist(), array, strict=True):
                 yield quantity, name, i, j, number.item()
             continue
+        if "distances" in table:
+            for (i, column), number in np.ndenumerate(array):
+                yield quantity, name, i, int(table["distances"][column]), number.item()
+            continue
         first = int(quantity == "entropy")  # cut c lies left of site c
         yield from _elements(quantity, name, array, table.get("sites"), first)
         if "momenta" in table and not quantity.endswith("_error"):

@@ -74,6 +74,9 @@ def _rows(report: Report) -> Iterator[_Row]:
             yield "", key, "", place, "", value
     for key in ("energy", "error") if report.get("extrapolation") else ():
         yield 0, "extrapolation", key, "", "", report["extrapolation"][key]
+    for key, value in (report.get("scaling") or {}).items():
+        for rung, number in enumerate(value) if isinstance(value, tuple) else [("", value)]:
+            yield 0, "scaling", key, rung, "", math.nan if number is None else number
     for entry in report.get("searches", ()):
         for key in "tried", "won":
             yield "", f"searches_{key}", entry["name"], "", "", entry[key]

@@ -3,10 +3,17 @@
 # pydantic copies each default, so lists and tables are safe as defaults.
 # ruff: noqa: RUF012
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    WrapValidator,
+    model_validator,
+)
 
 from automps.base.errors import AutompsError
 from automps.files.lattice_tables import (
@@ -41,6 +48,7 @@ from automps.files.tables import (
     require_distinct,
     typed,
 )
+from automps.spaces.infinite import is_infinite
 
 Closure = AnyCase[Literal["open", "trace"]]
 Tolerance = Annotated[Real, Field(ge=0, lt=1)]
@@ -171,6 +179,9 @@ class SolveTable(Table):
     boundary_bond: Count | None = Field(
         default=None, description="The cap on a PEPS boundary's bond."
     )
+    cell: Count | None = Field(
+        default=None, description="The sites in an infinite chain's cell. By default it is found."
+    )
     tolerance: Tolerance | None = Field(
         default=None, description="The relative accuracy to stop at."
     )
@@ -244,10 +255,18 @@ def _distinct_kinds(kinds: dict[str, SiteTable]) -> dict[str, SiteTable]:
     return kinds
 
 
+def _or_infinite(value: object, count: Callable[[object], int]) -> object:
+    return INFINITE if is_infinite(typed(value)) else count(value)
+
+
+INFINITE: Any = "infinite"
+Size = Annotated[Count, WrapValidator(_or_infinite), PlainSerializer(lambda size: size)]
+
+
 class ModelTable(Table):
     sites: Annotated[OneOrMore[Name], Field(min_length=1)] | None = None
-    length: Count | None = None
-    shape: Annotated[tuple[Count, Count], _row("rows", "columns")] | None = None
+    length: Size | None = None
+    shape: Annotated[tuple[Size, Size], _row("rows", "columns")] | None = None
     periodic: Annotated[OneOrMore[bool], Field(min_length=1, max_length=2)] = [False]
     lattice: NameOrLists = "square"
     shift: Numbers = 0
@@ -263,8 +282,24 @@ class ModelTable(Table):
     solve: SolveTable = SolveTable()
     measure: MeasureTable = MeasureTable()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_cell_under_solve(cls, given: Any) -> Any:
+        """`cell` may stand beside `length` too."""
+        if isinstance(given, Mapping) and "cell" in given:
+            rest = dict(given)
+            cell, solve = rest.pop("cell"), rest.get("solve", {})
+            if isinstance(solve, Mapping) and solve.get("cell", cell) != cell:
+                raise AutompsError("`cell` is given twice, here and under [solve].")
+            return rest | {
+                "solve": {**solve, "cell": cell} if isinstance(solve, Mapping) else solve
+            }
+        return given
+
     @model_validator(mode="after")
     def _lattice_is_given(self) -> Self:
+        if self.hamiltonian.fcidump and INFINITE in (self.length, *(self.shape or ())):
+            raise AutompsError("a molecule has fixed orbitals, so its length is not infinite.")
         if self.length is not None and self.shape is not None:
             raise AutompsError("give `length` for a chain or `shape` for a grid, not both.")
         if self.hamiltonian.fcidump is None:

@@ -21,7 +21,16 @@ class Checkpoints(RunFile[Result]):
     """Each holds the result of a pass."""
 
     table = "solve"
-    _CARRIED_OVER = ("bond", "states", "ansatz", "boundary_bond", "tolerance", "seed", "search")
+    _CARRIED_OVER = (
+        "bond",
+        "states",
+        "ansatz",
+        "boundary_bond",
+        "tolerance",
+        "seed",
+        "search",
+        "cell",
+    )
 
     def _load(self, path: str | PathLike[str]) -> tuple[Result, Origin | None]:
         return load_run(path)

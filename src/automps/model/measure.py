@@ -1,7 +1,7 @@
 """The `[measure]` table: what it asks of a state."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import cache, partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from automps.api import arguments
+from automps.api.expression import Expression
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
@@ -38,12 +39,7 @@ class Measurements:
     def __init__(self, file: ModelFile, chain: Chain, *, of_peps: bool) -> None:
         self._file, self._asked, self._chain = file, file.tables.measure, chain
         require_room(file, chain)
-        self._expressions = {}
-        for name, table in self._asked.expect.items():
-            key = f"measure.expect.{name}"
-            if not (parts := parts_of(file, key, table)):
-                raise AutompsError(f"{file.place(key)}: give a `local`, `pattern` or `terms`.")
-            self._expressions[name] = total(parts)
+        self._expressions = expressions_of(file)
         self._pairs = PairRequests(file, chain)
         self._regions = {
             key: regions_of(file, chain, key) for key in ("density_matrix", "region_entropy")
@@ -133,7 +129,8 @@ class Measurements:
             "central_charge": lambda: state.central_charge()._asdict(),
             "spectrum": lambda: {cut: state.spectrum(cut) for cut in asked.spectrum},
             "spectrum_by_charge": lambda: {
-                cut: _charges_and_weights(state, cut) for cut in asked.spectrum_by_charge
+                cut: by_charge(state.spectrum_by_charge(cut), state._held_unit.chain.conserved)
+                for cut in asked.spectrum_by_charge
             },
             "variance": lambda: state.variance(hamiltonian()),
             "amplitudes": partial(self._amplitudes_of, state),
@@ -197,11 +194,20 @@ class Measurements:
                 sections(chain)
 
 
-def _charges_and_weights(state: MPS, cut: int) -> dict[str, Any]:
+def expressions_of(file: ModelFile) -> dict[str, Expression]:
+    """Those under `expect`."""
+    expressions = {}
+    for name, table in file.tables.measure.expect.items():
+        key = f"measure.expect.{name}"
+        if not (parts := parts_of(file, key, table)):
+            raise AutompsError(f"{file.place(key)}: give a `local`, `pattern` or `terms`.")
+        expressions[name] = total(parts)
+    return expressions
+
+
+def by_charge(spectrum: Mapping[tuple[float, ...], Array], names: Iterable[str]) -> dict[str, Any]:
     """The heaviest first."""
-    spectrum = state.spectrum_by_charge(cut)
     weights = np.concatenate(list(spectrum.values()))
     order = np.argsort(-weights, kind="stable")
     charges = np.repeat(list(spectrum), list(map(len, spectrum.values())), axis=0)[order]
-    names = state._held_unit.chain.conserved
     return {"charges": dict(zip(names, charges.T, strict=True)), "values": weights[order]}

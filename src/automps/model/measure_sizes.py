@@ -26,6 +26,8 @@ _FEWER_SITES = 'Choose fewer sites with `sites`, as in {operators = "Z Z", sites
 
 def require_room(file: ModelFile, chain: Chain, states: int = 1, written: int = 0) -> None:
     """Room for the results of all `states` at once, and `written` more bytes for each number."""
+    if not isinstance(chain, Chain):  # an infinite one is measured over a cell
+        return
     asked, length, numbers = file.tables.measure, len(chain), 0.0
 
     def add(key: str, what: str, count: float, working: float, way_out: str) -> None:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from automps.api.agent import Agent
 from automps.api.dmrg import DEFAULT_BOND, finished, solving
 from automps.api.expression import Expression
+from automps.api.infinite_mps import InfiniteMPS
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
@@ -25,9 +26,11 @@ from automps.files.model_file import ModelFile, read_model
 from automps.files.schema import SolveTable
 from automps.model.checkpoints import Checkpoints
 from automps.model.measure import Measurements
+from automps.model.measure_infinite import InfiniteMeasurements
 from automps.model.measure_sizes import check_at_bond, require_room
 from automps.model.parts import chain_of, molecule_of, parts_of, total
 from automps.mps.spin_symmetry import invariant
+from automps.spaces.infinite import InfiniteChain
 from automps.spaces.lattice import Chain, require_same
 from automps.spaces.multiplets import have_same_multiplets, multiplet_chain
 
@@ -68,6 +71,8 @@ class Model:
         self._parts = parts_of(file, "hamiltonian", file.tables.hamiltonian)
         self._parts += [molecule] if molecule else []
         self._measurements: dict[bool, Measurements] = {}
+        self._line = line if isinstance(line := cast(object, self._chain), InfiniteChain) else None
+        self._neighbour: InfiniteMPS | None = None  # a start that a scan offers
 
     @property
     def chain(self) -> Chain:
@@ -93,19 +98,20 @@ class Model:
         """The Hamiltonian on the chain. It must be even and obey `conserve`, Hermitian or not."""
         hamiltonian, chain = self.hamiltonian, self.chain
         operator = hamiltonian.mpo(chain, tolerance=self._file.tables.hamiltonian.tolerance)
-        if operator._core.closure == "open":
-            with hamiltonian._tracing(chain):
-                require_neutral(operator._core.sites, chain)
+        finite = getattr(operator, "_sample", operator)._core
+        if finite.closure == "open":
+            with hamiltonian._tracing(finite.chain):
+                require_neutral(finite.sites, finite.chain)
                 if chain.has_total_spin:
-                    invariant(operator._core)
+                    invariant(finite)
         return operator
 
     def state(self) -> MPS | PEPS:
         """`[state]` on the chain: a PEPS if it is one, or an agent on a grid without fermions."""
         source = self._state_source
-        if isinstance(source, MPS | PEPS):
+        if not isinstance(source, Expression):
             return source
-        flat = min(self.chain.shape) == 1 or self.chain.has_fermions
+        flat = self._line or min(self.chain.shape) == 1 or self.chain.has_fermions
         if not flat and any(isinstance(part, Agent) for _, part in source._parts):
             with self._file.at("state"):
                 return PEPS(source, self.chain)
@@ -202,22 +208,23 @@ class Model:
             return self._measure(state, self._file.tables.solve.model_dump(exclude_none=True))
 
     def __repr__(self) -> str:
-        return f"<Model {self._file.name} on {len(self.chain)} sites>"
+        count = "infinitely many" if self._line else len(self.chain)
+        return f"<Model {self._file.name} on {count} sites>"
 
     def _sweeps(
         self, checkpoints: Checkpoints, interrupt: Callable[[], bool] | None
     ) -> Iterator[Result]:
         options, earlier = checkpoints.options, checkpoints.earlier
-        on_peps = options["ansatz"] == "peps"
+        on_peps = options["ansatz"] == "peps" and not self._line
         if self._file.tables.hamiltonian.reorder == "best":
             stored = self._file.tables.state and not earlier and self._state_source
             self._keep_order_of(earlier.state if earlier else stored)
         require_room(self._file, self.chain)
         operator = self._pepo if on_peps else self._checked_mpo
         self._measurements_for(of_peps=on_peps)
-        if options["ansatz"] == "mps":
+        if options["ansatz"] == "mps" and not self._line:
             check_at_bond(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
-        start = None
+        start: object = self._neighbour
         if earlier is not None:
             with located(str(checkpoints.resumed)):
                 earlier = replace(earlier, states=tuple(map(self._on_chain, earlier.states)))
@@ -244,8 +251,17 @@ class Model:
 
     def _measurements_for(self, *, of_peps: bool) -> Measurements:
         if of_peps not in self._measurements:
-            self._measurements[of_peps] = Measurements(self._file, self.chain, of_peps=of_peps)
+            self._measurements[of_peps] = (
+                cast(Measurements, InfiniteMeasurements(self._file, self._line))
+                if self._line
+                else Measurements(self._file, self.chain, of_peps=of_peps)
+            )
         return self._measurements[of_peps]
+
+    @property
+    def _finite_chain(self) -> Chain:
+        """The chain, or a few rows of an infinite one."""
+        return self._line.few_rows() if self._line else self.chain
 
     @cached_property
     def _checked_mpo(self) -> MPO:
@@ -271,9 +287,9 @@ class Model:
             stored = stored.state if isinstance(stored, Result) else stored
             if isinstance(stored, Expression):
                 return stored._at(place)
-            if not isinstance(stored, MPS | PEPS):
+            if not isinstance(stored, MPS | PEPS | InfiniteMPS):
                 raise AutompsError(f"this file holds no state on sites, but {stored!r}.")
-            return self._on_chain(stored)
+            return self._on_chain(cast(MPS, stored))
 
     def _keep_order_of(self, state: object) -> None:
         """Another machine or release may find another order best, so a stored state's own holds."""
@@ -285,6 +301,10 @@ class Model:
 
     def _on_chain(self, state: MPS | PEPS) -> MPS | PEPS:
         """The same state on this model's sites, which may differ in operators, charges or order."""
+        if isinstance(endless := cast(object, state), InfiniteMPS):
+            return cast(MPS, endless._on(self._line)) if self._line else endless.window(self.chain)
+        if self._line:
+            raise AutompsError("this state is finite, but the model's chain is infinite.")
         self._keep_order_of(state)
         chain, own = self.chain, state.grid if isinstance(state, PEPS) else state.chain
         if own is chain:

@@ -6,9 +6,10 @@ from typing import Any
 
 from automps.base.errors import AutompsError, suggestion
 from automps.model.model import Model
-from automps.scans.columns import FINDINGS, TRAILING, measured_stem, result_column
+from automps.scans.columns import FINDINGS, OF_INFINITE, TRAILING, measured_stem, result_column
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
+from automps.spaces.infinite import is_infinite
 
 _Indices = Mapping[str, Sequence[Sequence[int]]]
 """For the name of each quantity, the values that each of its indices takes."""
@@ -36,6 +37,10 @@ def require_possible(column: str, job: Job, points: Sequence[Point]) -> None:
     states, wanted = job.options["states"], column.casefold()
     fixed = _fixed(job.options)
     fixed += [result_column(name, points[0]) for name in ("energy_error", *FINDINGS)]
+    if is_infinite(job.tables.get("length") or job.tables.get("shape", [0])[0]):
+        fixed += [result_column(name, points[0]) for name in OF_INFINITE]
+        if wanted.startswith("correlation_lengths."):  # its sectors depend on the state
+            return
     if wanted in fixed:
         return
     if state := _STATE.match(wanted):

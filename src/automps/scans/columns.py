@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from automps.algorithms.infinite.result import InfiniteResult
 from automps.algorithms.sweep.result import Result
 from automps.base.errors import AutompsError, match_name, suggestion
 from automps.files.measured import measured_numbers
@@ -19,6 +20,7 @@ TRAILING = ("max_bond", "passes", "threads", "seconds", "version")
 RECORDS = ("settings", "model", "check")
 SWITCHES = ("converged", "bond_limited", "localized")
 FINDINGS = ("rugged", "degenerate")  # switches, unless a varied parameter has the name
+OF_INFINITE = ("cell", "correlation_length")
 _OPTIONAL = ("gap", "localized", "discarded", "contraction_error", "extrapolation")
 _TAKEN = {*LEADING, *TRAILING, *RECORDS, *_OPTIONAL, *MeasureTable.model_fields}
 _ENERGY = re.compile(r"(state\d+\.)?energy")
@@ -75,6 +77,15 @@ def result_cells(result: Result, ansatz: str, axes: Collection[str]) -> Row:
     if fit := result.extrapolation:
         row |= {"extrapolation.energy": float(fit.energy), "extrapolation.error": float(fit.error)}
     return row | {"max_bond": result.max_bond, "passes": len(sweeps)}
+
+
+def infinite_cells(result: Result, options: Mapping[str, Any], axes: Collection[str]) -> Row:
+    if not isinstance(result, InfiniteResult):
+        return {}
+    row = {result_column(name, axes): getattr(result, name) for name in OF_INFINITE}
+    if options.get("extrapolate") and (fit := result.scaling):
+        row |= {"extrapolation.energy": fit.energy, "extrapolation.error": fit.energy_error}
+    return {name: value for name, value in row.items() if math.isfinite(value)}
 
 
 def measured_cells(measured: Mapping[str, Any], level: int) -> Row:

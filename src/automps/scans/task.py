@@ -9,8 +9,9 @@ from typing import Any
 
 from automps.base.errors import AutompsError
 from automps.base.memory import usable_bytes
-from automps.scans.columns import Row, measured_cells, result_cells
+from automps.scans.columns import Row, infinite_cells, measured_cells, result_cells
 from automps.scans.job import Job
+from automps.scans.neighbours import offer_neighbour, remember
 from automps.scans.points import Point
 
 _MAX_MESSAGE = 1000
@@ -49,10 +50,13 @@ def solve_point(
     row: Row = {}
     try:
         with job.model_at(point) as model:
+            offer_neighbour(model, job, point, options)
             result = deque(model.sweeps(interrupt=interrupt, **options), maxlen=1)[0]
+            remember(job, point, result)
             if result.interrupted:
                 raise AutompsError("the solve was interrupted.")
             row |= result_cells(result, options["ansatz"], point)
+            row |= infinite_cells(result, options, point)
             for level, state in enumerate(result.states):
                 row |= measured_cells(model._measure(state, options), level)
     except Exception as error:
