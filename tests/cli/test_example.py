@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from commands import answer, refusal, run
 
-NAMES = ["haldane", "heisenberg", "hubbard", "ising", "molecule", "rydberg"]
+NAMES = ["haldane", "heisenberg", "hubbard", "infinite", "ising", "molecule", "rydberg"]
 
 
 @pytest.fixture(autouse=True)

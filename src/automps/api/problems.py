@@ -37,6 +37,7 @@ def chain_start(start: object, chain: Chain) -> mps.MPS:
     state = start.mps(chain) if isinstance(start, Expression) else start
     if not isinstance(state, MPS):
         hint = " Write pattern(text)." * isinstance(start, str)
+        hint += " Cut a finite one with its .window(chain)." * hasattr(start, "window")
         raise AutompsError(f"the start must be an MPS or a pattern, not {type_name(start)}.{hint}")
     require_same(chain, state.chain)
     return state._unit

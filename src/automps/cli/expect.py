@@ -3,8 +3,9 @@
 import time
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
+from automps.api.infinite_mps import InfiniteMPS
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
 from automps.base.errors import AutompsError
@@ -32,12 +33,16 @@ def expect(
     problem, start = open_model(model, settings)
     options, asked = problem._file.tables.solve, problem._file.tables.measure
     settled = options.model_dump(exclude_none=True) | given
-    if plot and not any(getattr(asked, key) for key in PLOTTED):
+    if plot and not any(
+        getattr(asked, key) for key in (*PLOTTED, "dispersion", "correlation_lengths")
+    ):
         raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
     require_room(problem._file, problem.chain, written=outputs.bytes_per_number(as_json=as_json))
     state = problem.state()
     if isinstance(state, PEPS):
         report = _of_peps(problem, state, settled.get("boundary_bond"))
+    elif isinstance(state, InfiniteMPS):
+        report = on_threads(settled.get("threads"), partial(_of_infinite, problem, state))
     else:
         report = on_threads(settled.get("threads"), partial(_of_mps, problem, state))
     if measured := problem._measure(state, settled):
@@ -52,6 +57,16 @@ def expect(
 def _of_mps(model: Model, state: MPS) -> dict[str, Any]:
     energy = state.expect(model.mpo()) if model._parts else None
     return {"energy": energy, "log_norm": state.log_norm()}
+
+
+def _of_infinite(model: Model, state: InfiniteMPS) -> dict[str, Any]:
+    """The energy and the logarithm of the norm are for each site."""
+    own = {
+        "growth": state.growth,
+        "cell": state.cell,
+        "correlation_length": state.correlation_length,
+    }
+    return _of_mps(model, cast(MPS, state)) | own
 
 
 def _of_peps(model: Model, state: PEPS, boundary_bond: int | None) -> dict[str, Any]:

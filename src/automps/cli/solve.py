@@ -12,8 +12,9 @@ import click
 
 from automps import __version__
 from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
-from automps.algorithms.sweep.result import Result
 from automps.api.dmrg import with_defaults
+from automps.api.infinite_result import InfiniteResult
+from automps.api.result import Result
 from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads
 from automps.cli.opening import open_model, solve_keys
@@ -98,7 +99,7 @@ def _with_advice(results: Iterator[Result], model: Model, progress: Progress) ->
     for result in results:
         yield result
         if time.perf_counter() - began >= _LONG_SECONDS:
-            if advice := faster_conserve(model.chain, model._checked_mpo.symmetries()):
+            if advice := faster_conserve(model._finite_chain, model._checked_mpo.symmetries()):
                 progress.say(advice)
             break
     yield from results
@@ -120,7 +121,7 @@ def _last(results: Iterator[Result], checkpoints: Checkpoints, progress: Progres
 
 
 def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) -> int | None:
-    if options["ansatz"] != "mps":
+    if options["ansatz"] != "mps" or model._line:
         return None
     bond, states = options["bond"], options["states"]
     need = int(estimated_bytes(model._checked_mpo._as_solved, bond, states))
@@ -158,6 +159,19 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
         "parameters": model.parameters,
         "solve": options,
         "version": __version__,
+    } | (_of_infinite(result) if isinstance(result, InfiniteResult) else {})
+
+
+def _of_infinite(result: InfiniteResult) -> dict[str, Any]:
+    """A run that is being stopped has no time for its transfer spectrum."""
+    scaling = result.scaling
+    return {
+        "cell": result.cell,
+        "cells": list(result.cells),
+        "suggested_cell": result.suggested_cell,
+        "broken": list(result.broken),
+        "correlation_length": None if result.interrupted else result.correlation_length,
+        "scaling": scaling and asdict(scaling),
     }
 
 

@@ -29,17 +29,20 @@ def summary(report: Report) -> str:
 
 def _rows(report: Report) -> Iterator[tuple[str, str]]:
     energies = report.get("energies") or [report.get("energy")]
+    each_site = " per site" * ("cell" in report)
     for level, energy in enumerate(energies):
         if energy is not None:
             label = f"energy {level}" if len(energies) > 1 else "energy"
-            yield label, _energy(energy, level, report)
-    if found := report.get("extrapolation"):
+            yield label + each_site, _energy(energy, level, report)
+    if each_site:
+        yield from _infinite_rows(report)
+    elif found := report.get("extrapolation"):
         yield "extrapolated", _with_error(found["energy"], found["error"])
     elif report.get("solve", {}).get("extrapolate"):
         reason = "a larger bond may give one" if report["converged"] else "the run did not converge"
         yield "extrapolated", f"no fit: {reason}"
     if "log_norm" in report:
-        yield "log norm", _with_error(report["log_norm"], report.get("log_norm_error"))
+        yield f"log norm{each_site}", _with_error(report["log_norm"], report.get("log_norm_error"))
     for level, measured in enumerate(report.get("measurements", ())):
         state = f" of state {level}" * (len(energies) > 1)
         for quantity, name, value in named_values(measured):
@@ -57,6 +60,30 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     elif "symmetries" in report:
         yield "symmetries", ", ".join(report["symmetries"]) or "none"
     yield "seconds", f"{report['seconds']:.3g}"
+
+
+def _infinite_rows(report: Report) -> Iterator[tuple[str, str]]:
+    scaling = report.get("scaling") or {}
+    if scaling:
+        yield (
+            "extrapolated",
+            _energy(scaling["energy"], 0, {"energy_errors": [scaling["energy_error"]]}),
+        )
+    yield "cell", str(report["cell"])
+    if (length := report["correlation_length"]) is not None:
+        limit = scaling.get("correlation_length", length)
+        beyond = "grows without limit" if math.isinf(limit) else f"extrapolated {limit:.4g}"
+        yield (
+            "correlation length",
+            f"{length:.7g}" + f" ({beyond})" * (abs(limit - length) > 1e-3 * length),
+        )
+    if scaling.get("central_charge") is not None:
+        yield (
+            "central charge",
+            f"{scaling['central_charge']:.4g} ± {scaling['central_charge_error']:.2g}",
+        )
+    if "growth" in report:
+        yield "growth of the squared norm", f"{report['growth']:.13g}"
 
 
 def _energy(energy: float, level: int, report: Report) -> str:
