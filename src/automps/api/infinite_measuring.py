@@ -47,7 +47,7 @@ class InfiniteMeasuring:
     if TYPE_CHECKING:
 
         @property
-        def chain(self) -> InfiniteChain: ...
+        def _line(self) -> InfiniteChain: ...
 
     @overload
     def expect(self, operator: str | Array) -> Array: ...
@@ -74,9 +74,9 @@ class InfiniteMeasuring:
         (array([ 1., -1., -1.]), 0.333333)
         """
         if isinstance(operator, str | np.ndarray | list | tuple):
-            return values_of(self._core, *cell_profile(self.chain, len(self._core), operator))
+            return values_of(self._core, *cell_profile(self._line, len(self._core), operator))
         if isinstance(operator, Expression):
-            operator = InfiniteMPO._from(operator, self.chain, 0, Expression._neutral_mpo)
+            operator = InfiniteMPO._from(operator, self._line, 0, Expression._neutral_mpo)
         state, core = self._beside(operator)
         size = max(abs(site.value).max() for site in core.sites)
         value = observables.real_if_rounding(np.array(expectation(state, core)), 100 * size)
@@ -99,7 +99,7 @@ class InfiniteMeasuring:
         values : ndarray
             The value on each.
         """
-        window, family, bonds = cell_bonds(self.chain, len(self._core), operators, shell)
+        window, family, bonds = cell_bonds(self._line, len(self._core), operators, shell)
         return bonds, values_of(self._core, window, family)
 
     def correlations(
@@ -135,8 +135,8 @@ class InfiniteMeasuring:
         >>> neel.correlations("Z", distances=[1, 2, 10**9])[0]
         array([-1.,  1.,  1.])
         """
-        asked = CellCorrelator(self.chain, len(self._core), first, second, string)
-        return asked.at(self._core, distances_of(self.chain, distances), connected=connected)
+        asked = CellCorrelator(self._line, len(self._core), first, second, string)
+        return asked.at(self._core, distances_of(self._line, distances), connected=connected)
 
     def structure_factor(
         self, first: Operand, second: Operand | None = None, *, momenta: Any = None
@@ -160,8 +160,8 @@ class InfiniteMeasuring:
         values : ndarray
             S(q) at each.
         """
-        asked = CellCorrelator(self.chain, len(self._core), first, second)
-        momenta = wave_vectors(self.chain, momenta)
+        asked = CellCorrelator(self._line, len(self._core), first, second)
+        momenta = wave_vectors(self._line, momenta)
         return momenta, asked.transformed(self._core, momenta)
 
     def spectrum(self, cut: int = 0) -> Array:
@@ -210,7 +210,7 @@ class InfiniteMeasuring:
     @property
     def correlation_length(self) -> float:
         """The longest, in sites. On a cylinder it is in rows."""
-        return correlation_length(self._core) / self.chain.row
+        return correlation_length(self._core) / self._line.row
 
     def dispersion(
         self,
@@ -240,15 +240,15 @@ class InfiniteMeasuring:
         array([2., 6.])
         """
         if isinstance(hamiltonian, Expression):
-            hamiltonian = InfiniteMPO._from(hamiltonian, self.chain, 0, Expression._hamiltonian)
+            hamiltonian = InfiniteMPO._from(hamiltonian, self._line, 0, Expression._hamiltonian)
         state, core = self._beside(hamiltonian)
         hamiltonian._as_solved  # noqa: B018
         with located("momenta"):
-            each_site = np.array(number_list(momenta)) / self.chain.row
+            each_site = np.array(number_list(momenta)) / self._line.row
         if threads is not None:
             threads = arguments.whole_number(threads, "threads", 1, 1024)
         given_up = [
-            name for name in hamiltonian.chain.conserved if name not in self.chain.conserved
+            name for name in hamiltonian._line.conserved if name not in self._line.conserved
         ]
         charge = excitation_charge(state.chain, sector, given_up)
         return np.array(dispersion(state, core, each_site.tolist(), charge, threads))
@@ -256,7 +256,7 @@ class InfiniteMeasuring:
     @cached_property
     def _correlation_lengths(self) -> dict[tuple[float, ...], float]:
         found = sorted(correlation_lengths(self._core).items(), key=lambda item: -item[1])
-        chain, row = self._core.chain, self.chain.row
+        chain, row = self._core.chain, self._line.row
         return {tuple(shown(chain, sector).values()): length / row for sector, length in found}
 
     def _beside(self, operator: object) -> tuple[UniformMPS, UniformMPO]:
@@ -266,13 +266,13 @@ class InfiniteMeasuring:
                 "expected an operator on an infinite chain, or an expression such as local(...), "
                 f"not {type_name(operator)}."
             )
-        self.chain.require_same_sites(operator.chain)
+        self._line.require_same_sites(operator._line)
         state, core = self._core, operator._core
-        if not set(self.chain.conserved) <= set(operator.chain.conserved):
+        if not set(self._line.conserved) <= set(operator._line.conserved):
             return uncharged(state), core.conserving([])
         if not state.symmetry.is_abelian and operator._is_scalar:
-            return state, core.conserving(self.chain.names).reduced()
-        return members(state), core.conserving(list(self.chain.conserved))
+            return state, core.conserving(self._line.names).reduced()
+        return members(state), core.conserving(list(self._line.conserved))
 
 
 def wave_vectors(line: InfiniteChain, given: object, parameters: Parameters = None) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -61,8 +61,12 @@ class InfiniteMPO:
         return cls._of(*uniform_mpo(expression, line, tolerance, check or _neutral))
 
     @property
-    def chain(self) -> InfiniteChain:
+    def chain(self) -> Chain:
         """Its sites."""
+        return cast(Chain, self._line)
+
+    @property
+    def _line(self) -> InfiniteChain:
         return self._core.line
 
     @property
@@ -113,14 +117,14 @@ class InfiniteMPO:
     def _as_solved(self) -> UniformMPO:
         """Unless it is not Hermitian, or breaks the total spin."""
         checked = self._sample._core.checked()
-        if not self.chain.has_total_spin:
+        if not self._line.has_total_spin:
             return self._core
         invariant(checked)
         return self._core.reduced()
 
     @property
     def _is_scalar(self) -> bool:
-        return self.chain.has_total_spin and reduced_operator(self._sample._core) is not None
+        return self._line.has_total_spin and reduced_operator(self._sample._core) is not None
 
 
 def _neutral(expression: Expression, chain: Chain) -> MPO:

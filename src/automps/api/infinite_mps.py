@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -71,7 +71,7 @@ class InfiniteMPS(InfiniteMeasuring):
 
     @classmethod
     def product(
-        cls, chain: InfiniteChain, states: str | Sequence[str | int | ArrayLike]
+        cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]
     ) -> InfiniteMPS:
         """A product state.
 
@@ -92,7 +92,7 @@ class InfiniteMPS(InfiniteMeasuring):
         return cls.from_tensors(chain, [vector[None, :, None] for vector in vectors])
 
     @classmethod
-    def from_tensors(cls, chain: InfiniteChain, tensors: Iterable[ArrayLike]) -> InfiniteMPS:
+    def from_tensors(cls, chain: Chain, tensors: Iterable[ArrayLike]) -> InfiniteMPS:
         """From the tensors of a cell, in any gauge.
 
         Parameters
@@ -106,10 +106,10 @@ class InfiniteMPS(InfiniteMeasuring):
         cell = _cell(chain, len(arrays))
         arrays *= len(cell) // len(arrays)
         require_fitting(cell, arrays, "trace", legs=1)
-        return cls._of(*state_from_arrays(chain, arrays))
+        return cls._of(*state_from_arrays(_infinite(chain), arrays))
 
     @classmethod
-    def from_tenpy(cls, state: Any, *, chain: InfiniteChain | None = None) -> InfiniteMPS:
+    def from_tenpy(cls, state: Any, *, chain: Chain | None = None) -> InfiniteMPS:
         """From TeNPy.
 
         Parameters
@@ -122,9 +122,13 @@ class InfiniteMPS(InfiniteMeasuring):
         line = None if chain is None else _infinite(chain)
         return cls._of(*state_from_arrays(*tenpy_infinite.cell_from(state, line)))
 
-    @cached_property
-    def chain(self) -> InfiniteChain:
+    @property
+    def chain(self) -> Chain:
         """Its sites, with its filling."""
+        return cast(Chain, self._line)
+
+    @cached_property
+    def _line(self) -> InfiniteChain:
         return line_of(self._core)
 
     @property
@@ -140,7 +144,7 @@ class InfiniteMPS(InfiniteMeasuring):
     @property
     def sector(self) -> dict[str, Fraction]:
         """Each conserved U(1) charge for one site."""
-        return dict(self.chain.sector)
+        return dict(self._line.sector)
 
     @property
     def growth(self) -> float:
@@ -176,7 +180,7 @@ class InfiniteMPS(InfiniteMeasuring):
         sites
             To fit a TeNPy model: its lattice, its list of sites, or one site.
         """
-        return tenpy_infinite.state(self._core, self.chain, sites)
+        return tenpy_infinite.state(self._core, self._line, sites)
 
     def window(self, sites: int | Chain) -> MPS:
         """A finite state cut from this one, from its first site on, to start a finite solve from.
@@ -192,7 +196,7 @@ class InfiniteMPS(InfiniteMeasuring):
         >>> neel.window(5).expect("Z")
         array([ 1., -1.,  1., -1.,  1.])
         """
-        line = self.chain
+        line = self._line
         if not isinstance(sites, Chain):
             length = arguments.whole_number(sites, "the window's length", 1, MAX_SITES)
             if length % line.row:
@@ -224,12 +228,12 @@ class InfiniteMPS(InfiniteMeasuring):
 
     def _on(self, line: InfiniteChain) -> InfiniteMPS:
         """The same state with the same charges, on sites that may have more operators."""
-        line.require_same_sites(self.chain)
-        core, names = self._core, self.chain.names
+        line.require_same_sites(self._line)
+        core, names = self._core, self._line.names
         if self.cell % line.period:
             core = core.repeated(math.lcm(self.cell, line.period) // self.cell)
         chain = line.conserving(names).stretch(line.period)
-        require_same(chain, self.chain.stretch(line.period))
+        require_same(chain, self._line.stretch(line.period))
         chain = chain if core.symmetry.is_abelian else multiplet_chain(chain)
         return self._of(replace(core, chain=chain), self._log_norm, self._scalings)
 

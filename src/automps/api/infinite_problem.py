@@ -35,7 +35,7 @@ def infinite_results(
             "an infinite chain has one ground state to find, so `states` is 1. For excitations, "
             "measure its `dispersion`."
         )
-    operator, line = hamiltonian._as_solved, hamiltonian.chain
+    operator, line = hamiltonian._as_solved, hamiltonian._line
     start = start.mps(line) if isinstance(start, Expression) else start  # type: ignore[arg-type]
     if not isinstance(start, InfiniteMPS | None):
         raise AutompsError(
@@ -65,9 +65,9 @@ def _given(line: InfiniteChain, sector: Mapping[str, Any] | None) -> dict[str, A
 
 def _start_on(line: InfiniteChain, start: InfiniteMPS) -> UniformMPS | None:
     """A state that has given up a Z_n charge goes on without it."""
-    line.require_same_sites(start.chain)
+    line.require_same_sites(start._line)
     lasting = [n for n, q in zip(line.names, line.conserved.values(), strict=True) if not q.modulus]
-    if not set(lasting) <= set(start.chain.names) <= set(line.names):
+    if not set(lasting) <= set(start._line.names) <= set(line.names):
         start = InfiniteMPS.from_tensors(line, start.tensors())
     for name, value in start.sector.items():
         if value != (wanted := line.sector.get(name, 0 if line.has_total_spin else value)):
@@ -76,7 +76,7 @@ def _start_on(line: InfiniteChain, start: InfiniteMPS) -> UniformMPS | None:
                 f"{name} = {wanted}. A solve cannot change a conserved charge. Ask for the state's "
                 "own filling, or solve without that state (no `start`, `resume` or [state])."
             )
-    if line.has_total_spin and not start.chain.has_total_spin:
+    if line.has_total_spin and not start._line.has_total_spin:
         warn("the state to start from is not used: under S, it must come from a solve under S.")
         return None
     return start._on(line)._core

@@ -39,7 +39,7 @@ class InfiniteResult(core.InfiniteResult, Result):
 
     @property
     def _row(self) -> int:
-        return int(self.state.chain.row)
+        return int(self.state._line.row)
 
 
 def _knowing_their_run(found: core.InfiniteResult) -> list[InfiniteMPS]:

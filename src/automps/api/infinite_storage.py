@@ -50,7 +50,7 @@ def with_findings(run: Result, tree: Tree) -> InfiniteResult:
         scaling = Scaling(
             **scaling | {"correlation_length": limit, "correlation_lengths": tuple(each)}
         )
-    longest = Deferred(lambda: [run.state.correlation_length * run.state.chain.row])
+    longest = Deferred(lambda: [run.state.correlation_length * run.state._line.row])
     own = {key: found[key] for key in _FINDINGS}
     return InfiniteResult._of(
         InfiniteResult(**vars(run), **own, _lengths=longest, _scalings=(scaling,))

@@ -192,8 +192,8 @@ def _expected(
     expression: Expression, operator: InfiniteMPO, tolerance: float, state: InfiniteMPS
 ) -> complex:
     """A state that has broken a symmetry sees terms that the model's sector does not."""
-    if list(state.chain.conserved) != list(operator.chain.conserved):
-        operator = InfiniteMPO._from(expression, state.chain, tolerance, Expression._neutral_mpo)
+    if list(state._line.conserved) != list(operator._line.conserved):
+        operator = InfiniteMPO._from(expression, state._line, tolerance, Expression._neutral_mpo)
     return state.expect(operator)
 
 

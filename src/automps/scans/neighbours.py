@@ -33,7 +33,7 @@ def offer_neighbour(model: Model, job: Job, point: Point, options: Mapping[str, 
         for each in _recent
         if each.job == job
         and each.point.keys() == point.keys()
-        and each.state.chain == line
+        and each.state._line == line
         and all(line.sector.get(name) == value for name, value in each.state.sector.items())
     ]
     if fitting:
