@@ -21,6 +21,8 @@ cdef extern from "small.h" nogil:
 cdef enum:
     ELEMENT_COST = 8  # of reading one number from memory, in flops of a product
     DOT_CHUNK = 8192
+    TURNED = 2048  # numbers of a complex factor that are copied to the stack at a time
+    LEAST_DEPTH = 8
 
 cdef int[4] TYPE_NUMBERS = [cnp.NPY_FLOAT, cnp.NPY_DOUBLE, cnp.NPY_CFLOAT, cnp.NPY_CDOUBLE]
 cdef Index small_bytes  # of a product's two factors; BLAS is quicker from there on
@@ -117,6 +119,10 @@ cdef void whole_product(Kind kind, char form_a, char form_b, Index m, Index n, I
             small_product_double(m, n, k, alpha.real, <double*> a, a_row, a_column, <double*> b,
                                  ldb, accumulate, <double*> c, ldc)
             return
+        if form_a != c"C" and alpha.imag == 0 and k and 0 < n <= TURNED // LEAST_DEPTH:
+            small_complex_product(kind, m, n, k, alpha.real, a, a_row, a_column, b, ldb,
+                                  accumulate, c, ldc)
+            return
 
     # BLAS is column-major, so it is asked for the transpose: the factors change places.
     cdef int rows = n, columns = m, inner = k, first = ldb, second = lda, out = ldc
@@ -136,6 +142,44 @@ cdef void whole_product(Kind kind, char form_a, char form_b, Index m, Index n, I
     else:
         blas.zgemm(&form_b, &form_a, &rows, &columns, &inner, z, <double complex*> b, &first,
                    <double complex*> a, &second, z + 1, <double complex*> c, &out)
+
+
+ctypedef fused Real:
+    float
+    double
+
+
+cdef inline void turn(Index k, Index n, Real* b, Index ldb, Real* turned) noexcept nogil:
+    """i B, where both are read as real numbers."""
+    cdef Index row, at
+    for row in range(k):
+        for at in range(n):
+            turned[2 * at], turned[2 * at + 1] = -b[2 * at + 1], b[2 * at]
+        b, turned = b + 2 * ldb, turned + 2 * n
+
+
+cdef void small_complex_product(Kind kind, Index m, Index n, Index k, double alpha, char* a,
+                                Index a_row, Index a_column, char* b, Index ldb, bint accumulate,
+                                char* c, Index ldc) noexcept nogil:
+    """Re(A) B + Im(A) iB, as two real products over rows of twice the length."""
+    cdef double complex[TURNED] turned
+    cdef Index item = item_size(kind), depth
+    while k:
+        depth = min(k, TURNED // n)
+        if kind == COMPLEX_SINGLE:
+            turn(depth, n, <float*> b, ldb, <float*> turned)
+            small_product_single(m, 2 * n, depth, alpha, <float*> a, 2 * a_row, 2 * a_column,
+                                 <float*> b, 2 * ldb, accumulate, <float*> c, 2 * ldc)
+            small_product_single(m, 2 * n, depth, alpha, <float*> a + 1, 2 * a_row, 2 * a_column,
+                                 <float*> turned, 2 * n, True, <float*> c, 2 * ldc)
+        else:
+            turn(depth, n, <double*> b, ldb, <double*> turned)
+            small_product_double(m, 2 * n, depth, alpha, <double*> a, 2 * a_row, 2 * a_column,
+                                 <double*> b, 2 * ldb, accumulate, <double*> c, 2 * ldc)
+            small_product_double(m, 2 * n, depth, alpha, <double*> a + 1, 2 * a_row, 2 * a_column,
+                                 <double*> turned, 2 * n, True, <double*> c, 2 * ldc)
+        a, b = a + depth * a_column * item, b + depth * ldb * item
+        k, accumulate = k - depth, True
 
 
 cdef void add(Kind kind, Index m, Index n, double complex alpha, char* a, Index lda,

@@ -9,7 +9,7 @@ from automps.blocks.dense cimport (
     Index, Kind, add, add_noise, bytes_of, converted, dot, integers_of, item_size, new_integers,
     product,
 )
-from automps.blocks.lapack cimport cholesky_rows
+from automps.blocks.lapack cimport cholesky_rows, householder_rows
 from automps.blocks.sectors cimport SectorJob
 from automps.blocks.tensor cimport Basis, Bond, Tensor, blank, wrapped
 
@@ -111,6 +111,12 @@ def probes(Tensor center not None, Tensor ahead not None, Index count, cnp.uint6
     return random
 
 
+def whole_bond(Basis basis not None, Bond far not None):
+    """The near bond of a tensor that has every row that it can have."""
+    cdef Bond whole = reached(far, basis.mirrored())
+    return whole.resized(whole.dim)
+
+
 cdef class Completion(SectorJob):
     """Makes the last `added` rows of each sector orthonormal, and orthogonal to the others."""
 
@@ -118,6 +124,7 @@ cdef class Completion(SectorJob):
     cdef char* data
     cdef Index* added
     cdef cnp.uint64_t seed
+    cdef bint faint
 
     cdef int work(self, Index sector) noexcept nogil:
         cdef Kind kind = self.wide.kind
@@ -140,9 +147,13 @@ cdef class Completion(SectorJob):
             if quality == 0:
                 # A sketch often lacks rank. Random directions then make up the number.
                 size = sqrt(dot(kind, new * width, rows, rows).real / (new * width))
-                add_noise(kind, new * width, size * 10.0 ** (attempt - 6) if size > 1e-100 else 1,
+                size = size * 10.0 ** (attempt - (12 if self.faint else 6)) if size > 1e-100 else 1
+                add_noise(kind, new * width, size,
                           self.seed + ((sector * MAX_ROUNDS + attempt) << 32), rows)
-                quality = min(cholesky_rows(kind, new, width, rows), 0.5)
+                if self.faint:
+                    quality = 0 if householder_rows(kind, new, width, rows) else 0.5
+                else:
+                    quality = min(cholesky_rows(kind, new, width, rows), 0.5)
                 continue
             size = dot(kind, new * width, rows, rows).real
             quality = cholesky_rows(kind, new, width, rows)
@@ -154,11 +165,12 @@ cdef class Completion(SectorJob):
 
 
 def expanded(Tensor center not None, Tensor ahead not None, Tensor sketch not None,
-            cnp.uint64_t seed):
+            cnp.uint64_t seed, bint faint=False):
     """The same two-site state on a wider bond between them.
 
     `ahead` has orthonormal rows and gains those of `sketch`, orthonormalized against its own.
-    `center` gains columns of zeros.
+    `center` gains columns of zeros. With `faint`, directions of the sketch that are under a
+    millionth of its size survive too, which is slower.
     """
     cdef Basis basis = center.basis
     cdef Bond bond = joined(ahead.near, sketch.near, basis)
@@ -179,6 +191,7 @@ def expanded(Tensor center not None, Tensor ahead not None, Tensor sketch not No
                    sketch.near.dim[found] * wide.width[sector] * item)
     cdef Completion job = Completion.__new__(Completion)
     job.wide, job.data, job.added, job.seed = wide, bytes_of(wide.data), integers_of(added), seed
+    job.faint = faint
     job.run(bond.count, job.added, wide.width)
     wide.near_orthonormal = ahead.near_orthonormal
 

@@ -4,18 +4,24 @@ Both are the operator of one site, for a site of another size: a bond matrix has
 and two sites together have the product of theirs.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from automps.blocks.channels import Channels, Edges
+from automps.blocks.pairs import merged
 from automps.blocks.tensor import Basis, Tensor
+from automps.diagrams.transitions import Transitions
 from automps.environments.cache import Environments
 from automps.environments.effective import Effective
 from automps.mps.elements import listed_once, matching
-from automps.mps.mpo import edges_of
-from automps.mps.tensors import LEFTWARD, RIGHTWARD
+from automps.mps.mpo import MPO, edges_of
+from automps.mps.tensors import RIGHTWARD
+
+_MADE: WeakKeyDictionary[MPO, dict[object, Any]] = WeakKeyDictionary()
 
 
 def bond_basis(tensor: Tensor) -> Basis:
@@ -25,45 +31,54 @@ def bond_basis(tensor: Tensor) -> Basis:
 
 def on_bond(cache: Environments, cut: int, matrix: Tensor) -> Effective:
     """For a matrix between the sites left of the cut and those right of it, facing either way."""
-    near, far = (cache.left(cut), cache.right(cut - 1))[:: matrix.basis.direction]
-    return Effective(near, _through(near.channels, far.channels, matrix.basis), matrix, far)
+    direction = matrix.basis.direction
+    near, far = (cache.left(cut), cache.right(cut - 1))[::direction]
+    edges = _kept(cache.operator, _through, near.channels, far.channels, direction)
+    return Effective(near, edges, matrix, far)
 
 
-@lru_cache(4096)
-def _through(near: Channels, far: Channels, basis: Basis) -> Edges:
+def on_two_sites(cache: Environments, site: int, direction: int = RIGHTWARD) -> Effective:
+    """For this site and the next, under abelian charges. Their states are in Kronecker order."""
+    onward = site + direction
+    first, second = cache.ket.facing(site, direction), cache.ket.facing(onward, direction)
+    near, far = cache.behind(site, direction), cache.behind(onward, -direction)
+    sites = cache.operator.sites[site], cache.operator.sites[onward]
+    basis, edges = _kept(
+        cache.operator, _pair, *sites, first.basis, second.basis, near.channels, far.channels
+    )
+    return Effective(near, edges, merged(first, second, basis), far)
+
+
+def _kept(operator: MPO, make: Callable[..., Any], *parts: object) -> Any:
+    """Made once for equal sites, and kept for as long as the operator is."""
+    made = _MADE.setdefault(operator, {})
+    if parts not in made:
+        made[parts] = make(*parts)
+    return made[parts]
+
+
+def _through(near: Channels, far: Channels, direction: int) -> Edges:
     channels, zeros = np.arange(len(near.charges)), np.zeros(len(near.charges), np.int64)
+    basis = Basis([near.symmetry.neutral], near.symmetry, direction)
     return Edges(near, far, basis, channels, channels, zeros, zeros, 1.0 + zeros)
 
 
-def on_two_sites(cache: Environments, site: int) -> Effective:
-    """For this site and the next, whose basis states are numbered as in a Kronecker product."""
-    first, second = (cache.ket.facing(at, RIGHTWARD) for at in (site, site + 1))
-    left, right = cache.operator.sites[site : site + 2]
-    ours, theirs = matching(left.target, right.source)
-    size = second.basis.dimension
+def _pair(
+    first: Transitions, second: Transitions, ours: Basis, theirs: Basis, near: Channels, far: Channels
+) -> tuple[Basis, Edges]:
+    direction, symmetry = ours.direction, ours.symmetry
+    left, right = (first, second)[::direction]
+    on_left, on_right = matching(left.target, right.source)
+    a, b = (on_left, on_right)[::direction]
     both = replace(
         left,
-        source=left.source[ours],
-        target=right.target[theirs],
-        bra=left.bra[ours] * size + right.bra[theirs],
-        ket=left.ket[ours] * size + right.ket[theirs],
-        value=left.value[ours] * right.value[theirs],
+        source=left.source[on_left],
+        target=right.target[on_right],
+        bra=first.bra[a] * theirs.dimension + second.bra[b],
+        ket=first.ket[a] * theirs.dimension + second.ket[b],
+        value=first.value[a] * second.value[b],
         target_charges=right.target_charges,
     )
-    near, far, ket = cache.left(site), cache.behind(site + 1, LEFTWARD), _merged(first, second)
-    edges = edges_of(listed_once(both), ket.basis, near.channels, far.channels)
-    return Effective(near, edges, ket, far)
-
-
-def _merged(first: Tensor, second: Tensor) -> Tensor:
-    symmetry, size = first.basis.symmetry, second.basis.dimension
-    pairs = np.concatenate(first.basis.charges[:, None] + second.basis.charges)
-    layout = Tensor(first.near, Basis(symmetry.wrapped(pairs), symmetry), second.far)
-    data = np.zeros(layout.data.size, np.result_type(first.data, second.data))
-    lefts = {(near, state): (far, block) for near, state, far, block in first.blocks()}
-    rights = {(near, state): block for near, state, _, block in second.blocks()}
-    for near, pair, _, view in layout.blocks(data):
-        if (near, pair // size) in lefts:
-            middle, block = lefts[near, pair // size]
-            view[...] = block @ rights[middle, pair % size]
-    return layout.with_data(data)
+    charges = np.concatenate(ours.charges[:, None] + theirs.charges)
+    basis = Basis(symmetry.wrapped(charges), symmetry, direction)
+    return basis, edges_of(listed_once(both), basis, near, far)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from automps.blocks.tensor import Tensor
 from automps.environments.local import bond_basis
 from automps.mps.mps import MPS
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
+
+_LARGEST_PAIR = 100  # basis states
 
 
 def local_distance(first: MPS, second: MPS) -> float:
@@ -60,11 +62,12 @@ def departures(first: MPS, second: MPS) -> tuple[Array, complex]:
 
 
 def _densities(state: MPS) -> Iterator[Array]:
-    if len(state.sites) == 1:
-        vector = state.sites[0].dense().ravel()
-        yield np.outer(vector.conj(), vector)
+    """Of each site with the next, or alone where that would be too large."""
     density = [np.ones((1, 1), state.dtype)]
-    for tensor, following in pairwise(state.sites):
+    for tensor, following in zip_longest(state.sites, state.sites[1:]):
+        if not following or tensor.basis.dimension * following.basis.dimension > _LARGEST_PAIR:
+            units = [np.eye(dim, dtype=state.dtype).ravel() for dim in tensor.far.dims]
+            following = Tensor(tensor.far, bond_basis(tensor), tensor.far, np.concatenate(units))
         ket = weighted(density, tensor)
         yield pair_density(tensor, ket, following)
         density = onward(tensor, ket)

@@ -26,19 +26,7 @@ from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
 from automps.mps.tensors import Tensors
 
-K = dict(
-    cutoff=0.003,
-    rough=15.0,
-    share=0.5,
-    krylov=3.0,
-    step=4.0,
-    early=0.1,
-    noise=3.0,
-    first=0.1,
-    capshare=1.5,
-    raised=8.0,
-    log=False,
-)
+K = dict(cutoff=0.002, rough=12.0, share=0.4, krylov=6.0, step=8.0, early=0.2, noise=2.0, first=2.0, capshare=1.5, raised=8.0, relief=8.0, speed=3.0, log=False)
 _WINDOW = 6  # sites whose errors add up in one observable
 _MAX_REDONE, _LONGEST_PAUSE = 3, 6
 _ROUNDING, _SINGLE_ROUNDING = 1e-14, 1e-7
@@ -77,7 +65,7 @@ class _Evolver:
         self.dtype = np.result_type(start.dtype, float if is_real else complex)
 
     def moments(self, resume: Moment | None) -> Iterator[Moment]:
-        first = min(self.span, K["first"] / (self.timeline.size or 1e-300))
+        first = min(self.span, K["first"] * self.settings.tolerance ** (1 / 3) / (self.timeline.size or 1e-300))
         now = self._resumed(resume) if resume else self._begun(Memo(first))
         while (finished := now.memo.finished) < len(self.marks):
             if self.timeline.fault <= self.marks[finished]:
@@ -99,7 +87,7 @@ class _Evolver:
 
     def _begun(self, memo: Memo) -> Moment:
         tolerance = self._tolerance(0, memo)
-        accuracy = self._accuracy(tolerance, 0.01 * self.span)
+        accuracy = self._accuracy(tolerance, 0.01 * self.span, math.inf)
         fine = self.stepper.prepared(self.start, accuracy, self.dtype)
         rough = self.stepper.prepared(self.start, self._rougher(accuracy, fine), self.dtype)
         lost = float(fine.lost_to_cap.max(initial=0))
@@ -108,7 +96,7 @@ class _Evolver:
         )
 
     def _resumed(self, moment: Moment) -> Moment:
-        accuracy = Accuracy(self.settings.bond, _ROUNDING**2, 0, single=False)
+        accuracy = Accuracy(self.settings.bond, _ROUNDING**2, 0, 0, single=False)
         state, companion = (
             self.stepper.prepared(one, accuracy, self.dtype).state
             for one in (moment.state, moment.companion)
@@ -136,10 +124,11 @@ class _Evolver:
         tolerance = self._tolerance(time, memo)
         while True:
             length, end = self._next_step(time, memo, tolerance)
-            due = memo.untested >= (_LONGEST_PAUSE if self.generator.is_constant else 0)
+            pause = min(_LONGEST_PAUSE, now.steps // 2) if self.generator.is_constant else 0
+            due = memo.untested >= pause and not (pause and self.span - time <= 3.15 * memo.trusted)
             is_short = length <= 0.5 * memo.trusted and not due
             parts = 1 if is_short else 2
-            accuracy = self._accuracy(tolerance, length / parts)
+            accuracy = self._accuracy(tolerance, length / parts, math.inf if memo.redone else self.span - time - length / 2)
             step = partial(self.stepper.step, time=now.time, length=self.sign * length)
             fine = step(now.state, parts=parts, accuracy=accuracy, seed=3 * seed)
             if length <= 1.06 * memo.trusted and not due:
@@ -250,18 +239,20 @@ class _Evolver:
     def _tolerance(self, time: float, memo: Memo) -> float:
         return min(max(self._lenient(time) * memo.strictness, _ROUNDING), 0.03)
 
-    def _accuracy(self, tolerance: float, length: float) -> Accuracy:
+    def _accuracy(self, tolerance: float, length: float, left: float) -> Accuracy:
         """For two passes of this length together. Short ones must keep lighter states, to grow."""
         share = length / self.span
         cutoff = max(K["cutoff"] * tolerance**2 * share**1.5, _ROUNDING**2)
         single = tolerance >= 10 * _SINGLE_ROUNDING * max(10, self.span * self.timeline.size)
         krylov = max(K["krylov"] * tolerance * share / 2, 0.1 * _ROUNDING)
-        return Accuracy(self.settings.bond, cutoff, min(krylov, 1e-3), single)
+        relief = max(1, K["relief"] * math.exp(-K["speed"] * left * (self.timeline.size or 1)))
+        return Accuracy(self.settings.bond, cutoff, cutoff * relief / 8**3, min(krylov, 1e-3), single)
 
     def _rougher(self, accuracy: Accuracy, fine: Outcome) -> Accuracy:
         return replace(
             accuracy,
             cutoff=K["rough"] * 3 * accuracy.cutoff,
+            steep=K["rough"] * 3 * accuracy.steep,
             krylov=8 * accuracy.krylov,
             raised=K["raised"] * fine.heaviest_cut,
         )

@@ -17,9 +17,10 @@ from automps.algorithms.sweep.expansion import first_halves, widen_ahead
 from automps.base.arrays import Array
 from automps.blocks.expansion import expanded
 from automps.blocks.factor import across_bond, split
+from automps.blocks.pairs import second_site, widened
 from automps.blocks.tensor import Tensor
 from automps.environments.effective import Effective
-from automps.environments.local import bond_basis, on_bond
+from automps.environments.local import bond_basis, on_bond, on_two_sites
 from automps.environments.spill import Budget
 from automps.krylov.exponential import propagate
 from automps.mps.mpo import MPO
@@ -27,8 +28,8 @@ from automps.mps.mps import MPS
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
 _GRAM_LIMIT = 1e-15  # weights under this need an SVD
-_FLAT_BOND = 8  # beyond this bond the cutoff rises as its cube
-_LEAST_ROOM, _ROOM_AHEAD, _ROOM_BEHIND = 12, 0.8, 0.1  # new directions, and as shares of the bond
+_LEAST_ROOM, _ROOM_BEHIND = 12, 0.1  # new directions, and as a share of the bond
+_PAIR_ROOM, _PAIR_ELEMENTS = 3, 5000  # beyond these, two sites cost more than one with a sketch
 
 
 class Interrupted(Exception):  # noqa: N818
@@ -45,14 +46,15 @@ class Exponential(NamedTuple):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The `cutoff` on Schmidt weights is that of a narrow bond.
+    """The k-th Schmidt weight must be over `cutoff`, and over `steep` k³.
 
-    In a wide one a state costs more to keep, and is further from anything that a local operator
+    In a wide bond a state costs more to keep, and is further from anything that a local operator
     can make of the rest. `raised` is a higher cutoff for each bond, which takes at most half of it.
     """
 
     bond: int
     cutoff: float
+    steep: float
     krylov: float  # the error of each exponential
     single: bool
     raised: Array | None = None
@@ -113,45 +115,79 @@ class _Propagator(Center):
 
     def cross(self, z: complex, stop: Callable[[], bool]) -> None:
         self.direction, self._log_factor = RIGHTWARD if self.site == 0 else LEFTWARD, 0j
-        for remaining in reversed(range(len(self.state))):
+        for remaining in reversed(range(1, len(self.state))):
             if stop():
                 raise Interrupted
-            if z and remaining:
-                present = self.tensor.far.dimension
-                widen_ahead(self, max(_LEAST_ROOM, round(_ROOM_AHEAD * present)))
-            if z:
-                self.state[self.site] = self._propagated(self.effective(), z, self.shift())
-            if remaining:
-                self._cross_bond(z)
+            is_done = self._cross_pair(z, remaining == 1) if z and self._pair_pays() else self._cross_site(z)
+            self.site += self.direction
+        if z and not (len(self.state) > 1 and is_done):
+            self.state[self.site] = self._propagated(self.effective(), z, self.shift())
         # A unitary keeps the norm, whatever rounding says.
         self.log_scale += 0 if self.hermitian and not z.real else self._log_factor.real
         if self._log_factor.imag:
             phase = cmath.exp(1j * self._log_factor.imag)
             self.state[self.site] = self.tensor.with_data(phase * self.tensor.data)
 
-    def _cross_bond(self, z: complex) -> None:
-        """The bond must have all its directions before it goes back in time.
+    def _room(self) -> int:
+        return max(_LEAST_ROOM, self.tensor.far.dimension)
 
-        The next site goes forward in each of them, and would otherwise count some twice.
+    def _pair_pays(self) -> bool:
+        """Whether the bond ahead may as well have all its directions, as two sites together do."""
+        ahead = self.state[self.site + self.direction]
+        beyond = ahead.far if ahead.basis.direction == self.direction else ahead.near
+        sites = (self.operator.sites[self.site + step] for step in (0, self.direction))
+        return (
+            ahead.basis.symmetry.is_abelian
+            and ahead.basis.dimension * beyond.dimension <= _PAIR_ROOM * self._room()
+            and max(len(site.value) for site in sites) <= _PAIR_ELEMENTS
+        )
+
+    def _cross_pair(self, z: complex, is_last: bool) -> bool:
+        """Two sites forward, and the second back. The last would only have to go forward again."""
+        site, direction, cache = self.site, self.direction, self.environments
+        onward, second = site + direction, self.state.facing(site + direction, direction)
+        shift = cache.behind(onward, -direction).shift
+        operator = on_two_sites(cache, site, direction)
+        pair = self._propagated(operator, z, shift + cache.behind(site, direction).shift)
+        matrix = self._new_bond(widened(pair, self.tensor.basis, second.basis))
+        self.state[onward] = second_site(matrix, second.basis, second.far)
+        if not is_last:
+            shift += cache.behind(onward, direction).shift
+            self.state[onward] = self._propagated(cache.effective(onward, direction), -z, shift)
+        return is_last
+
+    def _cross_site(self, z: complex) -> bool:
+        """One site forward, and its bond back."""
+        onward, cache = self.site + self.direction, self.environments
+        if z:
+            widen_ahead(self, self._room(), faint=True)
+        updated = self._propagated(self.effective(), z, self.shift()) if z else self.tensor
+        matrix = self._new_bond(updated)
+        if z:
+            cut = max(self.site, onward)
+            shift = cache.left(cut).shift + cache.right(cut - 1).shift
+            matrix = self._propagated(on_bond(cache, cut, matrix), -z, shift)
+        self.state[onward] = across_bond(matrix, self.state.facing(onward, self.direction))
+        return False
+
+    def _new_bond(self, updated: Tensor) -> Tensor:
+        """Truncate the bond ahead, and expand it for terms that pass over the next site.
+
+        It must have all its directions before it goes back in time. The next site goes forward
+        in each of them, and would otherwise count some twice.
         """
-        site, direction, updated = self.site, self.direction, self.tensor
-        onward, matrix = site + direction, self._truncate(updated)
-        if len(passing := self.operator.passing_over(onward, direction)):
+        site, matrix = self.site, self._truncate(updated)
+        if len(passing := self.operator.passing_over(site + self.direction, self.direction)):
             room = max(_LEAST_ROOM, round(_ROOM_BEHIND * matrix.far.dimension))
             if new := first_halves(self, site, updated, passing, room):
                 seed = int(self.rng.integers(1 << 62))
                 matrix, self.state[site] = expanded(matrix, self.state[site], new, seed)
-        if z:
-            cache, cut = self.environments, max(site, onward)
-            shift = cache.left(cut).shift + cache.right(cut - 1).shift
-            matrix = self._propagated(on_bond(cache, cut, matrix), -z, shift)
-        self.state[onward] = across_bond(matrix, self.state.facing(onward, direction))
-        self.site = onward
+        return matrix
 
     def _truncate(self, updated: Tensor) -> Tensor:
         """Leave an isometry on the site, and return the matrix on the bond ahead."""
         accuracy, bond = self.accuracy, min(self.site, self.site + self.direction)
-        cutoff, least, steep = accuracy.cutoff, 1, accuracy.cutoff / _FLAT_BOND**3
+        cutoff, least, steep = accuracy.cutoff, 1, accuracy.steep
         if accuracy.raised is not None and accuracy.raised[bond] > cutoff:
             cutoff, least = accuracy.raised[bond], accuracy.bond // 2
         by_svd = max(cutoff, steep * (updated.far.dimension / 2) ** 3) < _GRAM_LIMIT

@@ -34,8 +34,8 @@ def expand_ahead(center: Center, parameters: SweepParameters) -> None:
     widen_ahead(center, wanted - present)
 
 
-def widen_ahead(center: Center, count: int) -> None:
-    """Add about so many directions to the bond ahead.
+def widen_ahead(center: Center, count: int, *, faint: bool = False) -> None:
+    """Add about so many directions to the bond ahead. With `faint`, however weak they are.
 
     ╭─ probes ── k     s     r ─╮
     L ─── W ────────── W ────── R      The rows k are the sketch.
@@ -51,7 +51,7 @@ def widen_ahead(center: Center, count: int) -> None:
         near = extend(cache.behind(site, direction), edges(site, direction), tensor, random)
         far = cache.behind(onward, -direction)
         sketch = Effective(near, edges(onward, direction), ahead, far).applied()
-        state[site], state[onward] = expanded(tensor, ahead, sketch, seed)
+        state[site], state[onward] = expanded(tensor, ahead, sketch, seed, faint)
 
 
 def expand_behind(center: Center, updated: Tensor, parameters: SweepParameters) -> bool:
@@ -92,12 +92,18 @@ def first_halves(
     near = near.holding(noise.astype(far.data.dtype))
     sketch = Effective(near, edges, updated.mirrored(), far).applied()
 
-    data, kept = sketch.data.astype(center.dtype), isometry.matrices()
-    for sector, charge in enumerate(sketch.near.sectors):
-        if charge in kept:
-            rows = sketch.matrix(sector, data)
-            rows -= rows @ kept[charge].conj().T @ kept[charge]
-    rounding = (1e-5 if center.single else 1e-7) * np.linalg.norm(sketch.data)
-    if (outside := np.linalg.norm(data)) <= rounding:
+    rounding, new = 1e-5 if center.single else 1e-7, _outside(sketch, isometry)
+    rounding *= float(np.linalg.norm(sketch.data))
+    if (outside := np.linalg.norm(new.data)) <= rounding:
         return None
-    return split(sketch.with_data(data), room, max((rounding / outside) ** 2, 1e-12)).isometry
+    return split(new, room, max((rounding / outside) ** 2, 1e-12)).isometry
+
+
+def _outside(tensor: Tensor, isometry: Tensor) -> Tensor:
+    """The part of each row that is orthogonal to the isometry's rows."""
+    data, kept = tensor.data.astype(isometry.data.dtype), isometry.matrices()
+    for sector, charge in enumerate(tensor.near.sectors):
+        if charge in kept:
+            rows = tensor.matrix(sector, data)
+            rows -= rows @ kept[charge].conj().T @ kept[charge]
+    return tensor.with_data(data)
