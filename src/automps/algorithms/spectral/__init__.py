@@ -1,0 +1,1 @@
+"""Spectral functions, from the evolution of an excited ground state."""

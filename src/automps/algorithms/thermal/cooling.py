@@ -1,0 +1,135 @@
+"""exp(−βH/2) on a purification (Feiguin and White, Phys. Rev. B 72, 220401, 2005).
+
+Its squared norm is Z, and the heat capacity and the susceptibility are variances in it.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from automps.algorithms.evolution.distance import local_distance
+from automps.algorithms.evolution.evolver import evolution
+from automps.algorithms.evolution.generator import Generator
+from automps.algorithms.evolution.records import Moment, Settings
+from automps.algorithms.thermal.result import Thermodynamics
+from automps.base.arrays import Array
+from automps.base.errors import AutompsError
+from automps.measurements.overlaps import matrix_element
+from automps.measurements.variance import log_variance
+from automps.mps.mpo import MPO
+from automps.mps.mps import MPS
+from automps.mps.purification import Purification
+from automps.mps.spin_symmetry import invariant
+
+_VALUES = ("energies", "heat_capacities", "log_z", "susceptibilities")
+_ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibility_errors")
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """`fluctuation` gives the variance of `charge`. It and `measure` take a purified state."""
+
+    purification: Purification
+    hamiltonian: MPO
+    betas: Array
+    settings: Settings
+    charge: str | None
+    fluctuation: Callable[[MPS], float]
+    measure: Callable[[MPS], Any] | None
+
+    def results(self, earlier: Thermodynamics | None) -> Iterator[Thermodynamics]:
+        """What is known before the first step and after each. It ends early if interrupted."""
+        ladder, rows = np.unique(self.betas), self._rows_of(earlier) if earlier else {}
+        began = time.perf_counter() - (earlier.seconds if earlier else 0)
+        moment, bond = (earlier._moment, earlier.max_bond) if earlier else (None, 1)
+        reached = 2 * moment.time if moment else 0
+        if sorted(rows) != ladder[: len(rows)].tolist() or (ladder[len(rows) :] < reached).any():
+            raise AutompsError(
+                f"the run to resume has cooled to β = {reached:g}. Keep the values that it has "
+                "passed as they were, and add only colder ones."
+            )
+
+        def so_far() -> Thermodynamics:
+            cooled = 2 * moment.time / ladder[-1] if moment and moment.time else 0
+            return self._result(
+                rows,
+                max_bond=bond,
+                seconds=time.perf_counter() - began,
+                capped=bool(moment and moment.capped),
+                _moment=moment,
+                _done=1.0 if len(rows) == len(ladder) else min(cooled, 0.999),
+            )
+
+        yield so_far()
+        if len(rows) == len(ladder):
+            return
+        generator = Generator([self._operator], hermitian=True)
+        settings = replace(self.settings, imaginary=True, distance=self._distance)
+        start, resume = self.purification.hottest(), moment
+        for moment in evolution(generator, start, (ladder / 2).tolist(), settings, resume):
+            bond = max([bond, *moment.state.bonds])
+            if moment.mark is not None:
+                rows[float(ladder[moment.mark])] = self._row(moment)
+            yield so_far()
+
+    @cached_property
+    def _operator(self) -> MPO:
+        lifted = self.purification.lifted(self.hamiltonian)
+        return invariant(lifted) if lifted.chain.has_total_spin else lifted
+
+    @cached_property
+    def _energy(self) -> Callable[[MPS], float]:
+        def energy(state: MPS) -> float:
+            unit = replace(state, log_scale=0.0)
+            return matrix_element(unit, self._operator, unit).real
+
+        return lru_cache(2)(energy)
+
+    def _distance(self, first: MPS, second: MPS) -> float:
+        """ln Z sees an error at any distance, which neighbours' density matrices may not."""
+        log_z = 2 * abs(first.log_scale - second.log_scale) / len(first.sites)
+        return max(log_z, local_distance(first, second))
+
+    def _quantities(self, state: MPS, beta: float) -> Array:
+        unit = replace(state, log_scale=0.0)
+        heat = beta**2 * math.exp(log_variance(unit, self._operator)) if beta else 0
+        response = beta * self.fluctuation(unit) if beta and self.charge else 0
+        return np.array([self._energy(state), heat, 2 * state.log_scale, response])
+
+    def _row(self, moment: Moment) -> dict[str, Any]:
+        values, rougher = (
+            self._quantities(state, 2 * moment.time) for state in (moment.state, moment.companion)
+        )
+        row = dict(zip((*_VALUES, *_ERRORS), (*values, *abs(values - rougher)), strict=True))
+        measured = self.measure(replace(moment.state, log_scale=0.0)) if self.measure else None
+        return row | {"errors": moment.error, "measurements": measured}
+
+    def _rows_of(self, earlier: Thermodynamics) -> dict[float, dict[str, Any]]:
+        columns = {name: getattr(earlier, name) for name in (*_VALUES, *_ERRORS, "errors")}
+        columns["measurements"] = earlier.measurements or None
+        return {
+            beta: {name: None if column is None else column[k] for name, column in columns.items()}
+            for k, beta in enumerate(earlier.betas.tolist())
+        }
+
+    def _result(self, rows: dict[float, dict[str, Any]], **facts: Any) -> Thermodynamics:
+        betas = [beta for beta in self.betas.tolist() if beta in rows]
+        columns: dict[str, Any] = {
+            name: np.array([rows[beta][name] for beta in betas], float)
+            for name in (*_VALUES, *_ERRORS, "errors")
+        }
+        if self.charge is None:
+            columns |= {"susceptibilities": None, "susceptibility_errors": None}
+        return Thermodynamics(
+            betas=np.array(betas, float),
+            charge=self.charge,
+            tolerance=self.settings.tolerance,
+            measurements=tuple(rows[beta]["measurements"] for beta in betas if self.measure),
+            **columns,
+            **facts,
+        )
