@@ -8,6 +8,7 @@ from typing import Any
 from automps.base.errors import AutompsError, located
 from automps.base.typeset import plain
 from automps.files.schema import SolveTable
+from automps.files.tables import Table
 from automps.files.toml import parse_value
 from automps.model.model import Model
 
@@ -21,12 +22,16 @@ def open_model(path: str, settings: Sequence[str]) -> tuple[Model, float]:
 
 
 def solve_keys(flags: Mapping[str, str | None]) -> dict[str, Any]:
-    """The flags that were given, checked as the `[solve]` keys of the same names are."""
+    return table_keys(SolveTable, flags)
+
+
+def table_keys(table: type[Table], flags: Mapping[str, str | None]) -> dict[str, Any]:
+    """The flags that were given, checked as the table's keys of the same names are."""
     keys = {}
     for key, text in flags.items():
         if text is not None:
             try:
-                keys[key] = getattr(SolveTable.checked({key: text}, ""), key)
+                keys[key] = getattr(table.checked({key: text}, ""), key)
             except AutompsError as error:
                 cause = str(error).removeprefix(f"{key}: ")
                 raise AutompsError(f"--{key.replace('_', '-')}: {cause}") from None

@@ -1,8 +1,9 @@
 """The files that a command writes, all checked before its work begins."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -18,9 +19,20 @@ from automps.spaces.lattice import Chain
 
 
 class Outputs:
-    """`stored` is the HDF5 file among `out`. The others are JSON and CSV."""
+    """`stored` is the HDF5 file among `out`. The others are JSON and CSV.
 
-    def __init__(self, out: Sequence[str], plot: str | None = None) -> None:
+    `words` and `picture` show a report to a person.
+    """
+
+    def __init__(
+        self,
+        out: Sequence[str],
+        plot: str | None = None,
+        *,
+        words: Callable[[Report], str] = summary,
+        picture: Callable[[Report, Chain, Path], bytes] = plot_report,
+    ) -> None:
+        self._words, self._picture = words, picture
         paths = list(dict.fromkeys(map(Path, out)))
         self._may_replace: dict[Path, bool] = {}
         self._tables = [path for path in paths if path.suffix.lower() in (".json", ".csv")]
@@ -47,6 +59,16 @@ class Outputs:
             self._may_replace[path] = overwrite or _stem(path) == run
             check_file(path, overwrite=self._may_replace[path])
 
+    def check_for_run(self, resume: str | None, *, overwrite: bool) -> Path | None:
+        """`check`, for a command with checkpoints. Returns the file that `--resume` means."""
+        if resume == "" and self.stored is None:
+            raise AutompsError("--resume needs a file: --resume run.h5, or --out run.h5 --resume.")
+        resumed = None if resume is None else Path(resume) if resume else self.stored
+        self.check(overwrite=overwrite, resumed=resumed)
+        if self.stored or resumed:
+            import_module("h5py")  # before the clock starts
+        return resumed
+
     def bytes_per_number(self, *, as_json: bool) -> int:
         """The memory that it takes to write a measured number as text."""
         if any(path.suffix.lower() == ".csv" for path in self._tables):
@@ -56,7 +78,7 @@ class Outputs:
     def deliver(self, report: Report, chain: Chain, *, as_json: bool) -> None:
         """Neither a full disk nor a closed pipe takes the numbers with it."""
         try:
-            click.echo(json_text(report) if as_json else summary(report))
+            click.echo(json_text(report) if as_json else self._words(report))
         finally:
             self._write_all(report, chain)
 
@@ -65,7 +87,7 @@ class Outputs:
             text = csv_text(report) if path.suffix.lower() == ".csv" else json_text(report) + "\n"
             self._write(path, text.encode())
         if self._plot:
-            self._write(self._plot, plot_report(report, chain, self._plot))
+            self._write(self._plot, self._picture(report, chain, self._plot))
 
     def store(self, item: Storable) -> None:
         if self.stored:

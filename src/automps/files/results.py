@@ -15,6 +15,21 @@ from automps.files.measured import measured_numbers
 Report = Mapping[str, Any]
 _Row = tuple[object, str, str, object, object, complex]
 
+_FOR_EACH_STATE = {
+    "times": "time",
+    "betas": "beta",
+    "temperatures": "temperature",
+    "errors": "error",
+    "overlaps": "overlap",
+    "log_norms": "log_norm",
+    "heat_capacities": "heat_capacity",
+    "heat_capacity_errors": "heat_capacity_error",
+    "entropies": "thermal_entropy",
+    "log_z": "log_z",
+    "log_z_errors": "log_z_error",
+    "susceptibilities": "susceptibility",
+    "susceptibility_errors": "susceptibility_error",
+}
 _FORMULA_START = re.compile(r"""(^|[,;\t\r\n])(?=[\s"]*[=+\-@])""")
 
 
@@ -58,11 +73,12 @@ def _as_json(value: Any) -> Any:
 
 
 def _rows(report: Report) -> Iterator[_Row]:
-    for state, energy in enumerate(report.get("energies") or [report.get("energy")]):
+    for state, energy in enumerate(report.get("energies", [report.get("energy")])):
         if energy is not None:
             yield state, "energy", "", "", "", energy
     for state, error in enumerate(report.get("energy_errors", ())):
         yield state, "energy_error", "", "", "", error
+    yield from _spectrum_rows(report) if "spectral" in report else _series_rows(report)
     for key, value in report.items():
         if key not in ("energy", "energy_error") and isinstance(value, int | float):
             yield "", key, "", "", "", value
@@ -89,3 +105,24 @@ def _rows(report: Report) -> Iterator[_Row]:
     for state, measured in enumerate(report.get("measurements", ())):
         for cells in measured_numbers(measured):
             yield state, *cells
+
+
+def _series_rows(report: Report) -> Iterator[_Row]:
+    """Of `evolve` and `thermal`, whose states are counted by time or by temperature."""
+    for key, quantity in _FOR_EACH_STATE.items():
+        for state, value in enumerate(() if report.get(key) is None else report[key]):
+            yield state, quantity, "", "", "", value
+    for name, values in report.get("correlators", {}).items():
+        for (state, *site), value in np.ndenumerate(values):
+            yield state, "correlators", name, *(site or [""]), "", value
+
+
+def _spectrum_rows(report: Report) -> Iterator[_Row]:
+    """`i` counts the momenta, and `j` the frequencies."""
+    for (i, *axis), value in np.ndenumerate(report["momenta"]):
+        yield "", "momentum", "xy"[axis[0]] if axis else "", i, "", value
+    for j, value in enumerate(report["frequencies"]):
+        yield "", "frequency", "", "", j, value
+    for quantity in "value", "error", "weight", "integral":
+        for (i, *j), value in np.ndenumerate(report[f"{quantity}s"]):
+            yield "", quantity, "", i, *(j or [""]), value

@@ -41,8 +41,8 @@ class RunFile(ABC, Generic[Kept]):
         overwrite: bool,
     ) -> None:
         self._file = file
-        self._stated = (getattr(file.tables, self.table) or Table()).model_dump(exclude_none=True)
-        self.options = self._stated | dict(given)
+        self._stated = stated_keys(file, self.table)
+        self.options = self._merged(self._stated, given)
         self.earlier: Kept | None = None
         self.path = out or resume
         same_name = out and resume and Path(out).resolve() == Path(resume).resolve()
@@ -53,8 +53,8 @@ class RunFile(ABC, Generic[Kept]):
         if self.resumed is not None:
             self.earlier, origin = self._load(self.resumed)
             if origin is not None:
+                self.options = self._merged(self._stated, self._carried_over(origin), given)
                 self._require_same_problem(origin)
-                self.options = self._stated | self._carried_over(origin) | dict(given)
         self._may_replace = overwrite
         if self.earlier is not None and (same_name or out is None) and not overwrite:
             if origin is None:
@@ -129,6 +129,9 @@ class RunFile(ABC, Generic[Kept]):
             if key in origin.options and origin.stated.get(key) == self._stated.get(key)
         }
 
+    def _merged(self, *layers: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for layer in layers for key, value in layer.items()}
+
     @abstractmethod
     def _load(self, path: str | PathLike[str]) -> tuple[Kept, Origin | None]: ...
 
@@ -146,6 +149,10 @@ class RunFile(ABC, Generic[Kept]):
     @abstractmethod
     def _require_no_loss(self, earlier: Kept) -> None:
         """Refuse options with which the file would end up holding less than it does."""
+
+
+def stated_keys(file: ModelFile, table: str) -> dict[str, Any]:
+    return (getattr(file.tables, table) or Table()).model_dump(exclude_none=True)
 
 
 def _stamp(path: str | PathLike[str] | None) -> tuple[int, bytes] | None:

@@ -1,0 +1,1 @@
+"""What `[evolve]`, `[thermal]` and `[spectral]` mean, and the one way in which all three run."""
