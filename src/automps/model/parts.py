@@ -52,7 +52,8 @@ def molecule_of(file: ModelFile, order: Sequence[int] | None = None) -> Molecule
     if table.fcidump is None:
         return None
     keys = {"reorder", "point_group", "irrep", "constant", "spin_orbitals"}
-    options = table.model_dump(include=keys) | ({"reorder": order} if order else {})
+    options: dict[str, Any] = table.model_dump(include=keys)
+    options |= {"reorder": order} if order else {}
     if table.point_group:  # which irrep is meant by default depends on the spin
         with file.at():
             values = sector_values(file.tables.conserve or {}, {}, file.tables.parameters)

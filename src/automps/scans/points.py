@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from itertools import product
 
-from automps.automata.language.number_lists import distinct, number_list
+from automps.automata.language.number_lists import DIGITS, distinct, number_list
 from automps.base.errors import AutompsError, located, match_name, suggestion, warn
 
 MAX_POINTS = 100_000
@@ -14,8 +14,6 @@ SIZES = (*CAPS, "length")
 
 Axes = dict[str, list[float]]
 Point = dict[str, float]
-
-_DIGITS = 12  # so that 0.1 * 3 and 0.3 are one point
 
 
 def axes_of(
@@ -57,7 +55,7 @@ def cost(point: Point) -> float:
 
 
 def shown(point: Mapping[str, float]) -> str:
-    return " ".join(f"{name}={value:.{_DIGITS}g}" for name, value in point.items())
+    return " ".join(f"{name}={value:.{DIGITS}g}" for name, value in point.items())
 
 
 def _name(written: str, parameters: Collection[str], charges: Collection[str]) -> str:
@@ -76,7 +74,7 @@ def _name(written: str, parameters: Collection[str], charges: Collection[str]) -
 
 def _whole(values: list[float]) -> list[float]:
     for value in values:
-        if value < 1 or value != round(value) or value >= 10**_DIGITS:
+        if value < 1 or value != round(value) or value >= 10**DIGITS:
             raise AutompsError(
                 f"each value must be a whole number, 1 or more, not {value:g}. "
                 "List them, as in 16,32,64."
