@@ -48,6 +48,7 @@ def expect(
     if measured := problem._measure(state, settled):
         report["measurements"] = [measured]
     report |= {"max_bond": max(state.bonds, default=1), "orbitals": problem.chain.orbitals}
+    report["order"] = problem.chain._order
     report["seconds"] = time.perf_counter() - start
 
     outputs.deliver(report, problem.chain, as_json=as_json)

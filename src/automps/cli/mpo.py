@@ -38,6 +38,7 @@ def mpo(
         "mpo_error": operator.error,
         "symmetries": operator.symmetries(),
         "orbitals": problem.chain.orbitals,
+        "order": problem.chain._order,
         "seconds": time.perf_counter() - start,
     }
 

@@ -49,6 +49,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
             yield f"{quantity.replace('_', ' ')} {name}".strip() + state, _values(value)
     if (orbitals := list(report.get("orbitals") or ())) != sorted(orbitals):
         yield "orbital on each site", " ".join(map(str, orbitals))
+    if report.get("order") is not None:
+        yield "sites along the MPS", " ".join(map(str, report["order"]))
     if "max_bond" in report:
         yield "largest bond", str(report["max_bond"])
     if report.get("mpo_bonds"):

@@ -85,8 +85,8 @@ def _rows(report: Report) -> Iterator[_Row]:
     for name, value in report.get("parameters", {}).items():
         if isinstance(value, int | float):
             yield "", "parameters", name, "", "", value
-    for key, first in ("mpo_bonds", 1), ("orbitals", 0):
-        for place, value in enumerate(report.get(key) or (), start=first):
+    for key, first in ("mpo_bonds", 1), ("orbitals", 0), ("order", 0):
+        for place, value in enumerate(() if report.get(key) is None else report[key], first):
             yield "", key, "", place, "", value
     for key in ("energy", "error") if report.get("extrapolation") else ():
         yield 0, "extrapolation", key, "", "", report["extrapolation"][key]
