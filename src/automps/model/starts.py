@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +12,12 @@ import numpy as np
 from automps.algorithms.sweep.result import Result
 from automps.api.dmrg import solving
 from automps.api.expression import Expression
+from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
-from automps.base.errors import AutompsError, match_name
+from automps.automata.clock import at_time
+from automps.automata.language.number_lists import number_list
+from automps.base.errors import AutompsError
 from automps.files.model_file import ModelFile
 from automps.files.schema import OperatorTable
 from automps.measurements.overlaps import matrix_element
@@ -32,24 +34,28 @@ if TYPE_CHECKING:
 _ANNIHILATED = np.log(1e-12)
 
 
-def ground_passes(model: Model, parameters: Mapping[str, Any], **options: Any) -> Iterator[Result]:
-    """The solve for the lowest state at other `parameters`, and at time 0 unless they say.
+def hamiltonian_at(model: Model, parameters: Mapping[str, Any]) -> MPO:
+    """With these in place of some `[parameters]`, and at time 0 unless they give a `time`."""
+    file, others = model._file, dict(parameters)
+    with file.at("state.ground"):
+        given = 0 if "time" in file.tables.parameters else others.pop("time", 0)
+        time, *more = number_list(given, file.tables.parameters)
+        if more:
+            raise AutompsError("`time` is one number.")
+    other = model._of(file.with_parameters(others, "state.ground")) if others else model
+    with at_time(time):
+        return other.hamiltonian._hamiltonian(other.chain, file.tables.hamiltonian.tolerance)
 
-    `options` are those of `solving`, and give way to the keys of `[solve]`.
-    """
-    file, sites = model._file, set(model.chain.sites)
-    taken = [*file.tables.parameters, *(name for site in sites for name in site.operators)]
-    if not match_name("time", taken):
-        known = {"parameters": file.tables.parameters | {"time": 0.0}}
-        file = replace(file, tables=file.tables.model_copy(update=known))
+
+def ground_passes(file: ModelFile, hamiltonian: MPO, **options: Any) -> Iterator[Result]:
+    """The solve for the lowest state. The keys of `[solve]` win over all but `options`' limits."""
     stated = file.tables.solve.model_dump(exclude_none=True, exclude={"states", "extrapolate"})
     with file.at("solve.ansatz"):
         if stated["ansatz"] != "mps":
             raise AutompsError('a state that evolves is an open MPS. Use ansatz = "mps".')
-    other = model._of(file.with_parameters(parameters, "state.ground"))
-    resources = {key: options[key] for key in ("threads", "memory") if options.get(key)}
+    limits = {key: options[key] for key in ("threads", "memory") if options.get(key)}
     with file.at():
-        yield from solving(other._checked_mpo, **options | stated | resources)
+        yield from solving(hamiltonian, **options | stated | limits)
 
 
 def prepared_state(model: Model) -> MPS:
@@ -81,8 +87,13 @@ def operator_in(file: ModelFile, key: str, table: OperatorTable) -> Expression:
 
 def _before_operators(model: Model, ground: Result | None) -> MPS:
     table = model._file.tables.state
-    if table and table.ground is not None:
-        ground = ground or deque(ground_passes(model, table.ground), maxlen=1)[0]
+    if model._line:
+        raise AutompsError(
+            f"{model._file.place('state')}: `ground` and `apply` need a finite chain."
+        )
+    if table and table.ground is not None and ground is None:
+        passes = ground_passes(model._file, hamiltonian_at(model, table.ground))
+        ground = deque(passes, maxlen=1)[0]
     state = model._on_chain(ground.state) if ground else model._written_state
     state = state.mps(model.chain) if isinstance(state, Expression) else state
     if not isinstance(state, MPS):

@@ -13,7 +13,7 @@ from automps.automata.language.site_operators import site_operators
 from automps.base.errors import AutompsError
 from automps.files.schema import OperatorTable, as_terms
 from automps.model.dynamics.job import Interrupt, Job
-from automps.model.starts import operator_in, start_to_evolve
+from automps.model.starts import hamiltonian_at, operator_in, start_to_evolve
 
 if TYPE_CHECKING:
     from automps.model.model import Model
@@ -53,7 +53,8 @@ class Evolve(Job[Evolution]):
         hamiltonian = model.mpo() if is_compressed else model.hamiltonian
         if not isinstance(earlier, Evolution):
             if self._ground_parameters is not None:
-                ground = yield from self._ground(self._ground_parameters, earlier, interrupt)
+                before = hamiltonian_at(model, self._ground_parameters)
+                ground = yield from self._ground(before, earlier, interrupt)
                 if ground is None:
                     return
             start, earlier = start_to_evolve(model, ground), None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from automps import __version__
 from automps.algorithms.sweep.result import Result
+from automps.api.mpo import MPO
 from automps.api.mps import MPS
 from automps.automata.language.number_lists import number_list
 from automps.base.errors import AutompsError
@@ -38,6 +39,10 @@ class Job(ABC, Generic[Found]):
 
     def __init__(self, model: Model, options: Mapping[str, Any]) -> None:
         self.model, self.file, self.options = model, model._file, dict(options)
+        if model._line:
+            raise AutompsError(
+                f"{self.file.name}: `{self.table}` is for finite systems. Give the chain a length."
+            )
 
     @abstractmethod
     def stages(
@@ -105,11 +110,11 @@ class Job(ABC, Generic[Found]):
         return self.model._measure(state, options)
 
     def _ground(
-        self, parameters: Mapping[str, Any], earlier: Result | None, interrupt: Interrupt
+        self, hamiltonian: MPO, earlier: Result | None, interrupt: Interrupt
     ) -> Generator[Result, None, Result | None]:
         """Yields each pass, and returns the result unless it was interrupted."""
         options = self._limits(interrupt) | {"tolerance": None, "resume": earlier}
-        for result in ground_passes(self.model, parameters, **options):
+        for result in ground_passes(self.file, hamiltonian, **options):
             yield result
         return None if result.interrupted else result._evaluated()
 

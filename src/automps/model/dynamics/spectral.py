@@ -46,7 +46,7 @@ class Spectral(Job[Spectrum]):
         if isinstance(earlier, Spectrum):
             ground: Result | None = earlier.ground
         else:
-            ground, earlier = (yield from self._ground({}, earlier, interrupt)), None
+            ground, earlier = (yield from self._ground(hamiltonian, earlier, interrupt)), None
         if ground:
             with self.file.at(self.table):
                 limits = self._limits(interrupt)
