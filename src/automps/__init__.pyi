@@ -1,6 +1,8 @@
 # The public names. Type checkers read this list, and so does __init__.py.
 from automps.algorithms.evolution.result import Evolution as Evolution
+from automps.algorithms.spectral.result import Spectrum as Spectrum
 from automps.algorithms.sweep.records import SearchRecord as SearchRecord
+from automps.algorithms.thermal.result import Thermodynamics as Thermodynamics
 from automps.api.agent import Agent as Agent
 from automps.api.automaton import Automaton as Automaton
 from automps.api.automaton import pattern as pattern
@@ -30,9 +32,11 @@ from automps.api.pairs import pairs as pairs
 from automps.api.peps import PEPO as PEPO
 from automps.api.peps import PEPS as PEPS
 from automps.api.result import Result as Result
+from automps.api.spectral import spectral as spectral
 from automps.api.storage import load as load
 from automps.api.storage import save as save
 from automps.api.terms import terms as terms
+from automps.api.thermal import thermal as thermal
 from automps.base.errors import AutompsError as AutompsError
 from automps.base.errors import AutompsWarning as AutompsWarning
 from automps.model.model import Model as Model

@@ -9,6 +9,7 @@ import pytest
 from commands import answer, refusal, run
 
 NAMES = ["haldane", "heisenberg", "hubbard", "infinite", "ising", "molecule", "rydberg"]
+DYNAMICS = ["quench", "spinons", "thermal"]  # tests/dynamics runs these
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +29,7 @@ def next_command(*arguments):
 
 def test_without_a_name_it_lists_them():
     rows = run("example").stdout.partition("\n\n")[0].splitlines()
-    assert [row.split()[0] for row in rows] == NAMES
+    assert [row.split()[0] for row in rows] == sorted(NAMES + DYNAMICS)
     assert all(row.endswith(".") and "#" not in row for row in rows)
     assert written() == []
 

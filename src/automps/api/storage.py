@@ -25,6 +25,7 @@ from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
 from automps.api.network import Network
 from automps.api.peps import PEPO, PEPS
+from automps.api.stored_dynamics import DYNAMICS_KINDS, Dynamics, dynamics_from, dynamics_tree
 from automps.base.errors import AutompsError
 from automps.files.atomic import require_new
 from automps.files.lock import locked
@@ -45,6 +46,7 @@ Storable = (
     | Result
     | InfiniteMPS
     | InfiniteMPO
+    | Dynamics
 )
 
 
@@ -134,15 +136,20 @@ def load(path: str | PathLike[str]) -> Any:
         return _item(tree)
 
 
-def save_run(path: str | PathLike[str], result: Result, origin: Origin) -> None:
+def save_run(path: str | PathLike[str], result: Result | Dynamics, origin: Origin) -> None:
     extras = {"automps_version": __version__, "origin": origin_tree(origin)}
     write_tree(path, _tree(result) | extras)
 
 
-def load_run(path: str | PathLike[str]) -> tuple[Result, Origin | None]:
+def load_run(path: str | PathLike[str], kinds: Any = Result) -> tuple[Any, Origin | None]:
+    """`kinds` are the classes of result that the caller can go on from."""
     with reading(path) as tree:
         item, origin = _item(tree), origin_from(tree["origin"]) if "origin" in tree else None
-    if not isinstance(item, Result):
+    if isinstance(item, Dynamics) and not isinstance(item, kinds):
+        raise AutompsError(
+            f"{path}: this run is of another command: it holds a {type(item).__name__}."
+        )
+    if not isinstance(item, kinds):
         raise AutompsError(
             f"{path}: this file holds no run, but {item!r}. To start from a state, name it under "
             "[state] as `file`."
@@ -161,6 +168,8 @@ def _tree(item: object) -> Tree:
         return _run_tree(item) | (infinite_storage.findings_tree(item) if is_infinite else {})
     if isinstance(item, InfiniteMPS | InfiniteMPO):
         return infinite_storage.item_tree(item)
+    if isinstance(item, Dynamics):
+        return dynamics_tree(item, _tree)
     if isinstance(item, Multiplet):
         return {"kind": "multiplet"} | chains.multiplet_tree(item._reduced, item._sz)
     for name, kind in _KINDS.items():
@@ -178,6 +187,8 @@ def _item(tree: Tree) -> Any:
         return infinite_storage.with_findings(run, tree) if "infinite" in tree else run
     if tree["kind"] in (infinite_storage.STATE, infinite_storage.OPERATOR):
         return infinite_storage.item_from(tree)
+    if tree["kind"] in DYNAMICS_KINDS:
+        return dynamics_from(tree, _item)
     if tree["kind"] == "multiplet":
         return Multiplet._of(*chains.multiplet_from(tree))
     kind = _KINDS[tree["kind"]]

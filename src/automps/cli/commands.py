@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import click
 from automps import __version__
 from automps.base.errors import AutompsError, AutompsWarning
 from automps.cli.signals import Signals, Stopped, handling_signals
+from automps.files.dynamics_tables import DYNAMICS, DYNAMICS_KEYS
 from automps.files.schema import SolveTable
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -81,9 +82,13 @@ def _with_model(command: _Command) -> _Command:
 
 
 def _with_solve_keys(*keys: str) -> Callable[[_Command], _Command]:
+    return _with_keys({key: SolveTable.model_fields[key] for key in keys})
+
+
+def _with_keys(fields: Mapping[str, Any]) -> Callable[[_Command], _Command]:
     def decorate(command: _Command) -> _Command:
-        for key in reversed(keys):
-            flag, field = "--" + key.replace("_", "-"), SolveTable.model_fields[key]
+        for key, field in reversed(list(fields.items())):
+            flag = "--" + key.replace("_", "-")
             switch = field.annotation == bool | None
             form: dict[str, Any] = {"is_flag": True} if switch else {"metavar": "VALUE"}
             command = click.option(flag, default=None, help=field.description, **form)(command)
@@ -95,6 +100,23 @@ def _with_solve_keys(*keys: str) -> Callable[[_Command], _Command]:
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 _plot = click.option("--plot", metavar="FILE", help="Plot the result: .png, .svg or .pdf.")
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace results that already exist.")
+
+
+def _with_checkpoints(command: _Command) -> _Command:
+    out = "Keep the result: .json, .csv, or .h5 with checkpoints. Repeatable."
+    resume = "Continue the run in FILE, or in the .h5 file of --out."
+    decorators: tuple[Any, ...] = (
+        click.pass_obj,
+        click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
+        _plot,
+        _overwrite,
+        click.option("--resume", is_flag=False, flag_value="", metavar="[FILE]", help=resume),
+        click.option("-o", "--out", multiple=True, metavar="FILE", help=out),
+        _json,
+    )
+    for decorate in decorators:
+        command = decorate(command)
+    return command
 
 
 @click.group(
@@ -123,30 +145,28 @@ def example(**arguments: Any) -> None:
 @automps.command()
 @_with_model
 @_with_solve_keys(*SolveTable.model_fields)
-@_json
-@click.option(
-    "-o",
-    "--out",
-    multiple=True,
-    metavar="FILE",
-    help="Keep the result: .json, .csv, or .h5 with a checkpoint after each pass. Repeatable.",
-)
-@click.option(
-    "--resume",
-    is_flag=False,
-    flag_value="",
-    metavar="[FILE]",
-    help="Continue the run in FILE, or in the .h5 file of --out.",
-)
-@_overwrite
-@_plot
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
-@click.pass_obj
+@_with_checkpoints
 def solve(signals: Signals, /, **arguments: Any) -> None:
     """Find the lowest states of MODEL."""
     from automps.cli.solve import solve
 
     solve(signals, **arguments)
+
+
+def _add_dynamics(table: str, purpose: str) -> None:
+    @automps.command(table, help=purpose)
+    @_with_model
+    @_with_keys(DYNAMICS[table].model_fields)
+    @_with_checkpoints
+    def command(signals: Signals, /, **arguments: Any) -> None:
+        from automps.cli.dynamics import dynamics
+
+        dynamics(table, signals, **arguments)
+
+
+_add_dynamics("evolve", "Evolve the [state] of MODEL in time, and measure it.")
+_add_dynamics("thermal", "Cool MODEL, for its thermodynamics at each temperature.")
+_add_dynamics("spectral", "Find a spectral function of the ground state of MODEL.")
 
 
 @automps.command()
@@ -158,7 +178,12 @@ def solve(signals: Signals, /, **arguments: Any) -> None:
     metavar="NAME=VALUES",
     help="A parameter, bond, boundary_bond, length or charge: g=0:2:21 or S=0,1. Repeatable.",
 )
-@_with_solve_keys(*SolveTable.model_fields)
+@click.option(
+    "--job",
+    type=click.Choice(["solve", *DYNAMICS], False),
+    help="What to run. By default solve, unless MODEL has the table of one of the others.",
+)
+@_with_keys(DYNAMICS_KEYS | SolveTable.model_fields)
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not a local one.")
 @click.option("--workers", type=int, help="The size of the local cluster. By default, one a core.")
 @_json

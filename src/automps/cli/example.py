@@ -10,6 +10,7 @@ import click
 
 from automps.base.errors import AutompsError, match_name, suggestion
 from automps.cli.outputs import check_file, notice, write_file
+from automps.files.dynamics_tables import DYNAMICS
 
 _STARTERS = files("automps") / "starters"
 
@@ -52,7 +53,8 @@ def _write(name: str, out: str | None, *, overwrite: bool) -> None:
     if model.suffix.lower() != ".toml":
         raise AutompsError(f"--out {out}: name a file that ends in .toml.")
     contents = {model: _text(name).encode()}
-    if integrals := tomllib.loads(_text(name))["hamiltonian"].get("fcidump"):
+    tables = tomllib.loads(_text(name))
+    if integrals := tables["hamiltonian"].get("fcidump"):
         contents[model.with_name(integrals)] = (_STARTERS / integrals).read_bytes()
 
     missing = [path for path, content in contents.items() if not _holds(path, content)]
@@ -64,7 +66,8 @@ def _write(name: str, out: str | None, *, overwrite: bool) -> None:
         else:
             notice(f"{path} is already there")
     argument = os.path.join(os.curdir, model) if str(model).startswith("-") else str(model)
-    click.echo(f"Next, run: automps solve {shlex.quote(argument)}")
+    command = next((table for table in DYNAMICS if table in tables), "solve")
+    click.echo(f"Next, run: automps {command} {shlex.quote(argument)}")
 
 
 def _holds(path: Path, content: bytes) -> bool:

@@ -10,12 +10,15 @@ import click
 from automps import __version__
 from automps.base.errors import AutompsError, match_name
 from automps.base.typeset import plain
-from automps.cli.opening import setting, solve_keys
+from automps.cli.opening import setting, table_keys
 from automps.cli.outputs import announce, notice
 from automps.cli.signals import Stopped
+from automps.files.dynamics_tables import DYNAMICS
 from automps.files.model_file import read_model
 from automps.files.results import json_text
+from automps.files.schema import SolveTable
 from automps.scans.columns import Row, axis_column, error_column
+from automps.scans.dynamics import job_name
 from automps.scans.progress import verdict
 from automps.scans.scan import Scan
 
@@ -36,13 +39,20 @@ def scan(
     column: str,
     derive: Sequence[str],
     quiet: bool,
+    job: str | None,
     **flags: str | None,
 ) -> None:
     start, parameters = time.perf_counter(), dict(map(setting, settings))
-    file, given = read_model(model, parameters), solve_keys(flags)
     axes = _by_name(vary, "--vary", "VALUES, as in g=0:2:21 or bond=16,32")
     formulas = _by_name(derive, "--derive", 'FORMULA, as in "gap=energy(N+1)-energy"')
-    work = Scan(file, axes, given, plot=plot, column=column, derive=formulas, overwrite=overwrite)
+    job = job_name(file := read_model(model, parameters), job)
+    table = DYNAMICS.get(job, SolveTable)
+    for key in (key for key in flags if flags[key] is not None and key not in table.model_fields):
+        raise AutompsError(f"--{key.replace('_', '-')} is not for this scan, whose --job is {job}.")
+    given = table_keys(table, flags)
+    work = Scan(
+        file, axes, given, plot=plot, column=column, derive=formulas, overwrite=overwrite, job=job
+    )
     for written in parameters:
         if (name := match_name(written, file.tables.parameters)) in work.axes:
             raise AutompsError(f"{name} is given to both --set and --vary. Remove one of them.")

@@ -6,7 +6,7 @@ import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from typing import Any
 from automps.automata.language.names import parameter_named
 from automps.base.errors import AutompsError, located, suggestion
 from automps.base.typeset import plain
+from automps.files.dynamics_tables import DYNAMICS
 from automps.files.schema import ModelTable
 from automps.files.tables import numbers
 from automps.files.text import read_verbatim
@@ -60,13 +61,29 @@ class ModelFile:
         ]
         return next(filter(os.path.exists, paths), paths[1])
 
-    def problem(self) -> dict[str, str]:
+    def with_parameters(self, overrides: Mapping[str, object], origin: str = "") -> "ModelFile":
+        """With `overrides` in place of some `[parameters]`. `origin` is the key that gave them."""
+        parameters = dict(self.tables.parameters)
+        for written, value in overrides.items():
+            with self.at(origin):
+                key = parameter_named(written, parameters)
+                if key is None:
+                    advice = suggestion(written, parameters)
+                    raise AutompsError(
+                        f'there is no "{written}" under [parameters] to set. {advice}'
+                    )
+            with self.at(f"parameters.{key}"):
+                parameters[key] = numbers(value)
+        return replace(self, tables=self.tables.model_copy(update={"parameters": parameters}))
+
+    def problem(self, more: Mapping[str, Any] | None = None) -> dict[str, str]:
         """A digest of each key that defines the eigenproblem, to tell later if it has changed.
 
         Parameters and operators that only `[measure]` or `[state]` could use are left out.
+        `more` holds other keys that count.
         """
-        keys = set(ModelTable.model_fields) - {"state", "solve", "measure"}
-        stated = self.tables.model_dump(include=keys, exclude_defaults=True)
+        keys = set(ModelTable.model_fields) - {"state", "solve", "measure", *DYNAMICS}
+        stated = self.tables.model_dump(include=keys, exclude_defaults=True) | dict(more or {})
         hamiltonian = stated.get("hamiltonian", {})
         terms = [read_verbatim(self.path(name)) for name in hamiltonian.get("terms_file", ())]
         if terms:
@@ -79,7 +96,7 @@ class ModelFile:
             for name, value in stated.pop(table, {}).items()
         }
         # Any likeness to a name counts as a use of it, which errs towards refusing to resume.
-        users = ("hamiltonian", "site", "conserve", "charges", "flux", "lattice")
+        users = ("hamiltonian", "site", "conserve", "charges", "flux", "lattice", *(more or ()))
         mentions = _folded([*map(plain, terms), *_texts(list(map(stated.get, users)))])
         while used := {key: v for key, v in unused.items() if _folded([key[1]]) in mentions}:
             stated |= {".".join(key): unused.pop(key) for key in used}
@@ -100,17 +117,7 @@ def read_model(
         name, folder = str(source), Path(source).parent
         text = read_verbatim(source, limit=MAX_BYTES)
         given = parse_toml(text, name)
-    tables = ModelTable.checked(given, name)
-    parameters = dict(tables.parameters)
-    for written, value in overrides.items():
-        with located(name):
-            key = parameter_named(written, parameters)
-            if key is None:
-                advice = suggestion(written, parameters)
-                raise AutompsError(f'there is no "{written}" under [parameters] to set. {advice}')
-        with located(f"{name}, parameters.{key}"):
-            parameters[key] = numbers(value)
-    return ModelFile(tables.model_copy(update={"parameters": parameters}), name, folder, text)
+    return ModelFile(ModelTable.checked(given, name), name, folder, text).with_parameters(overrides)
 
 
 def _digest(text: str) -> str:

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from automps.base.errors import AutompsError
+from automps.files.dynamics_tables import EvolveTable, SpectralTable, ThermalTable
 from automps.files.lattice_tables import (
     ClustersTable,
     Flux,
@@ -151,13 +152,27 @@ class HamiltonianTable(OperatorTable):
         return self
 
 
+def _own_parameters(value: object) -> object:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+def as_terms(value: Any) -> Any:
+    """`"Sp4"` stands for a table with only `terms`."""
+    return {"terms": value} if isinstance(value, str) else value
+
+
 class StateTable(WordsTable):
     file: str | None = None
+    ground: Annotated[Named[Numbers] | None, BeforeValidator(_own_parameters)] = None
+    apply: OneOrMore[Annotated[OperatorTable, BeforeValidator(as_terms)]] = []
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.file is not None) == bool(self.pattern or self.automaton or self.agent):
-            raise AutompsError("give either `file`, or `pattern`, `automaton` or `agent`.")
+        is_written = bool(self.pattern or self.automaton or self.agent)
+        if (self.file is not None) + (self.ground is not None) + is_written != 1:
+            raise AutompsError(
+                "give either `file`, or `pattern`, `automaton` or `agent`, or `ground`."
+            )
         return self
 
 
@@ -280,6 +295,9 @@ class ModelTable(Table):
     hamiltonian: HamiltonianTable = HamiltonianTable()
     state: StateTable | None = None
     solve: SolveTable = SolveTable()
+    evolve: EvolveTable | None = None
+    thermal: ThermalTable | None = None
+    spectral: SpectralTable | None = None
     measure: MeasureTable = MeasureTable()
 
     @model_validator(mode="before")

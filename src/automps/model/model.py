@@ -8,6 +8,7 @@ from functools import cached_property
 from os import PathLike
 from typing import Any, Self, cast
 
+from automps.algorithms.evolution.result import Evolution
 from automps.api.agent import Agent
 from automps.api.dmrg import DEFAULT_BOND, finished, solving
 from automps.api.expression import Expression
@@ -25,10 +26,12 @@ from automps.files.lock import locked
 from automps.files.model_file import ModelFile, read_model
 from automps.files.schema import SolveTable
 from automps.model.checkpoints import Checkpoints
+from automps.model.dynamics.methods import DynamicsMethods
 from automps.model.measure import Measurements
 from automps.model.measure_infinite import InfiniteMeasurements
 from automps.model.measure_sizes import check_at_bond, require_room
 from automps.model.parts import chain_of, molecule_of, parts_of, total
+from automps.model.starts import prepared_state
 from automps.mps.spin_symmetry import invariant
 from automps.spaces.infinite import InfiniteChain
 from automps.spaces.lattice import Chain, require_same
@@ -37,7 +40,7 @@ from automps.spaces.multiplets import have_same_multiplets, multiplet_chain
 Path = str | PathLike[str]
 
 
-class Model:
+class Model(DynamicsMethods):
     """A model file: sites, a Hamiltonian, and what to solve and measure.
 
     Parameters
@@ -275,6 +278,12 @@ class Model:
 
     @cached_property
     def _state_source(self) -> Expression | MPS | PEPS:
+        table = self._file.tables.state
+        takes_work = table is not None and (table.ground is not None or table.apply)
+        return prepared_state(self) if takes_work else self._written_state
+
+    @cached_property
+    def _written_state(self) -> Expression | MPS | PEPS:
         file, table = self._file, self._file.tables.state
         if table is None:
             raise AutompsError(
@@ -284,7 +293,7 @@ class Model:
             return total(parts_of(file, "state", table))
         with located(place := file.place("state.file")):
             stored = load(file.path(table.file))
-            stored = stored.state if isinstance(stored, Result) else stored
+            stored = stored.state if isinstance(stored, Result | Evolution) else stored
             if isinstance(stored, Expression):
                 return stored._at(place)
             if not isinstance(stored, MPS | PEPS | InfiniteMPS):

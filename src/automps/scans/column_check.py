@@ -7,6 +7,7 @@ from typing import Any
 from automps.base.errors import AutompsError, suggestion
 from automps.model.model import Model
 from automps.scans.columns import FINDINGS, OF_INFINITE, TRAILING, measured_stem, result_column
+from automps.scans.dynamics import require_dynamics_column
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
 from automps.spaces.infinite import is_infinite
@@ -34,6 +35,9 @@ _ENDING = re.compile(r"((?:\[(?:0|[1-9]\d{0,17})\])*)(\.imag)?")
 
 def require_possible(column: str, job: Job, points: Sequence[Point]) -> None:
     """Only whether a value is complex, or a Schmidt value is there, has to wait for the solve."""
+    if job.command != "solve":
+        require_dynamics_column(column, job.command, job.tables.get("measure", ()))
+        return
     states, wanted = job.options["states"], column.casefold()
     fixed = _fixed(job.options)
     fixed += [result_column(name, points[0]) for name in ("energy_error", *FINDINGS)]

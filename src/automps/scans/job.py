@@ -11,12 +11,15 @@ from typing import Any
 
 from automps.api.dmrg import with_defaults
 from automps.base.errors import AutompsError
+from automps.files.dynamics_tables import DYNAMICS
 from automps.files.model_file import ModelFile
 from automps.files.schema import ModelTable, SolveTable
 from automps.files.text import read_verbatim
+from automps.model.dynamics.job import checked_keys, merged_keys
 from automps.model.measure_sizes import AS_COLUMN, require_room
 from automps.model.model import Model
 from automps.model.parts import was_misread
+from automps.model.run_file import stated_keys
 from automps.scans.points import CAPS, SIZES, Point
 from automps.scans.scratch import scratch_folder
 from automps.scans.sheet import READ_ANEW
@@ -26,13 +29,14 @@ _RESOURCES = ("threads", "memory")  # they do not change a result
 
 @dataclass(frozen=True)
 class Job:
-    """`files` holds the content behind each path in `tables`, and `options` the `[solve]` keys."""
+    """`files` holds the content behind each path in `tables`. `options` are for `command`."""
 
     name: str
     tables: dict[str, Any]
     files: dict[str, bytes]
     options: dict[str, Any]
     was_misread: bool = False
+    command: str = "solve"
 
     @contextmanager
     def model_at(self, point: Point) -> Iterator[Model]:
@@ -50,12 +54,17 @@ class Job:
             try:
                 checked = ModelTable.checked(tables, self.name)
                 model = Model._of(ModelFile(checked, self.name, folder, ""))
-                require_room(model._file, model.chain, self.options["states"], AS_COLUMN)
+                require_room(model._file, model.chain, self.options.get("states", 1), AS_COLUMN)
                 yield model
             except AutompsError as error:
                 for name, copy in copies.items():
                     error.args = (str(error).replace(str(copy), name),)
                 raise
+
+    @property
+    def keeps_environments(self) -> bool:
+        """Whether `memory` is one of its options."""
+        return bool(self.options.get("ansatz", "mps") == "mps")
 
     def options_at(self, point: Point) -> dict[str, Any]:
         return self.options | {name: point[name] for name in CAPS if name in point}
@@ -68,6 +77,9 @@ class Job:
         options = {key: value for key, value in self.options.items() if key not in left_out}
         if options.get("search") == "default":
             del options["search"]  # as in files that are older than this key
+        if self.command != "solve":  # its lists are in the digest
+            options = {key: v for key, v in options.items() if isinstance(v, int | float)}
+            options["job"] = self.command
         return " ".join(
             f"{name}={str(value).lower().removesuffix('.0')}"
             for name, value in (*sorted(numbers.items()), *sorted(options.items()))
@@ -80,19 +92,28 @@ class Job:
             holder[key] = hashlib.sha256(self.files[holder[key]]).hexdigest()
         for name in varied:
             _holder(tables, name).pop(name, None)
+        if self.command != "solve":
+            tables[self.command] = {
+                key: value
+                for key, value in self.options.items()
+                if isinstance(value, str | list | dict) and key not in _RESOURCES
+            }
         as_floats = json.loads(json.dumps([sorted(varied), tables], default=str), parse_int=float)
         digest = hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()[:16]
         return digest + READ_ANEW * self.was_misread
 
 
-def job_of(file: ModelFile, given: Mapping[str, object]) -> Job:
+def job_of(file: ModelFile, given: Mapping[str, object], command: str = "solve") -> Job:
     """Reads the files now, so that an edit during the scan cannot reach some of its points."""
-    tables = file.tables.model_dump(exclude_defaults=True, exclude={"solve"})
+    tables = file.tables.model_dump(exclude_defaults=True, exclude={command, *DYNAMICS})
     files = {}
     for holder, key in _paths(tables):
         with file.at():
             path = file.path(holder[key])
             files[holder[key]] = _stored(path) if key == "file" else read_verbatim(path).encode()
+    if command != "solve":
+        options = merged_keys(stated_keys(file, command), checked_keys(command, given))
+        return Job(file.name, tables, files, options, command=command)
     options = file.tables.solve.model_dump(exclude_none=True)
     options |= SolveTable.checked(given, "").model_dump(exclude_unset=True, exclude_none=True)
     options = {key: value for key, value in options.items() if value is not False}
@@ -109,7 +130,8 @@ def _holder(tables: dict[str, Any], name: str) -> Any:
 def _paths(tables: dict[str, Any]) -> Iterator[tuple[Any, str | int]]:
     """Each table or list that holds a path, with the path's key or index."""
     hamiltonian = tables.get("hamiltonian", {})
-    for table in hamiltonian, *tables.get("measure", {}).get("expect", {}).values():
+    applied = tables.get("state", {}).get("apply", ())
+    for table in hamiltonian, *applied, *tables.get("measure", {}).get("expect", {}).values():
         for index in range(len(table.get("terms_file", ()))):
             yield table["terms_file"], index
     for table, key in (hamiltonian, "fcidump"), (tables.get("state", {}), "file"):

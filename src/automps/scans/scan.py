@@ -23,6 +23,7 @@ from automps.scans.columns import Row
 from automps.scans.connection import connected
 from automps.scans.derived import derived_columns, for_plot, named_among
 from automps.scans.dispatch import Dispatcher
+from automps.scans.dynamics import job_name
 from automps.scans.job import job_of
 from automps.scans.ledger import Ledger, open_ledger
 from automps.scans.local_cluster import local_cluster, thread_shares
@@ -55,6 +56,7 @@ def scan(
     column: str = "energy",
     derive: Mapping[str, str] | None = None,
     quiet: bool = False,
+    job: str | None = None,
     **options: Any,
 ) -> list[dict[str, Any]]:
     """Solve a model at each point of a grid, on Dask.
@@ -83,8 +85,11 @@ def scan(
         `"energy(N+1) + energy(N-1) - 2 energy"`. Each gives the column `derived.NAME`.
     quiet
         Show no progress.
+    job
+        "solve", "evolve", "thermal" or "spectral". By default the one of the last three that the
+        model has a table for, or else "solve".
     **options
-        These take the place of keys of `[solve]`.
+        These take the place of keys of the job's table.
 
     Returns
     -------
@@ -107,7 +112,9 @@ def scan(
             f"a scan needs a Model, or the path or the tables of one, not {type(model).__name__}."
         )
     file = model._file if isinstance(model, Model) else read_model(model, {})
-    work = Scan(file, vary, options, plot=plot, column=column, derive=derive, overwrite=overwrite)
+    work = Scan(
+        file, vary, options, plot=plot, column=column, derive=derive, overwrite=overwrite, job=job
+    )
     rows, _ = work.run(out, scheduler=scheduler, workers=workers, quiet=quiet)
     if failed := [(p, row) for p, row in zip(work.points, rows, strict=True) if row["error"]]:
         point, row = failed[0]
@@ -135,13 +142,17 @@ class Scan:
         column: str,
         overwrite: bool,
         derive: Mapping[str, str] | None = None,
+        job: str | None = None,
     ) -> None:
         self.axes = axes_of(vary, file.tables.parameters, file.tables.conserve or ())
         self.points = points_of(self.axes)
         for name in self.axes:
             if options.get(name) is not None and name in CAPS:
                 raise AutompsError(f"{name} is both varied and given a value. Remove one of them.")
-        self._job, self._overwrite, self._column = job_of(file, options), overwrite, column
+        command = job_name(file, job)
+        if command != "solve" and "boundary_bond" in self.axes:
+            raise AutompsError(f"vary boundary_bond: this is for a PEPS, and not for `{command}`.")
+        self._job, self._overwrite, self._column = job_of(file, options, command), overwrite, column
         self.derived = derived_columns(derive, self.axes, file.tables.parameters)
         for one in self.derived:
             with located(f"derive {one.name}"):
@@ -241,7 +252,7 @@ class Scan:
         with ExitStack() as stack:
             if scheduler is None:
                 shares = thread_shares(len(points), workers, job.options.get("threads"))
-                if job.options["ansatz"] == "mps":
+                if job.keeps_environments:
                     memory = budget_bytes(None) / len(shares)
                     job = replace(job, options={"memory": memory} | job.options)
                 scheduler, revive = stack.enter_context(local_cluster(shares, ledger.path))

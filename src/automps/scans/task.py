@@ -4,12 +4,16 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from automps.base.errors import AutompsError
 from automps.base.memory import usable_bytes
+from automps.model.dynamics.job import Interrupt
+from automps.model.dynamics.jobs import JOBS
+from automps.model.model import Model
 from automps.scans.columns import Row, infinite_cells, measured_cells, result_cells
+from automps.scans.dynamics import dynamics_cells
 from automps.scans.job import Job
 from automps.scans.neighbours import offer_neighbour, remember
 from automps.scans.points import Point
@@ -31,7 +35,7 @@ def run(task: bytes) -> Row:
     job, worker = Job(**fields), get_worker()
     options, key = job.options_at(point), worker.get_current_task()
     options["threads"] = min(options.get("threads", 1024), worker.state.nthreads)
-    if options["ansatz"] == "mps" and (limit := worker.memory_manager.memory_limit):
+    if job.keeps_environments and (limit := worker.memory_manager.memory_limit):
         options.setdefault("memory", min(limit, usable_bytes()) / 2)
 
     def abandoned() -> bool:
@@ -50,18 +54,40 @@ def solve_point(
     row: Row = {}
     try:
         with job.model_at(point) as model:
-            offer_neighbour(model, job, point, options)
-            result = deque(model.sweeps(interrupt=interrupt, **options), maxlen=1)[0]
-            remember(job, point, result)
-            if result.interrupted:
-                raise AutompsError("the solve was interrupted.")
-            row |= result_cells(result, options["ansatz"], point)
-            row |= infinite_cells(result, options, point)
-            for level, state in enumerate(result.states):
-                row |= measured_cells(model._measure(state, options), level)
+            work = _solve if job.command == "solve" else _advance
+            for cells in work(job, model, point, options, interrupt):
+                row |= cells
     except Exception as error:
         row |= failure(error)
     return row | {"threads": options["threads"], "seconds": round(time.perf_counter() - began, 3)}
+
+
+def _solve(
+    job: Job, model: Model, point: Point, options: dict[str, Any], interrupt: Interrupt
+) -> Iterator[Row]:
+    offer_neighbour(model, job, point, options)
+    result = _ended(model.sweeps(interrupt=interrupt, **options))
+    remember(job, point, result)
+    yield result_cells(result, options["ansatz"], point) | infinite_cells(result, options, point)
+    for level, state in enumerate(result.states):
+        yield measured_cells(model._measure(state, options), level)
+
+
+def _advance(
+    job: Job,
+    model: Model,
+    point: Point,
+    options: dict[str, Any],
+    interrupt: Interrupt,
+) -> Iterator[Row]:
+    work = JOBS[job.command](model, options)
+    yield dynamics_cells(work, _ended(work.stages(None, interrupt)), point)
+
+
+def _ended(results: Iterator[Any]) -> Any:
+    if (result := deque(results, maxlen=1)[0]).interrupted:
+        raise AutompsError("the solve was interrupted.")
+    return result
 
 
 def failure(error: BaseException) -> Row:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 
 from automps.base.errors import AutompsError
+from automps.model.dynamics.jobs import JOBS
 from automps.scans.job import Job
 from automps.scans.points import Point, cost
 
@@ -16,7 +17,11 @@ def require_solvable(job: Job, points: Sequence[Point]) -> None:
     for point in sorted(points, key=cost):
         try:
             with job.model_at(point) as model:
-                next(model.sweeps(interrupt=lambda: True, **job.options_at(point)))
+                options = job.options_at(point)
+                if job.command == "solve":
+                    next(model.sweeps(interrupt=lambda: True, **options))
+                else:
+                    next(JOBS[job.command](model, options).stages(None, lambda: True))
             return
         except AutompsError as error:
             errors.append(str(error))
