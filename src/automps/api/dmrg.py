@@ -64,7 +64,7 @@ def dmrg(
     stop_below: float | None = None,
     extrapolate: bool = False,
     search: str = "default",
-    resume: Result | None = None,
+    resume: core.Result | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: bool | Callable[[Pass], object] | None = None,
 ) -> Result:
@@ -164,7 +164,7 @@ def sweeps(
     stop_below: float | None = None,
     extrapolate: bool = False,
     search: str = "default",
-    resume: Result | None = None,
+    resume: core.Result | None = None,
     interrupt: Callable[[], bool] | None = None,
 ) -> Iterator[Result]:
     """Solve as `dmrg` does, with the same options, and yield the result so far after each pass.

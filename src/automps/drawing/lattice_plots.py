@@ -39,7 +39,8 @@ def site_panel(
     positions, spacing = layout.positions, _frame(title, layout, axes)
     held = np.isfinite(values) & (np.arange(len(values)) != marked)
     discs = EllipseCollection(
-        *[0.62 * spacing] * 2,
+        0.62 * spacing,
+        0.62 * spacing,
         0,
         units="xy",
         offsets=positions[held],

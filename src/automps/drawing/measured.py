@@ -113,7 +113,7 @@ def _circle(matrix: Array, sites: Sequence[int], entropies: Array | None, axes: 
     axes.figure.colorbar(axes.add_collection(lines), ax=axes, shrink=0.8)
     sizes = np.ones(len(sites)) if entropies is None else entropies[list(sites)]
     areas = 4 + min(110, 2400 / len(sites)) * sizes / max(sizes.max(), 1e-9)
-    axes.scatter(*points.T, s=areas, color=INK, zorder=3)
+    axes.scatter(points[:, 0], points[:, 1], s=areas, color=INK, zorder=3)
     for site, (x, y) in list(zip(sites, 1.17 * points, strict=True))[:: 1 + len(sites) // 41]:
         axes.text(x, y, str(site), ha="center", va="center", color=MUTED, fontsize=7)
     axes.set(title="Mutual information", aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))

@@ -6,6 +6,7 @@ that decays as a power of D (Laflorencie et al., Phys. Rev. Lett. 96, 100603, 20
 and its power are fitted. So is a term in 1/D, since the end need not lie exactly at l = 0.
 """
 
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -90,9 +91,9 @@ def _fit(values: Array, lengths: Indices, across: Sections, smooth: bool) -> Cen
         ]
         return np.column_stack([*trend, *shapes])
 
-    def residual(waves: Array) -> Array:
+    def residual(waves: Array, scale: float = 1.0) -> Array:
         matrix = design(waves)
-        return np.asarray(values - matrix @ np.linalg.lstsq(matrix, values, rcond=1e-9)[0])
+        return np.asarray(values - matrix @ np.linalg.lstsq(matrix, values, rcond=1e-9)[0]) / scale
 
     # A wave with fewer than three periods in the window could stand in for the slope.
     slowest, waves = min(6 * np.pi / np.ptp(lengths), 2.0), np.zeros(0)
@@ -101,12 +102,10 @@ def _fit(values: Array, lengths: Indices, across: Sections, smooth: bool) -> Cen
         padded[lengths] = left
         numbers = 2 * np.pi * np.fft.rfftfreq(len(padded))
         strongest = numbers[np.argmax(abs(np.fft.rfft(padded)) * (numbers >= slowest))]
-        bounds = np.tile([[slowest, _POWERS[0]], [np.pi, _POWERS[1]]], len(waves) // 2 + 1)
-        start = np.clip([*waves, strongest, 1.0], *bounds)
-        scale = np.linalg.norm(left) or 1.0
-        better = least_squares(
-            lambda w, s=scale: residual(w) / s, start, bounds=bounds, max_nfev=30
-        )
+        low, high = np.tile([[slowest, _POWERS[0]], [np.pi, _POWERS[1]]], len(waves) // 2 + 1)
+        start = np.clip([*waves, strongest, 1.0], low, high)
+        relative = partial(residual, scale=float(np.linalg.norm(left)) or 1.0)
+        better = least_squares(relative, start, bounds=(low, high), max_nfev=30)
         if 2 * better.cost > 0.5:
             break
         waves = better.x

@@ -77,8 +77,8 @@ def missing(pairings: Sequence[Pairing]) -> Array:
     """[i, j]: whether none has both operators."""
     held = np.zeros((len(pairings[0].first),) * 2, bool)
     for pairing in pairings:
-        families = pairing.first, pairing.second
-        held |= np.outer(*([each is not None for each in family] for family in families))
+        rows, columns = ([o is not None for o in each] for each in (pairing.first, pairing.second))
+        held |= np.outer(rows, columns)
     return ~held
 
 

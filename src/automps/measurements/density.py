@@ -16,7 +16,7 @@ from automps.base.arrays import Array, Indices, offsets
 from automps.base.limits import require_memory
 from automps.base.progress import counted
 from automps.measurements.all_pairs import later_pairs
-from automps.measurements.observables import LEAST_WEIGHT, real_if_rounding
+from automps.measurements.observables import real_if_rounding
 from automps.measurements.probe import IDLE, Change, Part, Probe, numbers_of
 from automps.measurements.products import expectations
 from automps.measurements.words import Operator, on_site
@@ -27,6 +27,8 @@ _Carried = tuple[Change, int]
 """The change made by the matrix units on the left, and the parity of those on the right."""
 _Half = dict[_Carried, tuple[Indices, Array]]
 """For each of those: which products of matrix units carry it, and an environment for each."""
+
+_ROUNDING = 1e-15
 
 
 def density_bytes(sites: Sequence[Site]) -> float:
@@ -84,7 +86,7 @@ def density_matrix(probe: Probe, sites: Sequence[int]) -> Array:
 def weights_of(matrix: Array) -> Array:
     """The eigenvalues of a density matrix that are more than rounding."""
     weights = np.linalg.eigvalsh(matrix)
-    return np.asarray(weights[weights > LEAST_WEIGHT])
+    return np.asarray(weights[weights > _ROUNDING])
 
 
 def site_entropies(probe: Probe, sites: Sequence[int]) -> Array:
@@ -127,7 +129,7 @@ def mutual_information(probe: Probe, sites: Sequence[int]) -> Array:
 
 def _entropies(matrices: Array) -> Array:
     weights = np.linalg.eigvalsh(matrices)
-    weights = np.where((weights > LEAST_WEIGHT) & (weights < 1), weights, 1)
+    weights = np.where((weights > _ROUNDING) & (weights < 1), weights, 1)
     return np.asarray(0.0 - (weights * np.log(weights)).sum(axis=-1))
 
 

@@ -18,9 +18,6 @@ from automps.mps.operator_algebra import log_norm
 Family = Sequence[Operator | None]
 """An operator for each site or bond, or None where there is none."""
 
-LEAST_WEIGHT = 1e-15
-"""Below this, an eigenvalue of a density matrix is rounding."""
-
 _ROUNDING = 1e-12
 
 

@@ -5,7 +5,7 @@ A pass keeps the state as
     ψ = Σ X[inside, outside, bond] |inside⟩ |outside⟩ |bond⟩
 
 where the first two count orthonormal states of the sites so far that are in the region and out of
-it. Each site joins one of them, which is then cut to its states of non-zero weight. So a segment
+it. Each site joins one of them, which is then cut to its states of any weight. So a segment
 needs at most χ² states, however long it is.
 """
 
@@ -19,7 +19,6 @@ from automps.base.arrays import Array
 from automps.base.limits import require_memory
 from automps.base.progress import counted
 from automps.blocks.tensor import Tensor
-from automps.measurements.observables import LEAST_WEIGHT
 from automps.mps.mps import MPS
 from automps.symmetry.symmetry import Sector, Symmetry
 
@@ -27,6 +26,8 @@ _Label = tuple[Sector, int]
 """The charge of some states and, for those outside, their fermion parity."""
 _Blocks = dict[tuple[_Label, _Label], Array]
 
+# Each hundredfold lower costs about five times as much, and this leaves seven digits of an entropy.
+_LEAST_WEIGHT = 1e-12
 _COPIES = 4  # of X, at the peak of a step
 WAY_OUT = "Choose fewer sites, or fewer separate segments, or lower `bond`."
 
@@ -86,13 +87,13 @@ def _joined(
             signed = -matrix if inside and parity[state] and other[1] else matrix
             pieces.setdefault(label, {}).setdefault(other, {})[own, state] = block, signed
 
-    joined, spectra = {}, []
+    joined, spectra = _Blocks(), []
     for label, by_other in pieces.items():
         heights = {row: len(x) for parts in by_other.values() for row, (x, _) in parts.items()}
         stacks = {other: _stacked(parts, heights) for other, parts in by_other.items()}
         flat = [stack.reshape(len(stack), -1) for stack in stacks.values()]
         weights, vectors = np.linalg.eigh(sum(rows @ rows.conj().T for rows in flat))
-        if (kept := weights > LEAST_WEIGHT).any():
+        if (kept := weights > _LEAST_WEIGHT).any():
             spectra.append(weights[kept])
             basis = vectors[:, kept].conj().T
             joined |= {(label, other): np.tensordot(basis, x, 1) for other, x in stacks.items()}

@@ -66,7 +66,7 @@ def measured(
             ),
         }
 
-    values, errors, found = of_part("value"), of_part("error"), {}
+    values, errors, found = of_part("value"), of_part("error"), dict[str, Any]()
     for key in filter(values.get, _KEYS):
         found |= {key: values[key], f"{key}_error": errors[key]}
     return found

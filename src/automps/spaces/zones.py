@@ -14,7 +14,7 @@ _MAX_REPEAT = 4  # in reciprocal vectors
 def reciprocal_points(lattice: Lattice, reach: int = 2) -> Array:
     """Those within so many steps of the origin, each once, as [point, (qx, qy)]."""
     steps = (range(-reach, reach + 1) if any(vector) else (0,) for vector in lattice.vectors)
-    return np.array(list(product(*steps))) @ lattice.reciprocal
+    return np.asarray(np.array(list(product(*steps))) @ lattice.reciprocal)
 
 
 def periods(lattice: Lattice) -> Array | None:
@@ -37,7 +37,7 @@ def distinct_momenta(layout: Layout) -> Array:
 
 def zone(points: Array) -> Array:
     """The corners, in order, of the region that is nearer to the origin than to any other point."""
-    corners = 4 * abs(points).max() * np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1]])
+    corners: Array = 4 * abs(points).max() * np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1]])
     for point in points[points.any(axis=1)]:
         beyond, kept = corners @ point - point @ point / 2, []
         for k, (here, there) in enumerate(zip(beyond, np.roll(beyond, -1), strict=True)):
