@@ -18,7 +18,7 @@ from automps.api.infinite_measuring import InfiniteMeasuring
 from automps.api.mps import MPS
 from automps.api.pictures import FilePath, shown
 from automps.api.uniform_sectors import line_of
-from automps.api.uniform_states import state_from_arrays, state_of
+from automps.api.uniform_states import canonical_state, state_from_arrays, state_of
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.drawing.boxes import draw_chain
@@ -120,7 +120,7 @@ class InfiniteMPS(InfiniteMeasuring):
             A chain with matching sites. By default TeNPy's sites and charges make one.
         """
         line = None if chain is None else _infinite(chain)
-        return cls._of(*state_from_arrays(*tenpy_infinite.cell_from(state, line)))
+        return cls._of(*canonical_state(*tenpy_infinite.cell_from(state, line)))
 
     @property
     def chain(self) -> Chain:

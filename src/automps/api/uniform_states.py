@@ -1,6 +1,7 @@
 """States on an infinite chain from what users write: patterns, automata and tensors."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
 from operator import add
 
@@ -49,27 +50,32 @@ def state_of(expression: Expression, line: InfiniteChain) -> Grown:
 
 
 def state_from_arrays(line: InfiniteChain, arrays: Sequence[Array]) -> Grown:
-    """From a cell's arrays [left, basis state, right]. A sum of several vacua is refused.
-
-    Under S it is an ordinary state that conserves Sz.
-    """
-    chain = line.conserving(list(line.conserved)).stretch(line.period)
-    plain, found = chain.without_charges(), []
+    """From a cell's arrays [left, basis state, right]. A sum of several vacua is refused."""
+    found: list[tuple[UniformMPS, float, AutompsError | None]] = []
     for part in _loops(arrays):
-        try:
-            found.append((*canonical(plain, charged_tensors(plain, part)), part))
-        except AutompsError:  # its words cancel
-            continue
+        with suppress(AutompsError):  # its words cancel
+            try:
+                found.append((*canonical_state(line, part), None))
+            except AutompsError as fault:  # a mixture of charges is harmless if it dies out
+                found.append((*canonical_state(line.conserving([]), part), fault))
     if not found:
         raise _zero()
-    state, growth, part = max(found, key=lambda each: each[1])
+    state, growth, mixture = max(found, key=lambda each: each[1])
     rivals = (other for other, own, _ in found if other is not state and own > growth - _SAME)
     if correlation_length(state) > _ENDLESS or any(distance(state, b) > _SAME for b in rivals):
         raise AutompsError(
             "this state is a sum of several vacua, whose shares would depend on the ends of the "
             'chain. Write one of them, as "|0>*" in place of "|0>* + |1>*".'
         )
-    return canonical(chain, charged_tensors(chain, part)) if chain.conserved else (state, growth)
+    if mixture:
+        raise mixture
+    return state, growth
+
+
+def canonical_state(line: InfiniteChain, arrays: Sequence[Array]) -> Grown:
+    """Under S it is an ordinary state that conserves Sz."""
+    chain = line.conserving(list(line.conserved)).stretch(line.period)
+    return canonical(chain, charged_tensors(chain, arrays))
 
 
 def _arrays(diagram: Diagram, bulk: range, chain: Chain) -> list[Array]:

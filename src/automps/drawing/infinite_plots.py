@@ -64,11 +64,11 @@ def _shown_length(line: InfiniteChain, cell: int) -> int:
 
 def _energy(scaling: Mapping[str, Any], axes: "Axes") -> None:
     above = np.subtract(scaling["energies"], scaling["energy"])
-    axes.plot(scaling["bonds"], np.where(above > 0, above, np.nan), "o-", markersize=4)
-    axes.set(xscale="log", yscale="log" if (above > 0).any() else "linear")
+    axes.plot(scaling["bonds"], np.log10(np.where(above > 0, above, np.nan)), "o-", markersize=4)
+    axes.set(xscale="log")
     axes.set_xticks(scaling["bonds"], list(map(str, scaling["bonds"])))
     title = f"Extrapolated: {scaling['energy']:.12g} ± {scaling['energy_error']:.2g}"
-    axes.set(title=title, xlabel="bond", ylabel="energy above that")
+    axes.set(title=title, xlabel="bond", ylabel="log₁₀ of the energy above that")
     _plain_labels(axes)
 
 

@@ -56,9 +56,9 @@ def least_tensors(terms: Lettered, chain: Chain) -> tuple[Transitions, ...]:
     found = least(by_charge(over_ops, symmetry.neutral, steps))
 
     def elements(site: int, symbols: Indices) -> tuple[Array, ...]:
-        size, idle = chain.sites[site].dimension, symbols == IDENTITY_OP
+        size = chain.sites[site].dimension
         first = np.append(basis.first[-1], basis.first[:-1])[symbols]
-        edge, element = ranges(first, np.where(idle, size, np.diff(basis.first)[symbols - 1]))
+        edge, element = ranges(first, np.append(size, np.diff(basis.first))[symbols])
         states = np.arange(size)
         columns = (basis.bra, states), (basis.ket, states), (basis.value, np.ones(size))
         return edge, *(np.concatenate(parts)[element] for parts in columns)
