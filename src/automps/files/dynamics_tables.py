@@ -7,10 +7,10 @@ their formulas need the parameters.
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from automps.base.errors import AutompsError
-from automps.files.tables import Count, Named, Numbers, Real, Table, Text, typed
+from automps.files.tables import Count, Named, Numbers, Real, Table, Text, numbers, typed
 from automps.files.toml import parse_value
 
 
@@ -31,6 +31,8 @@ def _two_operators(table: object) -> object:
 
 
 _Inline = BeforeValidator(_inline)
+# In the text of a list, a comma is no decimal comma.
+_List = Annotated[Any, AfterValidator(lambda v: v if isinstance(v, str) else numbers(v))]
 
 
 class DynamicsTable(Table):
@@ -47,7 +49,7 @@ class DynamicsTable(Table):
 
 
 class EvolveTable(DynamicsTable):
-    times: Numbers | None = Field(default=None, description="When to measure: 0:8:17 or 1,2,5.")
+    times: _List | None = Field(default=None, description="When to measure: 0:8:17 or 1,2,5.")
     imaginary: bool | None = Field(default=None, description="Apply exp(-Ht), not exp(-iHt).")
     correlators: Annotated[Named[list[Any]], BeforeValidator(_two_operators), _Inline] | None = (
         Field(default=None, description='Two-time correlators, as {zz=["Sz","Sz4"]}.')
@@ -58,8 +60,8 @@ class EvolveTable(DynamicsTable):
 
 
 class ThermalTable(DynamicsTable):
-    betas: Numbers | None = Field(default=None, description="Inverse temperatures: 0:8:17.")
-    temperatures: Numbers | None = Field(default=None, description="In place of betas.")
+    betas: _List | None = Field(default=None, description="Inverse temperatures: 0:8:17.")
+    temperatures: _List | None = Field(default=None, description="In place of betas.")
     sector: Annotated[Named[Real], _Inline] | None = Field(
         default=None, description="Values for some of the conserved charges, as {N=8}."
     )
@@ -76,14 +78,14 @@ class ThermalTable(DynamicsTable):
 
 class SpectralTable(DynamicsTable):
     operator: Text | None = Field(default=None, description="A one-site operator, such as Sz.")
-    momenta: Annotated[Numbers, _Inline] | None = Field(
+    momenta: Annotated[_List, _Inline] | None = Field(
         default=None, description="As 0:pi:9. By default all of the lattice's."
     )
-    frequencies: Numbers | None = Field(default=None, description="As 0:4:101.")
-    width: Annotated[Numbers, BeforeValidator(typed)] | None = Field(
+    frequencies: _List | None = Field(default=None, description="As 0:4:101.")
+    width: Numbers | None = Field(
         default=None, description="The standard deviation of each line."
     )
-    sources: Annotated[Numbers, _Inline] | None = Field(
+    sources: Annotated[_List, _Inline] | None = Field(
         default=None, description="The short cut for long systems: middle, or some sites."
     )
     holes: bool | None = Field(

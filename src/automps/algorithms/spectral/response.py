@@ -122,6 +122,7 @@ class Response:
         """The spectrum so far after each step. It ends early if it is interrupted."""
         starts, memo = self._problem.starts, self._memo
         self._transform()
+        yield self._so_far(min(self._result._done, 0.999))
         while memo["start"] < len(starts):
             parts = self._parts(memo["start"])
             while memo["part"] < len(parts):
