@@ -11,6 +11,7 @@ from automps.api.infinite_chain import MayBeInfinite
 from automps.api.lattice_picture import lattice_picture
 from automps.api.pictures import FilePath, shown
 from automps.api.site_charges import Charges, with_charges
+from automps.automata.clock import at_time
 from automps.automata.language.lattice_values import Flux, flux_of, lattice_table, sector_of
 from automps.automata.language.parameters import Parameters
 from automps.automata.language.site_operators import Operators, with_operators
@@ -20,6 +21,8 @@ from automps.spaces import lattice as core
 from automps.spaces.lattice import Conserve, Sites
 from automps.spaces.multiplets import site_multiplets
 from automps.spaces.orders import Order
+
+_SOME_TIME = 0.7368  # for weights that depend on time: no round number, at which one might vanish
 
 
 class Chain(core.Chain, MayBeInfinite):
@@ -176,7 +179,8 @@ def _complete(
         site_multiplets(chain)
     chain.flux = flux_of(chain, flux, parameters)
     if isinstance(order, Expression):
-        order = automatic_order(order._placed_products(chain), chain)
+        with at_time(_SOME_TIME):
+            order = automatic_order(order._placed_products(chain), chain)
     chain._visit(order)
 
 

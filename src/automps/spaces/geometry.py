@@ -52,7 +52,7 @@ class Lattice:
         """Each bond between `number`-th neighbours once, from the earlier site to the later."""
         if not is_integer(number) or number < 1:
             raise AutompsError(
-                f"there is no shell {number!r}: shells count from 1, the nearest neighbours."
+                f"there is no shell {number!r}: give a whole number, 1 for nearest neighbours."
             )
         links, gap = _shell(self, int(number))
         if gap < _CLOSE_DISTANCE and self not in _BUILT_IN.values():
