@@ -42,10 +42,13 @@ def counterpart(theirs: Any) -> Counterpart:
 
 
 def built_in_kind(site: Site) -> Site | None:
-    """The built-in site that this is, apart from added operators and charges."""
+    """The built-in site that this is, apart from added operators and charges.
+
+    t–J sites and species go to TeNPy as a user's own do, with the names of their operators.
+    """
     with suppress(AutompsError):
         kind = named_site(site.name)
-        if acts_as(site, kind, kind.operators):
+        if kind.name != "t-J" and ":" not in kind.name and acts_as(site, kind, kind.operators):
             return kind
     return None
 
