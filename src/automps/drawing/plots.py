@@ -14,7 +14,7 @@ from automps.drawing.infinite_plots import infinite_panels
 from automps.drawing.measured import measured_panels
 from automps.drawing.panels import Panel as Panel
 from automps.spaces.infinite import InfiniteChain
-from automps.spaces.lattice import Chain, Grid
+from automps.spaces.lattice import Chain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,11 +39,9 @@ def require_plottable(path: PurePath) -> None:
         optional_module("matplotlib", extra="plot")
 
 
-def plot_report(report: Mapping[str, Any], chain: Chain | tuple[int, int], path: PurePath) -> bytes:
-    """The content of the file `path`. A shape stands for a square lattice."""
+def plot_report(report: Mapping[str, Any], chain: Chain, path: PurePath) -> bytes:
+    """The content of the file `path`."""
     require_plottable(path)
-    if isinstance(chain, tuple):
-        chain = Grid("qubit", chain)
     return figure_content(report_figure(report, chain), path)
 
 
