@@ -26,7 +26,7 @@ from automps.drawing.picture import Picture
 from automps.interop import tenpy_infinite
 from automps.measurements.central_charge import CentralCharge
 from automps.mps import uniform_arrays
-from automps.mps.construction import _require_fitting as require_fitting
+from automps.mps.construction import require_fitting
 from automps.mps.uniform_mps import UniformMPS
 from automps.spaces.infinite import MAX_CELL, InfiniteChain
 from automps.spaces.lattice import MAX_SITES, Chain, require_same

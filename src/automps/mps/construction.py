@@ -26,7 +26,7 @@ _STRAY = 1e-12
 
 def state_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure = "open") -> MPS:
     """From arrays [left, basis state, right]. The bonds' charges are worked out."""
-    _require_fitting(chain, tensors, closure, legs=1)
+    require_fitting(chain, tensors, closure, legs=1)
     if chain.conserved:
         state = _charged(chain, opened_arrays(tensors) if closure == "trace" else tensors)
     else:
@@ -54,7 +54,7 @@ def state_from_reduced(chain: Chain, reduced: Reduced) -> MPS:
 
 def diagram_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closure) -> Diagram:
     """An operator's diagram from arrays [left, bra, ket, right] that hold its fermion signs."""
-    _require_fitting(chain, tensors, closure, legs=2)
+    require_fitting(chain, tensors, closure, legs=2)
     flat = [tensor.reshape(len(tensor), -1, tensor.shape[-1]) for tensor in tensors]
     if closure == "trace" and chain.has_fermions:
         flat, closure = opened_arrays(flat), "open"
@@ -67,7 +67,7 @@ def diagram_from_tensors(chain: Chain, tensors: Sequence[Array], closure: Closur
     return operator_diagram(sites, [1.0] * len(chain), closure, chain)
 
 
-def _require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure, legs: int) -> None:
+def require_fitting(chain: Chain, tensors: Sequence[Array], closure: Closure, legs: int) -> None:
     if closure not in ("open", "trace"):
         raise AutompsError(f'closure is "open" or "trace", not {closure!r}.')
     if len(tensors) != len(chain):

@@ -118,7 +118,7 @@ def _onward(
     tensor to some spin, and a column is the part of a next channel that has that spin. Both are
     packed into integers, with the spin as the last digit.
     """
-    tensors, (source, target, tensor, value) = _spherical(site, space)
+    tensors, (source, target, tensor, value) = spherical(site, space)
     part, edge = matching(cut.channels.column, source)
     multiplet, tensor, target = cut.channels.row[part], tensor[edge], target[edge]
     before, after = site.source_charges[source[edge], -1], site.target_charges[target, -1]
@@ -154,7 +154,7 @@ def _onward(
     return made, _Cut(Entries(number, channel[sums.column], sums.value), charges[basis], sizes)
 
 
-def _spherical(
+def spherical(
     site: Transitions, space: Multiplets
 ) -> tuple[Indices, tuple[Indices, Indices, Indices, Array]]:
     """Spherical tensors as rows (bra, ket, rank), and the site's edges with one each."""

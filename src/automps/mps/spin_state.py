@@ -22,29 +22,31 @@ _ROUNDING = 1e-12
 
 def member(state: MPS, sz: int) -> MPS:
     """The one with twice this Sz. Its bonds count every member of every multiplet."""
-    chain, sites = member_chain(state.chain), list[Blocks]()
+    chain = member_chain(state.chain)
     if state.log_scale == -math.inf:
         return zero_state(chain)
-    cuts = [_unfolded(bond) for bond in (state.sites[0].near, *(t.far for t in state.sites))]
+    cuts = [unfolded(bond) for bond in (state.sites[0].near, *(t.far for t in state.sites))]
     bonds = [bond_of(dims, len(chain._symmetry)) for _, dims in cuts]
     elements = sum(map(Tensor.size_of, bonds, bases(chain), bonds[1:]))
     require_memory(3 * elements * state.dtype.itemsize, "this member", "Compress the state first.")
-    for tensor, space, (rows, heights), (columns, widths) in zip(
-        state.sites, site_multiplets(chain), cuts, cuts[1:], strict=False
-    ):
-        sites.append({})
-        for a, outcome, c, block in tensor.blocks():
-            near, far = tensor.near.sectors[a], tensor.far.sectors[c]
-            for left, plain, right, share in _members(
-                near, space, tensor.basis.owners[outcome], far
-            ):
-                if len(sites) == len(chain) and right[-1] != sz:
-                    continue
-                if (key := (left, plain, right)) not in sites[-1]:
-                    sites[-1][key] = np.zeros((heights[left], widths[right]), block.dtype)
-                corner = sites[-1][key][rows[near, left] :, columns[far, right] :]
-                corner[: len(block), : block.shape[1]] += share * block
+    sites = list(map(member_blocks, state.sites, site_multiplets(chain)))
+    sites[-1] = {key: block for key, block in sites[-1].items() if key[2][-1] == sz}
     return canonical(MPS(chain, assembled(bases(chain), sites), state.log_scale))
+
+
+def member_blocks(tensor: Tensor, space: Multiplets, power: float = 0) -> Blocks:
+    """The ordinary blocks of a reduced tensor. With `power` 1/2 it stays right-orthonormal."""
+    (rows, heights), (columns, widths) = unfolded(tensor.near), unfolded(tensor.far)
+    blocks: Blocks = {}
+    for a, outcome, c, block in tensor.blocks():
+        near, far = tensor.near.sectors[a], tensor.far.sectors[c]
+        factor = ((near[-1] + 1) / (far[-1] + 1)) ** power
+        for left, plain, right, share in _members(near, space, tensor.basis.owners[outcome], far):
+            if (key := (left, plain, right)) not in blocks:
+                blocks[key] = np.zeros((heights[left], widths[right]), block.dtype)
+            corner = blocks[key][rows[near, left] :, columns[far, right] :]
+            corner[: len(block), : block.shape[1]] += factor * share * block
+    return blocks
 
 
 def projected(state: MPS, spin: int, bond: int = 2**62) -> MPS:
@@ -104,7 +106,7 @@ class _Factors:
         self.columns = {key: weighted[:, a:b] for key, (a, b) in zip(widths, lefts, strict=True)}
 
 
-def _unfolded(bond: Bond) -> tuple[dict[tuple[Sector, Sector], int], dict[Sector, int]]:
+def unfolded(bond: Bond) -> tuple[dict[tuple[Sector, Sector], int], dict[Sector, int]]:
     """Where each multiplet's sector starts in each member's, and the dimensions of those."""
     starts, dims = {}, defaultdict[Sector, int](int)
     for sector, dim in zip(bond.sectors, bond.dims.tolist(), strict=True):

@@ -9,13 +9,13 @@ from scipy.sparse import coo_array, csgraph
 from automps.base.arrays import Array, Indices, offsets
 from automps.base.errors import AutompsError
 from automps.base.limits import require_memory
-from automps.blocks.assembly import Blocks, assembled
+from automps.blocks.assembly import assembled
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.mps import uniform_truncation
 from automps.mps.canonical import canonical, truncated
 from automps.mps.construction import state_from_tensors
 from automps.mps.mps import MPS
-from automps.mps.spin_state import _members, _unfolded
+from automps.mps.spin_state import member_blocks, unfolded
 from automps.mps.uniform_charges import conserving_only
 from automps.mps.uniform_mps import UniformMPS, bond_matrix, cell_bases
 from automps.spaces.lattice import Chain
@@ -97,7 +97,7 @@ def members(state: UniformMPS) -> UniformMPS:
     if state.symmetry.is_abelian:
         return state
     chain, spaces = member_chain(state.chain), site_multiplets(member_chain(state.chain))
-    cuts = [_unfolded(site.near) for site in (*state.left, state.left[0])]
+    cuts = [unfolded(site.near) for site in state.left]
     widest = max(sum(dims.values()) for _, dims in cuts)
     what, way_out = "this state with all members of its multiplets", "Lower `bond`."
     require_memory(len(state) * state.dtype.itemsize * 4 * widest**2, what, way_out)
@@ -109,32 +109,19 @@ def members(state: UniformMPS) -> UniformMPS:
         for k in range(len(state))
     ]
 
-    def unfolded(tensors: Sequence[Tensor], power: float) -> tuple[Tensor, ...]:
-        sites: list[Blocks] = []
-        for k, (tensor, (rows, heights), (columns, widths)) in enumerate(
-            zip(tensors, cuts, cuts[1:], strict=False)
-        ):
-            sites.append({})
-            for a, outcome, c, block in tensor.blocks():
-                near, far = tensor.near.sectors[a], tensor.far.sectors[c]
-                block = block * ((near[-1] + 1) / (far[-1] + 1)) ** power
-                owner = tensor.basis.owners[outcome]
-                for left, plain, right, share in _members(near, spaces[k % len(chain)], owner, far):
-                    if (key := (left, plain, right)) not in sites[-1]:
-                        sites[-1][key] = np.zeros((heights[left], widths[right]), block.dtype)
-                    corner = sites[-1][key][rows[near, left] :, columns[far, right] :]
-                    corner[: len(block), : block.shape[1]] += share * block
-        return assembled(bases, sites)
+    def in_full(tensors: Sequence[Tensor], power: float) -> tuple[Tensor, ...]:
+        pairs = zip(tensors, itertools.cycle(spaces))
+        return assembled(bases, [member_blocks(tensor, space, power) for tensor, space in pairs])
 
-    left, matrices = unfolded(state.left, 0), []
-    for center, site, (starts, dims) in zip(state.matrices, left, cuts, strict=False):
+    left, matrices = in_full(state.left, 0), []
+    for center, site, (starts, dims) in zip(state.matrices, left, cuts, strict=True):
         blocks = {plain: np.zeros((dim, dim), state.dtype) for plain, dim in sorted(dims.items())}
         own = center.matrices()
         for (sector, plain), start in starts.items():
             place = slice(start, start + len(own[sector]))
             blocks[plain][place, place] = own[sector] / np.sqrt(sector[-1] + 1)
         matrices.append(bond_matrix(chain._symmetry, site.near, site.near, list(blocks.values())))
-    return UniformMPS(chain, left, unfolded(state.right, 0.5), tuple(matrices))
+    return UniformMPS(chain, left, in_full(state.right, 0.5), tuple(matrices))
 
 
 def uncharged(state: UniformMPS) -> UniformMPS:

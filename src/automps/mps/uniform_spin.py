@@ -14,7 +14,7 @@ from automps.diagrams.transitions import SpinTransitions, Transitions, shared
 from automps.diagrams.uniform.cycle import OUTSIDE, Cycle
 from automps.diagrams.uniform.least import IDENTITY_OP, least
 from automps.diagrams.uniform.tensors import by_charge, site_tensors
-from automps.mps.spin_operator import _spherical
+from automps.mps.spin_operator import spherical
 from automps.spaces.lattice import Chain
 from automps.spaces.multiplets import site_multiplets
 from automps.symmetry.spin import clebsch_gordan
@@ -29,7 +29,7 @@ def reduced_tensors(sites: Sequence[Transitions], chain: Chain) -> tuple[Transit
     first = offsets(np.array([len(site.source_charges) - 2 for site in sites]))
     batches = []
     for k, (site, space) in enumerate(zip(sites, spaces, strict=True)):
-        tensors, (source, target, tensor, value) = _spherical(site, space)
+        tensors, (source, target, tensor, value) = spherical(site, space)
         last = len(site.target_charges) - 1
         kept = (target != 0) & (source != len(site.source_charges) - 1)
         source = np.where(source == 0, OUTSIDE, first[k] + source - 1)[kept]

@@ -13,6 +13,7 @@ from scipy.sparse import coo_array, csgraph, identity
 from scipy.sparse.linalg import splu
 
 from automps.automata.algebra.minimize import minimize
+from automps.automata.algebra.span import MAX_STATES
 from automps.automata.automaton import Automaton, Edge, Weight, end_vectors
 from automps.automata.letter import Factor, Letter
 from automps.base.arrays import Array, Indices, real_if_exact
@@ -53,7 +54,7 @@ def _minimized(cycle: Cycle) -> Cycle:
     parts.append(longer.on(~np.isin(group, crowded)))
     for one in crowded:
         given = longer.on(group == one)
-        found = _as_least_automaton(given)
+        found = _as_least_automaton(given) if len(given.cut) + 2 <= MAX_STATES else given
         # A long run of smooth weights is close to a few loops, but those need not decay.
         parts.append(given if _has_loop(found) and not _has_loop(given) else found)
     return cycle_sum(parts).tidied()
