@@ -38,7 +38,7 @@ class InfiniteChain:
     It is not a `Chain`, so that code for finite chains cannot take it for one.
     """
 
-    orbitals = None
+    orbitals = _order = None
 
     def __init__(self, piece: Chain) -> None:
         self.sector = {name: _fraction(name, value) for name, value in piece.sector.items()}
