@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -134,16 +133,14 @@ def cooling(
         invariant(operator)
     values, sz = ensemble(chain, sector)
     purification = Purification(chain, values)
-    name = _varying_charge(operator, [list(chain.conserved)[column] for column in values], charge)
-    total = _total(chain, name) if name else operator
-
-    def fluctuation(core: Any) -> float:
-        return math.exp(ThermalState(purification, core, sz)._log_variance(total))
+    fixed = [list(chain.conserved)[column] for column in values]
+    name = _varying_charge(operator, fixed, charge)
+    total = _total(chain, name) if name and name not in fixed else None
 
     def measured(core: Any) -> Any:
         return measure and measure(ThermalState(purification, core, sz))
 
-    plan = Cooling(purification, operator, betas, settings, name, fluctuation, measure and measured)
+    plan = Cooling(purification, operator, betas, settings, name, total, measure and measured)
     return until_done(plan.results(resume))
 
 

@@ -7,8 +7,8 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,23 +23,26 @@ from automps.measurements.overlaps import matrix_element
 from automps.measurements.variance import log_variance
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
+from automps.mps.operator_algebra import multiplied
+from automps.mps.spin_operator import scalar_part
 from automps.mps.purification import Purification
 from automps.mps.spin_symmetry import invariant
 
+_STEPS = 10  # typical of a cooling, beside one for each β. They grow on the way.
 _VALUES = ("energies", "heat_capacities", "log_z", "susceptibilities")
 _ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibility_errors")
 
 
 @dataclass(frozen=True)
 class Cooling:
-    """`fluctuation` gives the variance of `charge`. It and `measure` take a purified state."""
+    """`total` is the operator of `charge`, unless that cannot vary. `measure` takes a purification."""
 
     purification: Purification
     hamiltonian: MPO
     betas: Array
     settings: Settings
     charge: str | None
-    fluctuation: Callable[[MPS], float]
+    total: MPO | None
     measure: Callable[[MPS], Any] | None
 
     def results(self, earlier: Thermodynamics | None) -> Iterator[Thermodynamics]:
@@ -56,13 +59,14 @@ class Cooling:
 
         def so_far() -> Thermodynamics:
             cooled = 2 * moment.time / ladder[-1] if moment and moment.time else 0
+            done = (len(rows) + _STEPS * math.sqrt(cooled)) / (len(ladder) + _STEPS)
             return self._result(
                 rows,
                 max_bond=bond,
                 seconds=time.perf_counter() - began,
                 capped=bool(moment and moment.capped),
                 _moment=moment,
-                _done=1.0 if len(rows) == len(ladder) else min(cooled, 0.999),
+                _done=1.0 if len(rows) == len(ladder) else done,
             )
 
         yield so_far()
@@ -83,12 +87,13 @@ class Cooling:
         return invariant(lifted) if lifted.chain.has_total_spin else lifted
 
     @cached_property
-    def _energy(self) -> Callable[[MPS], float]:
-        def energy(state: MPS) -> float:
-            unit = replace(state, log_scale=0.0)
-            return matrix_element(unit, self._operator, unit).real
-
-        return lru_cache(2)(energy)
+    def _powers(self) -> list[MPO]:
+        """Q and Q². Under S they are scalars, or else the state is a singlet and sees only that."""
+        powers = [self.total, multiplied(self.total, self.total)] if self.total else []
+        lifted = list(map(self.purification.lifted, powers))
+        if self.purification.chain.has_total_spin:
+            return [cast(MPO, scalar_part(operator)) for operator in lifted]
+        return lifted
 
     def _distance(self, first: MPS, second: MPS) -> float:
         """ln Z sees an error at any distance, which neighbours' density matrices may not."""
@@ -98,8 +103,9 @@ class Cooling:
     def _quantities(self, state: MPS, beta: float) -> Array:
         unit = replace(state, log_scale=0.0)
         heat = beta**2 * math.exp(log_variance(unit, self._operator)) if beta else 0
-        response = beta * self.fluctuation(unit) if beta and self.charge else 0
-        return np.array([self._energy(state), heat, 2 * state.log_scale, response])
+        energy, *powers = (matrix_element(unit, op, unit).real for op in (self._operator, *self._powers))
+        response = beta * max(powers[1] - powers[0] ** 2, 0) if powers else 0
+        return np.array([energy, heat, 2 * state.log_scale, response])
 
     def _row(self, moment: Moment) -> dict[str, Any]:
         values, rougher = (
