@@ -45,7 +45,9 @@ def chain(length=2000, bond=19):
 def peps(size=8, bond=3, boundary_bond=16):
     """All pairs take no more than one `expect` for each row, and bond values than two in all."""
     grid = am.Grid("spin-1/2", (size, size))
-    state = am.PEPS.from_tensors(grid, [0.5 + each / abs(each).max() for each in am.PEPS.random(grid, bond).tensors()])
+    state = am.PEPS.from_tensors(
+        grid, [0.5 + each / abs(each).max() for each in am.PEPS.random(grid, bond).tensors()]
+    )
     H = am.pairs(SPINS, shell=1)
     _, once = timed(partial(state.expect, H, boundary_bond=boundary_bond))
     print(f"{size} × {size} PEPS, bond {bond}: expect takes {once:.2f} s")
@@ -61,14 +63,16 @@ def peps(size=8, bond=3, boundary_bond=16):
     return max(ratios) < 1
 
 
-def threads(size=4, bond=4, passes=4):
+def threads(size=5, bond=3, passes=5):
     """A second thread makes the PEPS solver faster, and changes none of its numbers."""
     H = am.pairs(SPINS, shell=1).pepo(am.Grid("spin-1/2", (size, size)))
     runs = []
     for count in 1, 2:
         results = am.sweeps(H, ansatz="peps", bond=bond, threads=count)
         runs.append(timed(lambda results=results: list(islice(results, passes))[-1].energy))
-        print(f"{size} × {size}, bond {bond}, {count} threads: {runs[-1][0]:.12f} in {runs[-1][1]:.1f} s")
+        print(
+            f"{size} × {size}, bond {bond}, {count} threads: {runs[-1][0]:.12f} in {runs[-1][1]:.1f} s"
+        )
     return runs[0][0] == runs[1][0] and runs[1][1] < runs[0][1]
 
 

@@ -83,7 +83,8 @@ def test_each_key_has_a_panel(model, tmp_path):
         f'pairs = {{ operators = "{S_S}", shell = 1 }}',
     )
     asked = EVERYTHING.replace("central_charge", "entropy").replace("[2, 3]", "[[0, 0, 2], 3]")
-    path = model(text + asked.replace(', momenta = [0, "pi/2", "pi"]', "") + 'profiles = "Sz"')
+    asked = asked.replace(', momenta = [0, "pi/2", "pi"]', "").replace(f'["{S_S}", ', "[")
+    path = model(text + asked.replace("site_entropy = true", ""))
     assert run("solve", path, "--plot", tmp_path / "run.svg").exit_code == 0
     plot = (tmp_path / "run.svg").read_text()
     for title in "S(q) of Sz Sz", "qx / π", "with i =", "Density matrix of 2 3", "at cut 3":

@@ -16,7 +16,7 @@ from automps.spaces.zones import periods, reciprocal_points, zone
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_CURVES = 3
+_MAX_CURVES = 2
 _MARK = "#009e73"
 
 
@@ -113,8 +113,9 @@ def _curves(values: Array, momenta: Array, along: int, axes: "Axes") -> None:
 
 def _is_path(momenta: Array) -> bool:
     """Whether each momentum lies next to the one before, as those of a cut through the zone do."""
-    steps = np.linalg.norm(np.diff(momenta, axis=0), axis=1)
-    return len(momenta) < 4 or bool(steps.max() < np.ptp(momenta, axis=0).max() / 3)
+    steps = np.diff(momenta, axis=0)
+    is_straight = np.linalg.matrix_rank(steps, tol=1e-9) < 2
+    return bool(is_straight or abs(steps).max() < np.ptp(momenta, axis=0).max() / 3)
 
 
 def _zone_map(values: Array, momenta: Array, lattice: Lattice, axes: "Axes") -> None:
