@@ -253,3 +253,27 @@ def test_what_needs_a_length_says_so():
     operator = am.Model("model.toml").mpo()
     with pytest.raises(am.AutompsError, match="InfiniteMPS"):
         am.dmrg(operator, start=am.MPS.product(am.Chain("qubit", 4), "0"))
+
+
+def test_stored_samples_still_open():
+    folder = Path(__file__).parents[1] / "storage" / "version-3"
+    run, operator = am.load(folder / "infinite-run.h5"), am.load(folder / "infinite-mpo.h5")
+    assert run.converged and run.energy == pytest.approx(-1.4, abs=2e-3)
+    assert run.state.expect(operator) == pytest.approx(run.energy)
+
+
+def test_a_cylinder_with_a_shift_and_a_flux_is_stored_whole():
+    grid = am.Grid(
+        "fermion", ("infinite", 3), periodic=True, shift=1, flux=1, conserve={"N": "1/3"}
+    )
+    operator = am.local("Cdag C + (Cdag; C) + h.c.").mpo(grid)
+    am.save("H.h5", operator)
+    am.save("run.h5", result := am.dmrg(am.load("H.h5"), bond=4, search="off"))
+    state = am.load("run.h5").state
+    assert state.expect(operator) == pytest.approx(result.energy)
+    assert 2 * sum(state.bond_values("Cdag C")[1]).real / state.cell == pytest.approx(result.energy)
+    assert [axes.get_title() for axes in result.plot().axes][-1] == "Entanglement entropy"
+
+
+def test_a_hamiltonian_that_is_zero():
+    assert am.dmrg(am.local("0 Z").mpo(am.Chain("qubit", "infinite")), bond=2).energy == 0

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import automps as am
-from automps.api.clusters import clusters
 
 SS = "Sx Sx + Sy Sy + Sz Sz"
 HOP = "Cdagup Cup + Cdagdn Cdn + h.c."
@@ -70,14 +69,14 @@ def cylinder(sites, width, **options):
         ("Sx (0.2 (Sx Sx + Sy Sy))* Sx + Sy (0.2 (Sx Sx + Sy Sy))* Sy", chain("spin-1/2"), [8]),
         ("1j Cdag (0.3 I)* C + 0.5 C N C + h.c.", chain("fermion", conserve="parity"), [8]),
         (f"{HOP} + 4 Nup@Ndn", chain("electron", conserve=["N", "Sz"]), [6]),
-        ("Cdag I C + h.c. + N (B + Bdag)", chain(["fermion", "boson-2"]), [4, 5]),
+        ("Cdag I C + h.c. + N (B + Bdag)", chain(["fermion", "boson-2"]), [5, 4]),
         ("Z Z + (Z; Z) + (-1)^(row + col) X", cylinder("qubit", 3), [5, 5, 5] * 2),
     ],
 )
 def test_local_terms_are_those_of_a_long_chain_and_least(text, make, bonds):
     operator, finite = assert_slope(am.local(text), make, rows=30)
     middle = len(finite.chain) // 2 // len(bonds) * len(bonds)
-    assert operator.bonds == finite.bonds[middle - 1 :][: len(bonds)]
+    assert operator.bonds == finite.bonds[middle:][: len(bonds)]
     assert (operator.bonds, operator.error) == (bonds, 0)
 
 
@@ -126,7 +125,7 @@ def test_other_ways_to_write_a_sum(expression):
             cylinder("qubit", 2, lattice="honeycomb"),
         ),
         (am.local("Cdag C + (Cdag; C) + h.c. + I"), cylinder("fermion", 3, shift=1)),
-        (clusters("Z X Y", [[0, 0], [1, 0], [0, 1]]), cylinder("qubit", 2, periodic=False)),
+        (am.clusters("Z X Y", [[0, 0], [1, 0], [0, 1]]), cylinder("qubit", 2, periodic=False)),
         (am.pairs("Cdag C + h.c.", "exp(-4 r)"), cylinder("fermion", 3, lattice="triangular")),
     ],
 )

@@ -15,7 +15,6 @@ from automps.files.storage.container import Tree
 from automps.files.storage.records import from_records, to_records
 
 STATE, OPERATOR = "infinite mps", "infinite mpo"
-_FINDINGS = ("cell", "cells", "suggested_cell", "broken", "fading", "rival")
 
 
 def item_tree(item: InfiniteMPS | InfiniteMPO) -> Tree:
@@ -37,9 +36,7 @@ def findings_tree(run: Any) -> Tree:
     if scaling:
         scaling["correlation_length"] = _finite(scaling["correlation_length"])
         scaling["correlation_lengths"] = list(map(_finite, scaling["correlation_lengths"]))
-    return {
-        "infinite": to_records({key: getattr(run, key) for key in _FINDINGS} | {"scaling": scaling})
-    }
+    return {"infinite": to_records(run._findings | {"scaling": scaling})}
 
 
 def with_findings(run: Result, tree: Tree) -> InfiniteResult:
@@ -51,9 +48,8 @@ def with_findings(run: Result, tree: Tree) -> InfiniteResult:
             **scaling | {"correlation_length": limit, "correlation_lengths": tuple(each)}
         )
     longest = Deferred(lambda: [run.state.correlation_length * run.state._line.row])
-    own = {key: found[key] for key in _FINDINGS}
     return InfiniteResult._of(
-        InfiniteResult(**vars(run), **own, _lengths=longest, _scalings=(scaling,))
+        InfiniteResult(**vars(run), **found, _lengths=longest, _scalings=(scaling,))
     )
 
 

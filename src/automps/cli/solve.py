@@ -166,11 +166,7 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
 def _of_infinite(result: InfiniteResult) -> dict[str, Any]:
     """A run that is being stopped has no time for its transfer spectrum."""
     scaling = result.scaling
-    return {
-        "cell": result.cell,
-        "cells": list(result.cells),
-        "suggested_cell": result.suggested_cell,
-        "broken": list(result.broken),
+    return result._findings | {
         "correlation_length": None if result.interrupted else result.correlation_length,
         "scaling": scaling and asdict(scaling),
     }
