@@ -162,6 +162,8 @@ class Question:
         if not isinstance(state, MPS):
             raise AutompsError("the ground state must be an MPS.")
         require_same(chain, state.chain)
+        if not math.isclose(state.expect(hamiltonian).real, ground.energy, abs_tol=1e-9):
+            raise AutompsError("this ground state is that of another Hamiltonian.")
         phases = phases_of(chain, self._momenta)
         operator = invariant(operator) if isinstance(state, Multiplet) else operator
         asked = self._operator, self._holes, self._width, self._sources, settings.tolerance
@@ -175,10 +177,10 @@ class Question:
         is_real = not operator.is_complex and state._unit.dtype.kind == "f"
         problem = Problem(
             hamiltonian=operator,
-            ground=state._unit,
+            ground=state._held_unit,
+            member=state._unit,
             energy=ground.energy,
             energy_error=ground.energy_error,
-            charge=state._held.charge,
             starts=[*starts(self._parts, len(phases), places, holes=self._holes, is_real=is_real)],
             phases=phases[:, chain.order],
             weight=empty._memo["weight"],

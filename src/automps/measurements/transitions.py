@@ -4,21 +4,24 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from automps.base.arrays import Array, real_if_exact
 from automps.base.errors import AutompsError
-from automps.blocks.contract import close, extend
+from automps.blocks.channels import Channels, Environment
+from automps.blocks.contract import extend
 from automps.diagrams.transitions import Transitions, shared
 from automps.environments.cache import between
-from automps.mps.elements import pruned, selected
-from automps.mps.mpo import MPO, edges_of
+from automps.measurements.probe import IDLE, Change, Probe, closed
+from automps.measurements.spin_probe import SpinProbe
+from automps.mps.elements import pruned
+from automps.mps.mpo import MPO, fermion_parity
 from automps.mps.mps import MPS, zero_state
 from automps.mps.state_algebra import applied
-from automps.mps.tensors import RIGHTWARD
 from automps.spaces.lattice import Chain
+from automps.symmetry.spin import clebsch_gordan
 from automps.symmetry.symmetry import Sector
 
 
@@ -43,36 +46,19 @@ class Excitation:
             return zero_state(self.chain)
         return applied(MPO(self.chain, sites), state)
 
-    def elements(self, bra: MPS, ket: MPS) -> Array:
-        """⟨bra|A_j|ket⟩ for each j, in O(N)."""
-        values = np.zeros(len(self.chain), complex)
-        if self.chain._symmetry.added(ket.charge, self.charge) != bra.charge:
-            return values
-        operator = self.total
-        cache_, log_scale = between(bra, operator, ket), bra.log_scale + ket.log_scale
-        made = cache(edges_of)
-        for place, site in enumerate(self._acting):
-            if len(site.value):
-                whole = operator.edges(place, RIGHTWARD)
-                edges = made(site, ket.sites[place].basis, whole.near, whole.far)
-                left = extend(cache_.left(place), edges, ket.sites[place], bra.sites[place])
-                right = cache_.right(place)
-                scale = math.exp(left.log_scale + right.log_scale + log_scale)
-                values[place] = close(left, right) * scale
-        return values
+    def elements(self, bra: MPS, ket: MPS, sz: int = 0) -> Array:
+        """⟨bra|A_j|ket⟩ for each j, in O(N), between canonical states.
+
+        Reduced ones stand for the ket's member with twice this Sz, and the bra's that it meets.
+        """
+        is_abelian = ket.chain._symmetry.is_abelian
+        probe = _Between(ket) if is_abelian else _BetweenMultiplets(ket, sz)
+        return probe.elements(bra, self.matrices) * math.exp(bra.log_scale + ket.log_scale)
 
     @cached_property
     def total(self) -> MPO:
         """Σ_j A_j."""
         return MPO(self.chain, self._sum(np.ones(len(self.chain))))
-
-    @cached_property
-    def _acting(self) -> tuple[Transitions, ...]:
-        """The edges of `total` that lead from its first channel to its last."""
-        return shared(
-            selected(site, (site.source == 0) & (site.target == len(site.target_charges) - 1))
-            for site in self.total.sites
-        )
 
     def _sum(self, weights: Array) -> tuple[Transitions, ...]:
         """Channel 0 carries the Jordan–Wigner string up to the operator, and channel 1 follows."""
@@ -87,6 +73,41 @@ class Excitation:
                 Transitions(source, target, bra, ket, value, charges[rows], charges[columns])
             )
         return shared(sites)
+
+
+class _Between(Probe):
+    """Its state is the ket."""
+
+    def elements(self, bra: MPS, matrices: Sequence[Array]) -> Array:
+        parts = [self.parts(site, matrix) for site, matrix in enumerate(matrices)]
+        values, ket = np.zeros(len(parts), complex), self.state
+        dtype = np.result_type(bra.dtype, ket.dtype)
+        for change, odd in {(part.change, part.odd) for listed in parts for part in listed}:
+            if not (factor := self._closing(bra, change)):
+                continue
+            before, after = self.channel(self.neutral, odd), self.channel(change, 0)
+            lefts = between(bra, fermion_parity(ket.chain) if odd else None, ket)
+            channels = Channels([after.sector], self.symmetry)
+            right = Environment.boundary(bra.sites[-1].far, channels, ket.sites[-1].far, dtype)
+            for site in reversed(range(len(parts))):
+                ours, theirs = ket.sites[site].mirrored(), bra.sites[site].mirrored()
+                for part in (p for p in parts[site] if (p.change, p.odd) == (change, odd)):
+                    edges = self._across(site, ours, part.matrix, before, after)
+                    acted = extend(right, edges, ours, theirs)
+                    values[site] += factor * part.factor * closed(lefts.left(site), acted)
+                right = extend(right, self._across(site, ours, IDLE, after, after), ours, theirs)
+        return values
+
+    def _closing(self, bra: MPS, change: Change) -> float:
+        return float(self.symmetry.added(self.state.charge, change.charge) == bra.charge)
+
+
+class _BetweenMultiplets(_Between, SpinProbe):
+    def _closing(self, bra: MPS, change: Change) -> float:
+        """By the Wigner–Eckart theorem."""
+        meets = self.symmetry.added(self.state.charge, change.charge)[:-1] == bra.charge[:-1]
+        spins = self._spin, self._sz, change.rank, change.charge[-1], bra.charge[-1]
+        return meets * clebsch_gordan(*spins)
 
 
 def excitations(chain: Chain, operators: Sequence[Array | None]) -> list[Excitation]:

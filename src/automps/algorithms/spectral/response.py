@@ -24,27 +24,27 @@ from automps.measurements.transitions import Excitation
 from automps.measurements.variance import log_variance
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
-from automps.mps.spin_state import member, projected
-from automps.symmetry.symmetry import Sector
+from automps.mps.spin_state import projected
 
 # The share of a line's weight beyond k standard deviations falls about as exp(−k / _TAIL).
 _TAIL, _BELOW = 0.7, 4.0
-_MAX_WIDENING = 2**10
+_MAX_WIDENING, _LEAST_STRICTNESS = 2**10, 0.02
+_OF_ONE_SITE = 0.2  # about the share of the error in a sum over sites that one of them has
 _NEGLIGIBLE = 1e-2  # a share of the tolerance
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`ground` is normalized and never in reduced form, but `hamiltonian` and `charge` may be.
+    """`ground` is normalized. If it and `hamiltonian` are reduced, `member` is the state meant.
 
     `phases` holds q·r by momentum and tensor, and `weight` is the mean of ⟨O_j† O_j⟩.
     """
 
     hamiltonian: MPO
     ground: MPS
+    member: MPS
     energy: float
     energy_error: float
-    charge: Sector
     starts: Sequence[Start]
     phases: Array
     weight: float
@@ -54,7 +54,7 @@ class Problem:
 class _Part:
     """An excited state of one spin, and what is read from it at each time."""
 
-    def __init__(self, problem: Problem, start: Start, state: MPS, sz: int | None) -> None:
+    def __init__(self, problem: Problem, start: Start, state: MPS, sz: int = 0) -> None:
         self.problem, self.start, self.state, self._sz = problem, start, state, sz
         self.weight = math.exp(2 * state.log_scale)
         self.scale = max(self.weight, problem.weight)
@@ -68,7 +68,7 @@ class _Part:
         mean = matrix_element(unit, hamiltonian, unit).real - self.problem.energy
         spread = math.exp(log_variance(unit, hamiltonian) / 2)
         low = mean - _BELOW * spread
-        if self.state.charge == self.problem.charge:
+        if self.state.charge == self.problem.ground.charge:
             low = max(low, 0)
         return low, mean + max(_BELOW, -_TAIL * math.log(tolerance)) * spread
 
@@ -76,7 +76,7 @@ class _Part:
         change = self._elements(first) - self._elements(second)
         by_momentum = abs(self._reading @ change).max() / abs(self._reading).max()
         largest = by_momentum if self.start.source is not None else 0
-        return float(max(largest, np.linalg.norm(change)) / self.scale)
+        return float(_OF_ONE_SITE * max(largest, np.linalg.norm(change)) / self.scale)
 
     def sample(self, moment: Moment) -> Array:
         """Each momentum's value, the same for the companion, and the two numbers for `aliased`."""
@@ -88,8 +88,7 @@ class _Part:
         return np.asarray(np.concatenate(row) * np.exp(1j * problem.energy * moment.time))
 
     def _transition_elements(self, state: MPS) -> Array:
-        ket = state if self._sz is None else member(state, self._sz)
-        return self._lowering.elements(self.problem.ground, ket)
+        return self._lowering.elements(self.problem.ground, state, self._sz)
 
 
 class Response:
@@ -103,6 +102,7 @@ class Response:
             "start": 0,
             "part": 0,
             "widening": 1,
+            "strictness": 1.0,
             "samples": [],
             "signals": [],
         } | empty._memo
@@ -112,7 +112,7 @@ class Response:
             return math.exp(0.3 * min(window.width * abs(at), window.reach) ** 2)
 
         self._tolerance = settings.tolerance
-        self._settings = replace(settings, tolerance=settings.tolerance / 3, leniency=leniency)
+        self._settings = replace(settings, leniency=leniency)
         self._generator = Generator([problem.hamiltonian], hermitian=True)
         self._parts = lru_cache(1)(lambda number: list(self._split(problem.starts[number])))
         self._shared_bands: dict[Excitation, tuple[float, float]] = {}
@@ -129,7 +129,8 @@ class Response:
                 part = parts[memo["part"]]
                 band = self._band(part)
                 times = part.start.direction * self._problem.window.times(*band)
-                settings = replace(self._settings, distance=part.distance)
+                aim = self._tolerance * memo["strictness"] / 3
+                settings = replace(self._settings, distance=part.distance, tolerance=aim)
                 marks = times.tolist()
                 for moment in evolution(self._generator, part.state, marks, settings, self._moment):
                     self._take(part, moment)
@@ -162,16 +163,16 @@ class Response:
 
     def _split(self, start: Start) -> Iterator[_Part]:
         problem = self._problem
-        state = start.excitation.applied(start.weights(problem.phases), problem.ground)
+        state = start.excitation.applied(start.weights(problem.phases), problem.member)
         left, least = math.exp(2 * state.log_scale), (_NEGLIGIBLE * self._tolerance) ** 2
         least *= problem.weight
         if problem.hamiltonian.chain._symmetry.is_abelian:
-            yield from [_Part(problem, start, state, None)] * (left > least)
+            yield from [_Part(problem, start, state)] * (left > least)
             return
         sz, rank = state.charge[-1], 2 * max(int(t[:, -1].max()) for t in state.chain.charges)
         least = max(least, 1e-13 * left)
-        for spin in range(abs(sz), problem.charge[-1] + rank + 1, 2):
-            if left > least and spin >= problem.charge[-1] - rank:
+        for spin in range(abs(sz), problem.ground.charge[-1] + rank + 1, 2):
+            if left > least and spin >= problem.ground.charge[-1] - rank:
                 part = _Part(problem, start, projected(state, spin), sz)
                 left -= part.weight
                 yield from [part] * (part.weight > least)
@@ -184,16 +185,19 @@ class Response:
         self._result = replace(result, max_bond=bond, capped=result.capped or moment.capped)
 
     def _close(self, part: _Part, signal: Signal) -> None:
-        """Keep a finished evolution, or repeat it in a wider band if weight lay outside."""
+        """Keep a finished evolution, unless weight lay outside the band or it was too rough."""
         memo, window, samples = self._memo, self._problem.window, signal.samples
         excess = aliased(window, signal._replace(samples=samples[:, -2]), samples[:, -1])
-        value, rougher = np.split(samples[:, :-2], 2, axis=1)
+        change = np.subtract(*np.split(samples[:, :-2], 2, axis=1))
         share = part.start.share if part.start.source is not None else 1
-        noise = (abs(window.weights(signal.times)) @ abs(value - rougher)).max() / share
-        allowed = max(self._tolerance / 2 * part.scale * window.height, 3 * noise)
-        self._moment, memo["samples"] = None, []
-        if excess > allowed and memo["widening"] < _MAX_WIDENING:
+        noise = signal._replace(samples=change).peak(window) / share
+        allowed = self._tolerance / 3 * part.scale * window.height
+        is_capped, self._moment, memo["samples"] = self._moment and self._moment.capped, None, []
+        if excess > max(allowed, 3 * noise) and memo["widening"] < _MAX_WIDENING:
             memo["widening"] *= 2
+            return
+        if noise > 2 * allowed and not is_capped and memo["strictness"] > _LEAST_STRICTNESS:
+            memo["strictness"] *= allowed / noise
             return
         floor = share * (excess + window.left_out * part.weight * window.height)
         kept = memo["start"], floor, part.scale, *signal._replace(samples=samples[:, :-2])

@@ -75,6 +75,10 @@ class Signal(NamedTuple):
             values[..., batch] = (weighted @ phases).real
         return values
 
+    def peak(self, window: Window) -> float:
+        """The largest size of the spectrum anywhere."""
+        return float(abs(self.spectrum(window, np.arange(self.low, self.high, window.width))).max())
+
     def integral(self, window: Window, frequencies: Array) -> Array:
         """Of the spectrum from the least to the greatest frequency, however few lie between."""
         low, high = np.clip([frequencies.min(), frequencies.max()], self.low, self.high)
