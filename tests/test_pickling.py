@@ -81,6 +81,10 @@ def extrapolation():
 
 
 # By public class: ways to make one, and what to ask of it.
+def infinite_ising():
+    return am.local("-Z Z - 1.2 X").mpo(am.Chain("qubit", "infinite"))
+
+
 CASES = {
     "Expression": (
         matrix,
@@ -103,6 +107,16 @@ CASES = {
     "Site": (lambda s: am.local("Q").mpo(am.Chain(s, 2)).dense(), lambda: CHAIN.sites[0]),
     "Charge": (lambda charge: charge, lambda: am.Charge([0, 1], modulus=2)),
     "MPO": (solved, hamiltonian),
+    "InfiniteMPO": (lambda H: (H.tensors(), H.symmetries()), infinite_ising),
+    "InfiniteMPS": (
+        lambda state: (state.growth, state.correlations("Z")),
+        lambda: am.pattern("(|0> + |1> |0>)*").mps(am.Chain("qubit", "infinite")),
+    ),
+    "InfiniteResult": (
+        lambda result: (result.verdict, result.correlation_length, result.state.entropy()),
+        lambda: am.dmrg(infinite_ising(), bond=4),
+    ),
+    "Scaling": (astuple, lambda: am.dmrg(infinite_ising(), bond=8).scaling),
     "LinearOperator": (
         lambda linear: (linear @ np.arange(20), linear.H @ np.arange(20)),
         lambda: am.local("1j Sp Sm").mpo(CHAIN).linear_operator(),

@@ -19,6 +19,7 @@ from automps.api.imported_terms import from_openfermion as from_openfermion
 from automps.api.imported_terms import from_qiskit as from_qiskit
 from automps.api.infinite_mpo import InfiniteMPO as InfiniteMPO
 from automps.api.infinite_mps import InfiniteMPS as InfiniteMPS
+from automps.api.infinite_result import InfiniteResult as InfiniteResult
 from automps.api.lattice import Chain as Chain
 from automps.api.lattice import Grid as Grid
 from automps.api.local import local as local
