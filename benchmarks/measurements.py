@@ -70,9 +70,8 @@ def threads(size=5, bond=3, passes=5):
     for count in 1, 2:
         results = am.sweeps(H, ansatz="peps", bond=bond, threads=count)
         runs.append(timed(lambda results=results: list(islice(results, passes))[-1].energy))
-        print(
-            f"{size} × {size}, bond {bond}, {count} threads: {runs[-1][0]:.12f} in {runs[-1][1]:.1f} s"
-        )
+        energy, seconds = runs[-1]
+        print(f"{size} × {size}, bond {bond}, {count} threads: {energy:.12f} in {seconds:.1f} s")
     return runs[0][0] == runs[1][0] and runs[1][1] < runs[0][1]
 
 
