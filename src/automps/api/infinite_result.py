@@ -38,14 +38,14 @@ class InfiniteResult(core.InfiniteResult, Result):
         return replace(found, correlation_lengths=lengths, correlation_length=limit)
 
     @property
-    def _findings(self) -> dict[str, Any]:
-        """The cell, the broken symmetries and whatever else a finite result lacks."""
-        own = (field.name for field in fields(self)[len(fields(Result)) :])
-        return {name: getattr(self, name) for name in own if not name.startswith("_")}
-
-    @property
     def _row(self) -> int:
         return int(self.state._line.row)
+
+
+def findings(result: core.InfiniteResult) -> dict[str, Any]:
+    """The cell, the broken symmetries and whatever else a finite result lacks."""
+    own = (field.name for field in fields(result)[len(fields(Result)) :])
+    return {name: getattr(result, name) for name in own if not name.startswith("_")}
 
 
 def _knowing_their_run(found: core.InfiniteResult) -> list[InfiniteMPS]:

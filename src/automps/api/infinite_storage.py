@@ -8,7 +8,7 @@ from automps.algorithms.infinite.scaling import Scaling
 from automps.algorithms.sweep.result import Deferred, Result
 from automps.api.infinite_mpo import InfiniteMPO
 from automps.api.infinite_mps import InfiniteMPS
-from automps.api.infinite_result import InfiniteResult
+from automps.api.infinite_result import InfiniteResult, findings
 from automps.api.mpo import MPO
 from automps.files.storage import chains, infinite
 from automps.files.storage.container import Tree
@@ -36,7 +36,7 @@ def findings_tree(run: Any) -> Tree:
     if scaling:
         scaling["correlation_length"] = _finite(scaling["correlation_length"])
         scaling["correlation_lengths"] = list(map(_finite, scaling["correlation_lengths"]))
-    return {"infinite": to_records(run._findings | {"scaling": scaling})}
+    return {"infinite": to_records(findings(run) | {"scaling": scaling})}
 
 
 def with_findings(run: Result, tree: Tree) -> InfiniteResult:

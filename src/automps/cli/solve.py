@@ -13,7 +13,7 @@ import click
 from automps import __version__
 from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
 from automps.api.dmrg import with_defaults
-from automps.api.infinite_result import InfiniteResult
+from automps.api.infinite_result import InfiniteResult, findings
 from automps.api.result import Result
 from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads
@@ -166,7 +166,7 @@ def _report(model: Model, result: Result, options: dict[str, Any]) -> dict[str, 
 def _of_infinite(result: InfiniteResult) -> dict[str, Any]:
     """A run that is being stopped has no time for its transfer spectrum."""
     scaling = result.scaling
-    return result._findings | {
+    return findings(result) | {
         "correlation_length": None if result.interrupted else result.correlation_length,
         "scaling": scaling and asdict(scaling),
     }
