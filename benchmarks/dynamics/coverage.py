@@ -10,8 +10,9 @@ times are covered, and the median estimate is within 30 times of the true error.
 import argparse
 import sys
 import time
-from functools import reduce
+from functools import cache, reduce
 from itertools import combinations
+from operator import matmul
 
 import numpy as np
 from scipy import sparse
@@ -41,12 +42,14 @@ def random_terms(rng, length, conserve):
     return terms + [(rng.normal(), [(name, i)]) for name in fields for i in range(length)]
 
 
-def matrix(terms, length):
-    def product(factors):
-        on = {site: SPIN[name] for name, site in factors}
-        return reduce(sparse.kron, (sparse.csr_array(on.get(i, np.eye(2))) for i in range(length)))
+@cache
+def on_site(name, site, length):
+    left = sparse.kron(sparse.eye(2**site), SPIN[name])
+    return sparse.kron(left, sparse.eye(2 ** (length - site - 1)), "csr")
 
-    return sparse.csr_array(sum(weight * product(factors) for weight, factors in terms))
+
+def matrix(terms, length):
+    return sum(w * reduce(matmul, [on_site(*each, length) for each in on]) for w, on in terms)
 
 
 def pair_densities(vector):
@@ -76,7 +79,7 @@ def short_chain(rng, family):
     if family == "capped":
         options["bond"] = int(rng.integers(2, 2 ** (length // 2)))
     hamiltonian = [am.terms(terms)] + [(weight, am.terms(drive))] * (family == "driven")
-    fixed, driven = matrix(terms, length), matrix(drive, length)
+    fixed, driven = matrix(terms, length), matrix(drive if family == "driven" else terms[:1], length)
     z, vector, exact = -1 if options["imaginary"] else -1j, start.dense() + 0j, {}
     stops = sorted({0, corner, *times}, key=abs)
     for span in zip(stops, stops[1:], strict=False):

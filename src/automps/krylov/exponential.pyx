@@ -4,14 +4,15 @@ The recursion is Lanczos's for a Hermitian operator, and Arnoldi's for any other
 """
 
 cimport numpy as cnp
+cimport scipy.linalg.cython_blas as blas
 from libc.math cimport ceil, log, sqrt
 from libc.string cimport memcpy, memset
 
 from numpy.linalg import LinAlgError
 
 from automps.blocks.dense cimport (
-    Index, Kind, add, bytes_of, converted, dot, is_complex, item_size, kind_of, new_numbers,
-    product, set_element,
+    COMPLEX_DOUBLE, COMPLEX_SINGLE, Index, Kind, add, bytes_of, converted, dot, is_complex,
+    item_size, kind_of, new_numbers,
 )
 from automps.krylov.operator cimport LocalOperator
 
@@ -67,14 +68,11 @@ cdef class Space:
         memcpy(self.vector(0), bytes_of(unit), self.size * item_size(self.kind))
         self.count, self.width = 1, 0
 
-    cdef void combine(self, Complex* weights, Index first, double sign, char* output,
-                      bint accumulate) noexcept:
-        cdef Complex[ROOM] typed
-        cdef Index at, count = self.count - first
-        for at in range(count):
-            set_element(self.kind, <char*> typed, at, weights[first + at])
-        product(self.kind, c"N", c"N", 1, self.size, count, sign, <char*> typed, count,
-                self.vector(first), self.stride, accumulate, output, self.size)
+    cdef void combine(self, Complex* weights, Index first, double sign, char* output) noexcept:
+        """Add the vectors from `first` on, each with its weight."""
+        cdef Index at
+        for at in range(first, self.count):
+            add_multiple(self.kind, self.size, sign * weights[at], self.vector(at), output)
 
     cdef int grow(self) except -1:
         """One more vector, of whose column in the matrix nothing is known yet."""
@@ -92,7 +90,7 @@ cdef class Space:
                 overlaps[at] = dot(self.kind, self.size, self.vector(at), new)
                 column[at] += overlaps[at]
                 removed += squared(overlaps[at])
-            self.combine(overlaps, first, -1, new, True)
+            self.combine(overlaps, first, -1, new)
             left = dot(self.kind, self.size, new, new).real
             if left > 1e-3 * removed:
                 break
@@ -136,7 +134,7 @@ cdef class Space:
                     term[row] = factor * onward[row]
                     self.weights[row] += term[row]
                     size += squared(term[row])
-                if size < 1e-32:
+                if size < 1e-31:
                     break
             size = 0
             for row in range(count):
@@ -162,7 +160,7 @@ def propagate(LocalOperator operator not None, cnp.ndarray start not None, Compl
     cdef Propagated found = Propagated.__new__(Propagated)
     cdef Kind kind = kind_of(start)
     cdef Index size = space.size, part
-    cdef cnp.ndarray vector = start.copy(), change = new_numbers(space.kind, size), exact
+    cdef cnp.ndarray vector = start.copy(), change, exact
     cdef double left = 1, share, reach = sqrt(squared(z))
     normalize(kind, size, bytes_of(vector))
     for part in range(MAX_PARTS):
@@ -182,10 +180,12 @@ def propagate(LocalOperator operator not None, cnp.ndarray start not None, Compl
                 break
         if part == 0:
             found.mean = space.mean
-        space.combine(space.weights, 1, 1, bytes_of(change), False)
+        change = new_numbers(space.kind, size)
+        memset(bytes_of(change), 0, size * item_size(space.kind))
+        space.combine(space.weights, 1, 1, bytes_of(change))
         exact = converted(change, kind)
-        add(kind, 1, size, space.weights[0], bytes_of(vector), size, False, bytes_of(vector), size)
-        add(kind, 1, size, 1, bytes_of(exact), size, True, bytes_of(vector), size)
+        add_multiple(kind, size, space.weights[0], bytes_of(vector), bytes_of(exact))
+        vector = exact
         normalize(kind, size, bytes_of(vector))
         found.log_factor += share * z * space.mean + space.growth
         left -= share
@@ -201,3 +201,15 @@ cdef int normalize(Kind kind, Index size, char* vector) except -1:
         raise LinAlgError("the vector to propagate is zero or not finite")
     add(kind, 1, size, 1 / norm, vector, size, False, vector, size)
     return 0
+
+
+cdef void add_multiple(Kind kind, Index size, Complex factor, char* x, char* y) noexcept:
+    """y += factor x."""
+    cdef int count = size, one = 1
+    cdef float complex single = factor
+    if kind == COMPLEX_SINGLE:
+        blas.caxpy(&count, &single, <float complex*> x, &one, <float complex*> y, &one)
+    elif kind == COMPLEX_DOUBLE:
+        blas.zaxpy(&count, &factor, <Complex*> x, &one, <Complex*> y, &one)
+    else:
+        add(kind, 1, size, factor.real, x, size, True, y, size)

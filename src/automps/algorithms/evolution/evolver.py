@@ -26,7 +26,7 @@ from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
 from automps.mps.tensors import Tensors
 
-K = dict(cutoff=0.002, rough=12.0, share=0.4, krylov=6.0, step=8.0, early=0.2, noise=2.0, first=2.0, capshare=1.5, raised=8.0, relief=8.0, speed=3.0, log=False)
+K = dict(cutoff=0.002, rough=12.0, share=0.5, krylov=6.0, step=3.0, early=0.25, noise=2.0, first=2.0, capshare=1.5, raised=30.0, relief=8.0, speed=3.0, trust=1.15, kr=8, log=False)
 _WINDOW = 6  # sites whose errors add up in one observable
 _MAX_REDONE, _LONGEST_PAUSE = 3, 6
 _ROUNDING, _SINGLE_ROUNDING = 1e-14, 1e-7
@@ -196,7 +196,7 @@ class _Evolver:
             shorter = length * max(0.1, 0.85 * excess ** (-1 / 2.5))
             return False, replace(memo, proposed=shorter, trusted=0.0)
         factor = min(0.95 * max(excess, 1e-9) ** (-1 / 3), 3.0)
-        trusted, proposed = length * min(factor, 1.3), length * factor
+        trusted, proposed = length * min(factor, K["trust"]), length * factor
         if factor > 1:  # a step that a mark cut short says nothing against longer ones
             proposed = max(proposed, memo.proposed * (factor == 3))
         return True, replace(
@@ -252,8 +252,8 @@ class _Evolver:
         return replace(
             accuracy,
             cutoff=K["rough"] * 3 * accuracy.cutoff,
-            steep=K["rough"] * 3 * accuracy.steep,
-            krylov=8 * accuracy.krylov,
+            steep=K["rough"] * 3 * accuracy.cutoff / 8**3,
+            krylov=K['kr'] * accuracy.krylov,
             raised=K["raised"] * fine.heaviest_cut,
         )
 

@@ -27,6 +27,7 @@ from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
+_NARROW = 2  # a bond that needs the help of every term to take long steps
 _GRAM_LIMIT = 1e-15  # weights under this need an SVD
 _LEAST_ROOM, _ROOM_BEHIND = 12, 0.1  # new directions, and as a share of the bond
 _PAIR_ROOM, _PAIR_ELEMENTS = 3, 5000  # beyond these, two sites cost more than one with a sketch
@@ -177,9 +178,12 @@ class _Propagator(Center):
         in each of them, and would otherwise count some twice.
         """
         site, matrix = self.site, self._truncate(updated)
-        if len(passing := self.operator.passing_over(site + self.direction, self.direction)):
+        channels = self.operator.passing_over(site + self.direction, self.direction)
+        if matrix.far.dimension <= _NARROW:
+            channels = self.operator.edges(site, self.direction).far.owners
+        if len(channels):
             room = max(_LEAST_ROOM, round(_ROOM_BEHIND * matrix.far.dimension))
-            if new := first_halves(self, site, updated, passing, room):
+            if new := first_halves(self, site, updated, channels, room):
                 seed = int(self.rng.integers(1 << 62))
                 matrix, self.state[site] = expanded(matrix, self.state[site], new, seed)
         return matrix

@@ -19,7 +19,7 @@ from automps.base.arrays import Indices
 from automps.blocks.assembly import bond_of
 from automps.blocks.channels import Environment
 from automps.blocks.contract import extend, fused
-from automps.blocks.expansion import expanded, probes
+from automps.blocks.expansion import expanded, probes, whole_bond
 from automps.blocks.factor import split
 from automps.blocks.tensor import Tensor
 from automps.environments.effective import Effective
@@ -83,6 +83,8 @@ def first_halves(
     """
     direction = center.direction
     isometry, edges = center.state.facing(site, -direction), center.operator.edges(site, -direction)
+    if isometry.near == whole_bond(isometry.basis, isometry.far):
+        return None
     reached = fused(edges.near, updated.far)
     shares = np.ceil(2 * room * reached.dims / reached.dimension).astype(int) + 1
     columns = bond_of(dict(zip(reached.sectors, shares, strict=True)), len(updated.basis.symmetry))
