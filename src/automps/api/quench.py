@@ -20,6 +20,7 @@ from automps.api.two_times import Correlator
 from automps.measurements.overlaps import matrix_element
 from automps.mps import mps
 
+_ROUNDING = 1e-12
 _SHORT_CHAIN = 16  # on a longer one, the error in ln of the norm counts for so many sites
 
 
@@ -101,6 +102,7 @@ class Quench:
         unit, (operator, size) = replace(main.state, log_scale=0.0), self.generator.at(main.time)
         energy = size * matrix_element(unit, operator, unit)
         is_real = self.generator.is_hermitian(self.generator.weights(np.array([main.time])))
+        is_real |= abs(energy.imag) <= _ROUNDING * size
         correlators = {}
         for name, one in self.correlators.items():
             value = one.value(main.state, one.excited if one.is_zero else next(excited).state)

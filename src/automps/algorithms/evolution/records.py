@@ -33,10 +33,11 @@ class Settings:
 class Memo:
     """What the step control has learnt, and the errors that the companion cannot show."""
 
-    proposed: float  # the length of the next step
+    proposed: float = 0.0  # the length of the next step
     trusted: float = 0.0  # the longest that needs no test
     tested_error: float = 0.0  # of a step of that length
     untested: int = 0  # steps since the last test
+    widened: int = 0  # how often the expansion has been doubled
     strictness: float = 1.0  # a factor on the tolerance, lowered each time that the run is redone
     redone: int = 0
     has_failed: bool = False  # the error has been over the tolerance

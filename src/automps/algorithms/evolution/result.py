@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from automps.algorithms.evolution.records import Moment
 from automps.base.arrays import Array
 
 
@@ -76,7 +75,7 @@ class Evolution:
     held_until: float
     capped: bool
     interrupted: bool
-    moments: tuple[Moment, ...]
+    moments: tuple[Any, ...]
 
     @property
     def verdict(self) -> str:

@@ -26,6 +26,7 @@ MAX_TERMS = 256
 _ROUNDING, _SAME = 1e-12, 1e-10
 _MOST_VALUES, _FEWEST_SAMPLES = 2**21, 1024
 _TESTS = 4
+_LARGEST = 1e30  # no evolution gets as far as a larger weight
 
 
 class Separated(NamedTuple):
@@ -60,6 +61,7 @@ def separated(build: Callable[[float], MPO], formulas: TimedWeights, end: float)
     within = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0.03, 0.96, 8)
     grid = np.concatenate([grid, within.ravel()])
     basis = linear = _linear_basis(formulas, grid)
+    grid = grid[(abs(linear.functions(grid)) < _LARGEST).all(axis=1)]
     while True:
         samples, (tests, enlarged) = [*map(build, basis.times)], _products(basis, linear, grid)
         if all(map(_is_sum, map(build, tests), basis.weights(tests), repeat(samples))):
@@ -113,7 +115,7 @@ def _products(basis: _Basis, linear: _Basis, grid: Array) -> tuple[Array, Callab
 
 def _cross(values: Array) -> tuple[Indices, Indices]:
     """The pivots of Gaussian elimination. The first is the first finite row, in column 0."""
-    finite = np.flatnonzero(np.isfinite(values).all(axis=1))
+    finite = np.flatnonzero((abs(values) < _LARGEST).all(axis=1))
     rest = values[finite] / np.maximum(abs(values[finite]).max(axis=0), 1e-300)
     rows, columns, row, column = [], [], 0, 0
     while abs(rest[row, column]) > _ROUNDING and len(rows) <= MAX_TERMS:

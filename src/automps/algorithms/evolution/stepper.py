@@ -5,7 +5,7 @@ Magnus rule of fourth order (Blanes and Moan, Appl. Numer. Math. 56, 1519, 2006)
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +42,10 @@ class Stepper:
         state = canonical(replace(state, sites=sites), len(sites) - 1)
         if state.log_scale == -math.inf:
             raise AutompsError("the state to start from is zero.")
-        return self._passes(state, [Exponential(self._generator.all_terms(), 0, True)], accuracy, 0)
+        return self._passes(state, [Exponential(self._generator.all_terms(), 0, True)], accuracy, [0])
 
     def step(
-        self, state: MPS, time: float, length: float, parts: int, accuracy: Accuracy, seed: int
+        self, state: MPS, time: float, length: float, parts: int, accuracy: Accuracy, seed: Sequence[int]
     ) -> Outcome:
         """From `time` to `time` + `length`, in so many equal parts of two passes each."""
         weights = self._generator.weights(nodes(time, length, parts))
@@ -57,7 +57,7 @@ class Stepper:
         return self._passes(state, exponentials, accuracy, seed)
 
     def _passes(
-        self, state: MPS, exponentials: list[Exponential], accuracy: Accuracy, seed: int
+        self, state: MPS, exponentials: list[Exponential], accuracy: Accuracy, seed: Sequence[int]
     ) -> Outcome:
         return propagated(
             state,

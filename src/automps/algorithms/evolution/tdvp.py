@@ -29,7 +29,7 @@ from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
 _NARROW = 2  # a bond that needs the help of every term to take long steps
 _GRAM_LIMIT = 1e-15  # weights under this need an SVD
-_LEAST_ROOM, _ROOM_BEHIND = 12, 0.1  # new directions, and as a share of the bond
+_ROOM_BEHIND = 0.1  # new directions, as a share of the bond
 _PAIR_ROOM, _PAIR_ELEMENTS = 3, 5000  # beyond these, two sites cost more than one with a sketch
 
 
@@ -58,6 +58,7 @@ class Accuracy:
     steep: float
     krylov: float  # the error of each exponential
     single: bool
+    room: int  # the fewest directions that an expansion adds
     raised: Array | None = None
 
 
@@ -130,7 +131,7 @@ class _Propagator(Center):
             self.state[self.site] = self.tensor.with_data(phase * self.tensor.data)
 
     def _room(self) -> int:
-        return max(_LEAST_ROOM, self.tensor.far.dimension)
+        return max(self.accuracy.room, self.tensor.far.dimension)
 
     def _pair_pays(self) -> bool:
         """Whether the bond ahead may as well have all its directions, as two sites together do."""
@@ -182,7 +183,7 @@ class _Propagator(Center):
         if matrix.far.dimension <= _NARROW:
             channels = self.operator.edges(site, self.direction).far.owners
         if len(channels):
-            room = max(_LEAST_ROOM, round(_ROOM_BEHIND * matrix.far.dimension))
+            room = max(self.accuracy.room, round(_ROOM_BEHIND * matrix.far.dimension))
             if new := first_halves(self, site, updated, channels, room):
                 seed = int(self.rng.integers(1 << 62))
                 matrix, self.state[site] = expanded(matrix, self.state[site], new, seed)

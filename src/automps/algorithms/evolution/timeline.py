@@ -31,12 +31,16 @@ class Timeline:
         self.is_complex = bool(values[finite].imag.any())
         self.fault = float(grid[~finite].min(initial=math.inf))
         corners, self._grid = [abs(time) for time in generator.corners], grid
-        for peak in _spikes(values, self.size) if len(grid) > 1 else ():
+        for peak in _spikes(values) if len(grid) > 1 else ():
             low, high = grid[peak], grid[peak + 4]
             found = self._closed_in(low, high)
             corners += [] if any(low <= time <= high for time in corners) else [found]
         self._corners, self._grid = np.sort([*corners, math.inf]), np.unique(self._grid)
         self._values = values if len(self._grid) == len(grid) else self._sampled(self._grid)
+
+    def size_until(self, time: float) -> float:
+        sizes = abs(self._values[: np.searchsorted(self._grid, time, "right")])
+        return float(sizes.max(initial=0, where=np.isfinite(sizes)))
 
     def next_corner(self, time: float) -> float:
         return float(self._corners[np.searchsorted(self._corners, time + 2 * _CLOSE * self._span)])
@@ -69,7 +73,7 @@ class Timeline:
             values, self._grid = self._sampled(times), np.append(self._grid, times)
             rough = _roughness(values, 2)
             heights.append(float(np.nan_to_num(abs(values), posinf=0).max()))
-            if rough.max() <= 1e-14 * self.size:
+            if rough.max() <= 1e-14 * heights[-1]:
                 return (low + high) / 2
             low, high = times[max(rough.argmax() - 1, 0)], times[min(rough.argmax() + 3, _ZOOM)]
         if heights[-1] > 1.05 * heights[-4:][0]:
@@ -77,12 +81,13 @@ class Timeline:
         return (low + high) / 2
 
 
-def _spikes(values: Array, size: float) -> list[int]:
+def _spikes(values: Array) -> list[int]:
     """Jumps, kinks and very short pulses stand out in the fourth differences."""
     rough = _roughness(values, 4)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(rough, 6, mode="reflect"), 13)
     is_peak = around[:, 3:10].argmax(axis=1) == 3
     background = np.minimum(around[:, :2].max(axis=1), around[:, -2:].max(axis=1))
+    size = np.fmax.accumulate(abs(values).max(axis=1))[4:]
     return np.flatnonzero(is_peak & (rough > _SPIKE * background + _ROUNDING * size)).tolist()
 
 
