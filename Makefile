@@ -44,6 +44,7 @@ bench: tools
 	@status=0; for script in 'race.py $(RACE)' spin_race.py growth.py kernels.py threads.py memory.py; do \
 		echo "== $$script"; $(BIN)/python benchmarks/solver/$$script || status=1; \
 	done; echo "== search"; $(BIN)/python benchmarks/search/run.py --jobs 2 || status=1; \
+	echo "== measurements.py"; $(BIN)/python benchmarks/measurements.py || status=1; \
 	echo "== lattices.py"; $(BIN)/python benchmarks/lattices.py || status=1; \
 	echo "== scan.py"; $(BIN)/python benchmarks/scan.py && exit $$status
 
