@@ -58,7 +58,9 @@ def main() -> None:
     parser.add_argument("--block2", type=Path, metavar="PYTHON", help="it needs PySCF too")
     options, targets, reports = parser.parse_args(), Targets(), []
     molecule = polyene(options.carbons)
-    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as folder:
+    with tempfile.TemporaryDirectory(
+        dir="/dev/shm" if Path("/dev/shm").is_dir() else None
+    ) as folder:
         Path(folder, "molecule.json").write_text(molecule.dumps(), encoding="utf-8")
         np.save(Path(folder, "orbitals.npy"), starting_orbitals(molecule, options.carbons))
         pythons = {"automps": sys.executable, "block2": interpreter("block2", options.block2)[0]}

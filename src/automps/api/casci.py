@@ -31,8 +31,8 @@ class CASCISolver(StateMethods):
     """DMRG as the `fcisolver` of PySCF's CASCI or CASSCF, restricted or not.
 
     Its CI vectors are `MPS`s, which expand themselves where PySCF needs an array. PySCF's `nroots`,
-    `spin`, `orbsym`, `wfnsym` and `fix_spin_` apply. `result` is the `Result` of the last solve.
-    The methods are those that PySCF calls.
+    `spin`, `orbsym`, `wfnsym`, `conv_tol` and `fix_spin_` apply. `result` is the `Result` of the
+    last solve. The methods are those that PySCF calls.
 
     Parameters
     ----------
@@ -57,6 +57,7 @@ class CASCISolver(StateMethods):
     """
 
     total_spin: float | None = None
+    conv_tol: float = 1e-8
     _last: Solution | None = None
 
     def __init__(
@@ -191,6 +192,7 @@ class CASCISolver(StateMethods):
             self._fixed_spin(abs(space.up - space.down) / 2),
             arguments.whole_number(nroots, "nroots", 1),
             self.tolerance,
+            self.conv_tol / 10 if self.tolerance is None else self.tolerance,
             self.seed,
             self.threads,
             self.memory,

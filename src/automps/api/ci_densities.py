@@ -178,7 +178,8 @@ class Densities:
 
     def _normal(self, states: list[MPS], count: int, *, by_spin: bool) -> list[Array]:
         held, rotation = _as_solved(states)
-        if count == 2 and not (by_spin or states[1:]) and (origin := origin_of(states[0])):
+        origin = origin_of(states[0]) if count == 2 and len(states) == 1 else None
+        if origin and by_spin == origin.solution.space.is_unrestricted:
             found = [matrix.copy() for matrix in origin.solution.densities(origin.root)]
         else:
             options: dict[str, Any] = {"by_spin": by_spin, "threads": self.threads}

@@ -60,15 +60,11 @@ class StateMethods(Densities):
     ) -> float:
         """⟨H⟩ for these integrals, without the core's energy."""
         space = active_space(h1e, eri, 0, norb, nelec, self.spin)
-        one: Any
-        two: Any
-        if space.is_unrestricted:
-            one, (up, mixed, down) = self._by_spin("make_rdm12s", [fcivec], norb, nelec, 2)
-            two = up, 2 * mixed, down
-        else:
+        if not space.is_unrestricted:
             one, two = self._summed("make_rdm12", [fcivec], norb, nelec, 2)
-        hopping = (space.one_body * np.swapaxes(one, -1, -2)).sum()
-        return float((hopping + (space.two_body * two).sum() / 2).real)
+            return space.energy(one.T, two)
+        ones, (up, mixed, down) = self._by_spin("make_rdm12s", [fcivec], norb, nelec, 2)
+        return space.energy(np.swapaxes(ones, 1, 2), np.array([[up, mixed], [mixed, down]]))
 
     def states_transform_ci_for_orbital_rotation(
         self, fcivec: Any, norb: int, nelec: Any, u: Array

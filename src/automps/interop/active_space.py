@@ -59,6 +59,23 @@ class ActiveSpace:
         pairs = zip(self.integrals, other.integrals, strict=True)
         return max(float(abs(a - b).max()) for a, b in pairs)
 
+    def energy(self, one: Array, two: Array) -> float:
+        """Of ⟨c†(p) c(q)⟩ and the two-particle density matrix, by spin if it is unrestricted."""
+        if self.is_unrestricted:
+            two = np.array([two[0, 0], 2 * two[0, 1], two[1, 1]])
+        total = (self.one_body * one).sum() + (self.two_body * two).sum() / 2
+        return self.constant + float(total.real)
+
+    def screened(self, weight: float) -> "ActiveSpace":
+        """Without the smallest (ij|kl), whose squares add up to that, if they are most of them."""
+        sizes = np.sort(abs(self.two_body[self.two_body != 0]))
+        dropped = np.searchsorted(np.cumsum(sizes**2), weight)
+        if not len(sizes) // 2 < dropped < len(sizes):
+            return self
+        # A power of two, so that rounding seldom parts an integral from its equals.
+        kept = abs(self.two_body) >= 2 ** np.floor(np.log2(sizes[dropped]))
+        return replace(self, two_body=self.two_body * kept)
+
     def rotated(self, rotation: Array) -> "ActiveSpace":
         """In the orbitals that are its columns. It keeps the symmetry unless they mix irreps."""
         one_body, two_body = (rotated(integrals, rotation) for integrals in self.integrals)

@@ -28,6 +28,9 @@ from automps.symmetry.symmetry import Sector
 # leave with fewer digits than this is computed again by QR, if that takes at most so many flops.
 _WANTED_PRECISION = 1e-5
 _MAX_QR_FLOPS = 2e12
+# Where a sector has so many rows, the outside vectors are first tried in single precision. Their
+# errors are relative to the vectors, which are small already. The range must fit it too.
+_MANY_ROWS, _SINGLE_RANGE = 1000, 1e8
 
 Columns = dict[Sector, Array]
 """For each charge, vectors over a cut's (channel, bond index) pairs."""
@@ -51,6 +54,7 @@ class _Site(NamedTuple):
     ket: Tensor
     basis: Tensor
     dtype: np.dtype
+    outside_dtype: np.dtype
 
     def attached(self, columns: Columns, only: int = -1) -> Tensor:
         edges = self.operator.edges(self.number, self.ket.basis.direction)
@@ -60,7 +64,7 @@ class _Site(NamedTuple):
     def moved_on(self, columns: Columns) -> Iterator[tuple[Sector, Array]]:
         """The vectors beyond this site, a block at a time. `columns` is emptied on the way."""
         for charge in list(columns):
-            tensor = self.attached({charge: columns.pop(charge)})
+            tensor = self._replace(dtype=self.outside_dtype).attached({charge: columns.pop(charge)})
             for _, _, far, block in tensor.blocks():
                 yield tensor.far.sectors[far], block.T
 
@@ -75,7 +79,7 @@ def log_variance(state: MPS, operator: MPO) -> float:
     rows = center.matrices()
     schmidt = {q: rows[q] @ matrix.conj().T for q, matrix in basis.matrices().items()}
 
-    def walk(direction: int, sites: range, *, by_qr: bool) -> _Half:
+    def walk(direction: int, sites: range, low: np.dtype, *, by_qr: bool) -> _Half:
         end = tensors[0].near if direction == RIGHTWARD else tensors[-1].far
         (charge,) = fused(operator.channels(length * (direction < 0), direction), end).sectors
         half = _Half({}, {}, {}, 0.0)
@@ -83,27 +87,53 @@ def log_variance(state: MPS, operator: MPO) -> float:
         for number in sites:
             ket, own = (tensors[number], tensors[number].mirrored())[::direction]
             _shorten(half, by_qr=by_qr)
-            half = _rescaled(_advanced(half, _Site(operator, number, ket, own, dtype)))
+            half = _rescaled(_advanced(half, _Site(operator, number, ket, own, dtype, low)))
         return half
 
-    def summed(*, by_qr: bool) -> tuple[float, float, float]:
-        left = walk(RIGHTWARD, range(middle), by_qr=by_qr)
-        right = walk(LEFTWARD, range(length - 1, middle, -1), by_qr=by_qr)
+    def summed(low: np.dtype, *, by_qr: bool) -> tuple[float, float, float]:
+        left = walk(RIGHTWARD, range(middle), low, by_qr=by_qr)
+        right = walk(LEFTWARD, range(length - 1, middle, -1), low, by_qr=by_qr)
         _shorten(right, by_qr=by_qr)
         # The last site multiplies the outside vectors by d, so they are joined as they are made.
-        last = _Site(operator, middle, center.mirrored(), basis, dtype)
-        total = _joined(left, _advanced(right._replace(outside={}), last), schmidt)
+        last = _Site(operator, middle, center.mirrored(), basis, dtype, low)
+        ending, rows = _advanced(right._replace(outside={}), last), _row_weights(left)
+        total, uncancelled = _joined(left, ending, schmidt), _paired(rows, _row_weights(ending))
+        left = left._replace(inside={q: part.astype(low) for q, part in left.inside.items()})
         for far, columns in last.moved_on(right.outside):
-            total += _joined(left, _Half({}, {far: columns}, {}, 0.0), {})
-        return total[0], total[1], left.log_scale + right.log_scale
+            part = _Half({}, {far: columns}, {}, 0.0)
+            total += _joined(left, part, {})
+            uncancelled += _paired(rows, _row_weights(part)) if low != dtype else 0
+        single = np.finfo(low).eps * math.sqrt(uncancelled * abs(total[0])) * (low != dtype)
+        return total[0], length * total[1] + single, left.log_scale + right.log_scale
 
-    value, rounding, log_scale = summed(by_qr=False)
-    if length * rounding > _WANTED_PRECISION * value:
-        bonds = (fused(operator.channels(k, RIGHTWARD), t.near) for k, t in enumerate(tensors))
+    bonds = [fused(operator.channels(k, RIGHTWARD), t.near) for k, t in enumerate(tensors)]
+    value, rounding, log_scale = 0.0, math.inf, 0.0
+    if max(bond.dims.max(initial=0) for bond in bonds) > _MANY_ROWS and _fits_single(operator):
+        low = np.dtype(np.complex64 if dtype.kind == "c" else np.float32)
+        value, rounding, log_scale = summed(low, by_qr=False)
+    if rounding > _WANTED_PRECISION * value:
+        value, rounding, log_scale = summed(dtype, by_qr=False)
+    if rounding > _WANTED_PRECISION * value:
         cubes = sum(float((bond.dims**3.0).sum()) for bond in bonds)
         if 8 * state.chain._largest_dimension * cubes < _MAX_QR_FLOPS:
-            value, _, log_scale = summed(by_qr=True)
+            value, _, log_scale = summed(dtype, by_qr=True)
     return math.log(value) + 2 * (operator.log_scale + log_scale) if value > 0 else -math.inf
+
+
+def _fits_single(operator: MPO) -> bool:
+    walks = operator.heaviest_beyond
+    heaviest = max(sizes.max() for direction in walks for sizes in walks[direction])
+    return bool(heaviest < _SINGLE_RANGE and walks[RIGHTWARD][0].max() > 1 / _SINGLE_RANGE)
+
+
+def _row_weights(half: _Half) -> Columns:
+    """Of the vectors outside the state's basis."""
+    weights = {q: np.einsum("ij,ij->i", v, v.conj()).real for q, v in half.outside.items()}
+    return weights | {q: weights.get(q, 0) + abs(g.diagonal()) for q, g in half.gram.items()}
+
+
+def _paired(left: Columns, right: Columns) -> float:
+    return float(sum(left[q] @ right[q] for q in left if q in right))
 
 
 def _shorten(half: _Half, *, by_qr: bool) -> None:
@@ -112,6 +142,7 @@ def _shorten(half: _Half, *, by_qr: bool) -> None:
         if columns.shape[1] > len(columns) and by_qr:
             half.outside[charge] = np.asarray(np.linalg.qr(columns.T, "r")).T
         elif columns.shape[1] > len(columns) or charge in half.gram:
+            columns = columns.astype(np.result_type(columns, float), copy=False)
             half.gram[charge] = half.gram.get(charge, 0) + columns @ columns.conj().T
             del half.outside[charge]
 
@@ -141,7 +172,7 @@ def _advanced(half: _Half, site: _Site) -> _Half:
         if charge in kept:
             inside[charge] = columns @ kept[charge].conj().T
             columns = columns - inside[charge] @ kept[charge]
-        parts[charge].append(columns)
+        parts[charge].append(columns.astype(site.outside_dtype, copy=False))
     for charge, columns in site.moved_on(half.outside):
         parts[charge].append(columns)
 
@@ -166,6 +197,10 @@ def _rescaled(half: _Half) -> _Half:
     return _Half(inside, outside, gram, half.log_scale + math.log(scale))
 
 
+def _squared_norm(matrix: Array) -> float:
+    return float((abs(matrix) ** 2).sum(dtype=float))
+
+
 def _joined(left: _Half, right: _Half, schmidt: Columns) -> Array:
     """The variance from the two halves, and the rounding error that Gram matrices put in it."""
     within = {q: left.inside[q].T @ right.inside[q] for q in left.inside if q in right.inside}
@@ -178,7 +213,7 @@ def _joined(left: _Half, right: _Half, schmidt: Columns) -> Array:
         (left.outside, right.inside),
         (left.outside, right.outside),
     ):
-        total += sum(np.linalg.norm(ours[q].T @ theirs[q]) ** 2 for q in ours if q in theirs)
+        total += sum(_squared_norm(ours[q].T @ theirs[q]) for q in ours if q in theirs)
     uncancelled = 0.0
     for half, other in (left, right), (right, left):
         for q, gram in half.gram.items():

@@ -7,7 +7,6 @@ negligible amount are left exactly as they are.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from automps.algorithms.dmrg.eigenproblem import Minimizer
 from automps.algorithms.dmrg.excited import fitting_penalty, orthogonalized
@@ -17,58 +16,43 @@ from automps.algorithms.dmrg.request import Request
 from automps.algorithms.sweep.center import prepared
 from automps.algorithms.sweep.parameters import SweepParameters
 from automps.algorithms.sweep.sweep import sweep
+from automps.mps.mps import MPS
 
 _MATVECS, _REDUCTION, _EXPANSION = 8, 1e-2, 0.15
-_SINGLE_ROUNDING = 1e-9  # of a pass's gain, which is a sum of differences
-
-
-class Followed(NamedTuple):
-    """`gain` is that of all the states. It is zero if they are the starts."""
-
-    states: list[Found]
-    gain: float
+_SINGLE_ROUNDING = 1e-11  # of a pass's gain, which is of second order in the rounding
 
 
 def followed(
-    request: Request, negligible: Sequence[float], *, expand: bool = False, rough: bool = False
-) -> Followed:
-    """Each start, after up to `max_passes`, or until a pass gains under half of its `negligible`.
+    request: Request, negligible: Sequence[float], *, expand: bool
+) -> tuple[list[MPS], float]:
+    """The new states and what they have gained, or else the starts and zero.
 
-    `rough` states keep the energies that their last passes saw, which saves a walk.
+    Each has up to `max_passes`, until one gains under half of its `negligible`. Where the cap
+    does not bind, passes may `expand` the bonds.
     """
-    problem = Problem(request)
-    starts = [prepared(start, request.bond, request.dtype) for start in request.starts]
-    moved, gains, energies = list[Found](), list[float](), list[float]()
-    for start, least in zip(starts, negligible, strict=True):
-        least /= problem.unit
+    problem, moved, gains = Problem(request), list[Found](), list[float]()
+    for state, least in zip(request.starts, negligible, strict=True):
+        start, least = prepared(state, request.bond, request.dtype), least / problem.unit
         height = Found(problem, start, request.bond).scaled_energy if moved else 0
-        center = Minimizer(problem, start.copy(), moved, fitting_penalty(0, height, moved))
+        center = Minimizer(problem, start, moved, fitting_penalty(0, height, moved))
         parameters = SweepParameters(
             request.bond,
-            cutoff=2e-16,
+            cutoff=max(2e-16, 1e-4 * least * expand),
             expansion=_EXPANSION * expand,
             matvecs=_MATVECS,
-            residual=1e-4 * least / len(start),
+            residual=1e-2 * least / len(start),
             reduction=_REDUCTION,
             single=least > _SINGLE_ROUNDING,
         )
         gains.append(0)
-        for number in range(request.max_passes):
+        for _ in range(request.max_passes):
             tally = sweep(center, parameters, request.control.should_stop)
-            gains[-1] += tally.gained
-            energies += [tally.first_energy] * (number == 0)
+            gains[-1] += tally.gained * problem.unit
             if tally.gained < least / 2:
                 break
-        if rough:
-            moved.append(Found(problem, center.state, request.bond, tally.energy))
-        elif moved:
-            moved.append(orthogonalized(center, moved, least)[0])
-        else:
-            moved.append(center.found(request.bond))
+        found = Found(problem, center.state, request.bond)
+        moved.append(orthogonalized(center, moved, least)[0] if moved else found)
         center.release()
-    if any(gain * problem.unit > least for gain, least in zip(gains, negligible, strict=True)):
-        return Followed(moved, sum(gains) * problem.unit)
-    pairs = zip(starts, energies, strict=True)
-    return Followed(
-        [Found(problem, one, request.bond, e if rough else None) for one, e in pairs], 0
-    )
+    if all(gain <= least for gain, least in zip(gains, negligible, strict=True)):
+        return list(request.starts), 0
+    return [one.mps for one in moved], sum(gains)
