@@ -1,7 +1,7 @@
-"""CASSCF of a polyene's π space in 6-31G, with automps and with block2 as PySCF's CI solver.
+"""CASSCF of a polyene's π space, with automps and with block2 as PySCF's CI solver.
 
 Both conserve the total spin, start from the same atom-centered orbitals, and go on from their last
-state at each step. The clock runs over CASSCF's whole `kernel`; the solver's own share is shown too.
+state at each step. The clocks run over CASSCF's whole `kernel`, and over the solver's share of it.
 The two-particle density matrix is then timed on each final state. The exit status is 1 if a target
 is missed.
 """
@@ -22,7 +22,7 @@ SAME_ENERGY = 1e-5
 DOUBLE, SINGLE, HYDROGEN = 1.35, 1.45, 1.09  # ångström
 
 
-def polyene(carbons: int) -> gto.Mole:
+def polyene(carbons: int, basis: str) -> gto.Mole:
     """All-trans, in the xy plane, with angles of 120°."""
 
     def step(degrees: float, length: float) -> np.ndarray:
@@ -34,7 +34,7 @@ def polyene(carbons: int) -> gto.Mole:
     others = [place + step(90 if k % 2 else -90, HYDROGEN) for k, place in enumerate(places)]
     others += [places[0] + step(150, HYDROGEN), places[-1] + step(-30, HYDROGEN)]
     atoms = [("C", place) for place in places] + [("H", place) for place in others]
-    return gto.M(atom=atoms, basis="6-31g", verbose=0)
+    return gto.M(atom=atoms, basis=basis, verbose=0)
 
 
 def starting_orbitals(molecule: gto.Mole, carbons: int) -> np.ndarray:
@@ -54,10 +54,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--carbons", type=int, default=16, help="an even number")
     parser.add_argument("--bond", type=int, default=250, help="in multiplets")
+    parser.add_argument("--basis", default="6-31g")
     parser.add_argument("--threads", type=int, default=THREADS)
     parser.add_argument("--block2", type=Path, metavar="PYTHON", help="it needs PySCF too")
     options, targets, reports = parser.parse_args(), Targets(), []
-    molecule = polyene(options.carbons)
+    molecule = polyene(options.carbons, options.basis)
     with tempfile.TemporaryDirectory(
         dir="/dev/shm" if Path("/dev/shm").is_dir() else None
     ) as folder:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from commands import answer
 from pyscf import fci, gto, lo, mcscf
 from pyscf.tools import fcidump
 
 import automps as am
-from commands import answer
 
 SHUFFLE = [3, 0, 5, 1, 4, 2]
 
@@ -118,3 +118,14 @@ def test_a_model_file(solved, tmp_path, monkeypatch):
         )
         assert measured["expect"]["last"] == pytest.approx(one[5, 5], abs=1e-6)
         assert next(iter(measured["determinants"])) == "222200"
+
+
+@pytest.mark.parametrize("bond", [8, 64])
+def test_a_variance_from_single_precision_keeps_its_digits(solved, bond, monkeypatch):
+    """An exact state's would be lost in the rounding, so it is found again."""
+    monkeypatch.setattr("automps.measurements.variance._MANY_ROWS", 0)
+    molecule = am.molecule(one_body=solved[0], two_body=solved[1], electrons=8)
+    hamiltonian = molecule.mpo(molecule.chain)
+    state = ground_state(solved).compress(bond=bond)[0].normalize()
+    residual = (hamiltonian @ state).dense() - state.expect(hamiltonian) * state.dense()
+    assert state.variance(hamiltonian) == pytest.approx(residual @ residual, rel=1e-5, abs=1e-17)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from pyscf import fci, gto, lib, mcscf, mrpt
+from pyscf import fci, gto, lib, lo, mcscf, mrpt
 
 import automps as am
 from automps.interop import ci_vectors
@@ -46,7 +46,9 @@ def test_a_truncated_casscf_converges_as_full_ci_does():
         assert casscf.converged
     result = casscf.fcisolver.result
     assert counts[1] <= counts[0] + 2 and result.bond_limited
-    assert 1e-6 < energies[1] - energies[0] < result.energy_error
+    exact = mcscf.CASCI(stretched, 6, 6).kernel(casscf.mo_coeff)[0]
+    assert energies[0] < exact < energies[0] + 1e-4
+    assert 1 <= result.energy_error / (energies[1] - exact) < 1.05
     one, constant = casscf.get_h1eff()
     own = casscf.fcisolver.energy(one, casscf.get_h2eff(), casscf.ci, 6, 6) + constant
     assert own == pytest.approx(energies[1], abs=1e-9)
@@ -176,3 +178,24 @@ def test_an_unrestricted_mean_field_with_its_point_group():
     with pytest.raises(am.AutompsError, match="does not conserve the total spin"):
         molecule = am.from_pyscf(cation, active=range(3, 7), total_spin=0.5)
         am.dmrg(molecule.mpo(molecule.chain))
+
+
+def test_sweeps_without_the_tiny_integrals_give_the_energy_with_them(monkeypatch):
+    monkeypatch.setattr("automps.api.active_solve._LEAST_SCREENED", 1)
+    mol = gto.M(atom=[("H", (0, 0, 2.2 * k)) for k in range(6)], basis="sto-3g", verbose=0)
+    local = lo.orth_ao(mol, "lowdin")
+    theirs, ours = both(lambda: mcscf.CASCI(mol.RHF(), 6, 6).set(mo_coeff=local))
+    theirs.fcisolver.pspace_size, ours.fcisolver.conv_tol = 400, 1e-7
+    above = ours.kernel()[0] - theirs.kernel()[0]
+    assert abs(ours.fcisolver.result.passes[-1].energy - theirs.e_tot) > 1e-7
+    assert -1e-12 < above < ours.fcisolver.result.energy_error < 1e-7
+
+
+def test_a_bond_that_does_not_bind_follows_two_roots(hydrogens, monkeypatch):
+    monkeypatch.setattr("automps.algorithms.dmrg.exact.affordable_basis", lambda *_: None)
+    found = []
+    for casscf in both(lambda: mcscf.CASSCF(hydrogens, 4, 4)):
+        casscf = averaged(casscf, "singlets").run(conv_tol=1e-9)
+        found.append(casscf.e_states)
+    assert found[1] == pytest.approx(found[0], abs=1e-5) and casscf.converged
+    assert abs(casscf.ci[0].overlap(casscf.ci[1])) < 1e-6

@@ -1,4 +1,4 @@
-"""One side of polyene.py. Its arguments: the solver, a folder, the carbons, the bond, the threads."""
+"""One side of polyene.py. Arguments: the solver, a folder, the carbons, the bond, the threads."""
 
 import json
 import sys
@@ -10,7 +10,7 @@ from pyscf import ao2mo, gto, lib, mcscf
 
 
 class Block2Solver:
-    """By its Python driver, which is far faster than the files and schedules of its PySCF plug-in."""
+    """By its Python driver. Its own solver for PySCF starts afresh at each call, which is slower."""
 
     def __init__(self, folder: Path, carbons: int, bond: int, threads: int) -> None:
         from pyblock2.driver.core import DMRGDriver, SymmetryTypes
@@ -37,11 +37,11 @@ class Block2Solver:
         return Block2Solver.kernel(self, *arguments, passes=1, **options)
 
     def make_rdm12(self, state, norb, nelec):
-        two = self.driver.get_conventional_2pdm(state).transpose(0, 3, 1, 2)
+        two = self.driver.get_2pdm(state).transpose(0, 3, 1, 2)
         return np.einsum("pqrr", two) / (sum(nelec) - 1), two
 
     def make_rdm1(self, state, norb, nelec):
-        return self.driver.get_conventional_1pdm(state)
+        return self.driver.get_1pdm(state)
 
 
 def seconds_of(function) -> float:
@@ -79,10 +79,9 @@ def main(name: str, folder: Path, carbons: int, bond: int, threads: int) -> None
     casscf.set(fcisolver=solver, callback=lambda names: report.update(steps=names["imacro"]))
     report["seconds"] = seconds_of(lambda: casscf.kernel(np.load(folder / "orbitals.npy")))
     if name == "block2":
-        ways = solver.driver.get_conventional_2pdm, solver.driver.get_2pdm
-        report["density"] = min(seconds_of(lambda way=way: way(casscf.ci)) for way in ways)
+        report["density"] = seconds_of(lambda: solver.driver.get_2pdm(casscf.ci))
     else:
-        report["density"] = seconds_of(casscf.ci.normalize().two_particle_density)
+        report["density"] = seconds_of(casscf.ci.two_particle_density)
     print(json.dumps(report | {"energy": casscf.e_tot, "converged": bool(casscf.converged)}))
 
 

@@ -192,7 +192,7 @@ def as_vector(state: object) -> Array:
     if "_vector" in vars(state := checked(state)):
         return np.asarray(state)
     require_expandable(shape := shape_of(state), _NEEDED_BY)
-    return ci_vector(state._unit, shape) * state.norm()
+    return ci_vector(state._unit, shape) * norm if (norm := state.norm()) else np.zeros(shape)
 
 
 def checked(state: object, orbitals: int | None = None) -> MPS:

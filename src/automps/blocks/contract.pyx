@@ -102,33 +102,6 @@ def attach(Environment near not None, Edges edges not None, Tensor ket not None,
     return result.holding(output)
 
 
-def close_channels(Environment left not None, Environment right not None):
-    """Each left channel with each right one of its charge, where neither has an identity channel.
-
-    For each charge: the left channels, the right channels, and the matrix of their numbers.
-    """
-    cdef Channels ours = left.channels, theirs = right.channels
-    cdef Index group, other, sector, at, size, rows, columns
-    groups = {charge: place for place, charge in enumerate(theirs.groups.sectors)}
-    found = []
-    for group, charge in enumerate(ours.groups.sectors):
-        if charge not in groups:
-            continue
-        other = groups[charge]
-        rows, columns = ours.groups.dim[group], theirs.groups.dim[other]
-        matrix = np.zeros((rows, columns), np.result_type(left.data, right.data))
-        for sector in range(left.bra.count):
-            at = sector * ours.count + ours.start[group]
-            if left.partner[at] >= 0:
-                size = left.ket.dim[left.partner[at]] * left.bra.dim[sector]
-                first = left.data[left.offset[at] :][: rows * size]
-                second = right.data[right.offset[sector * theirs.count + theirs.start[other]] :]
-                matrix += first.reshape(rows, size) @ second[: columns * size].reshape(-1, size).T
-        found.append((ours.owners[ours.start[group] :][:rows],
-                      theirs.owners[theirs.start[other] :][:columns], matrix))
-    return found
-
-
 def close(Environment left not None, Environment right not None):
     """The number that the two environments of one cut contract to, less `log_scale` and `shift`."""
     if not (left.bra.equals(right.bra) and left.ket.equals(right.ket)

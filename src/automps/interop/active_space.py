@@ -64,7 +64,7 @@ class ActiveSpace:
         if self.is_unrestricted:
             two = np.array([two[0, 0], 2 * two[0, 1], two[1, 1]])
         total = (self.one_body * one).sum() + (self.two_body * two).sum() / 2
-        return self.constant + float(total.real)
+        return float(self.constant + total.real)
 
     def screened(self, weight: float) -> "ActiveSpace":
         """Without the smallest (ij|kl), whose squares add up to that, if they are most of them."""
@@ -118,7 +118,7 @@ def active_space(
         cleaned = hopping, np.array([_repulsion(block, count) for block in two_body])
     else:
         raise AutompsError("unrestricted two-electron integrals are three: ↑↑, ↑↓ and ↓↓.")
-    return ActiveSpace(*cleaned, constant, *electrons_by_spin(electrons, spin))
+    return ActiveSpace(*cleaned, float(constant), *electrons_by_spin(electrons, spin))
 
 
 def _repulsion(two_body: Any, count: int) -> Array:

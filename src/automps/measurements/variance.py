@@ -31,6 +31,7 @@ _MAX_QR_FLOPS = 2e12
 # Where a sector has so many rows, the outside vectors are first tried in single precision. Their
 # errors are relative to the vectors, which are small already. The range must fit it too.
 _MANY_ROWS, _SINGLE_RANGE = 1000, 1e8
+_SINGLE_ROUNDING = 1e-7 / math.sqrt(_MANY_ROWS)  # the errors of so many numbers partly cancel
 
 Columns = dict[Sector, Array]
 """For each charge, vectors over a cut's (channel, bond index) pairs."""
@@ -96,14 +97,17 @@ def log_variance(state: MPS, operator: MPO) -> float:
         _shorten(right, by_qr=by_qr)
         # The last site multiplies the outside vectors by d, so they are joined as they are made.
         last = _Site(operator, middle, center.mirrored(), basis, dtype, low)
-        ending, rows = _advanced(right._replace(outside={}), last), _row_weights(left)
-        total, uncancelled = _joined(left, ending, schmidt), _paired(rows, _row_weights(ending))
+        ending = _advanced(right._replace(outside={}), last)
+        total, (inside, outside) = _joined(left, ending, schmidt), _row_weights(left)
+        within, beyond = _row_weights(ending)
         left = left._replace(inside={q: part.astype(low) for q, part in left.inside.items()})
         for far, columns in last.moved_on(right.outside):
             part = _Half({}, {far: columns}, {}, 0.0)
             total += _joined(left, part, {})
-            uncancelled += _paired(rows, _row_weights(part)) if low != dtype else 0
-        single = np.finfo(low).eps * math.sqrt(uncancelled * abs(total[0])) * (low != dtype)
+            beyond[far] = beyond.get(far, 0) + _row_weights(part)[1][far]
+        pairs = (inside, beyond), (outside, within), (outside, beyond)
+        uncancelled = sum(float(a[q] @ b[q]) for a, b in pairs for q in a if q in b)
+        single = _SINGLE_ROUNDING * math.sqrt(uncancelled * abs(total[0])) * (low != dtype)
         return total[0], length * total[1] + single, left.log_scale + right.log_scale
 
     bonds = [fused(operator.channels(k, RIGHTWARD), t.near) for k, t in enumerate(tensors)]
@@ -126,14 +130,15 @@ def _fits_single(operator: MPO) -> bool:
     return bool(heaviest < _SINGLE_RANGE and walks[RIGHTWARD][0].max() > 1 / _SINGLE_RANGE)
 
 
-def _row_weights(half: _Half) -> Columns:
-    """Of the vectors outside the state's basis."""
-    weights = {q: np.einsum("ij,ij->i", v, v.conj()).real for q, v in half.outside.items()}
-    return weights | {q: weights.get(q, 0) + abs(g.diagonal()) for q, g in half.gram.items()}
-
-
-def _paired(left: Columns, right: Columns) -> float:
-    return float(sum(left[q] @ right[q] for q in left if q in right))
+def _row_weights(half: _Half) -> tuple[Columns, Columns]:
+    """Of the vectors inside the state's basis, and of those outside it."""
+    inside, outside = (
+        {q: np.einsum("ij,ij->i", columns, columns.conj()).real for q, columns in part.items()}
+        for part in half[:2]
+    )
+    return inside, outside | {
+        q: outside.get(q, 0) + abs(g.diagonal()) for q, g in half.gram.items()
+    }
 
 
 def _shorten(half: _Half, *, by_qr: bool) -> None:

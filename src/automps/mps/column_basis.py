@@ -7,9 +7,9 @@ multiples of another, or alone in a row. Only the rest need a pivoted QR.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import qr, solve_triangular
 
-from automps.base.arrays import Array, Indices, ranges
+from automps.base.arrays import Array, Indices, distinct, ranges
 
 _PROPORTIONAL, _SIZEABLE = 1e-13, 1e-6
 
@@ -28,10 +28,22 @@ class Entries(NamedTuple):
 def summed(row: Indices, column: Indices, value: Array) -> Entries:
     """Each place once, sorted by column, and without those whose parts cancel."""
     rows = row.max(initial=0) + 1
-    places, place = np.unique(column * rows + row, return_inverse=True)
-    total = _sums(place, value, len(places))
-    kept = abs(total) > 1e-14 * np.bincount(place, abs(value), len(places))
-    return Entries(places[kept] % rows, places[kept] // rows, total[kept])
+    places, order = _sorted(column * rows + row)
+    starts, value = np.flatnonzero(np.diff(places, prepend=-1)), value[order]
+    total = np.add.reduceat(value, starts)
+    kept = abs(total) > 1e-14 * np.add.reduceat(abs(value), starts)
+    column, row = np.divmod(places[starts[kept]], rows)
+    return Entries(row, column, total[kept])
+
+
+def _sorted(keys: Indices) -> tuple[Indices, Indices]:
+    """And their stable order. Sorting numbers is several times as fast as finding their order."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+    packed = np.sort(keys << bits | np.arange(len(keys)))
+    return packed >> bits, packed & (1 << bits) - 1
 
 
 def column_basis(
@@ -43,7 +55,7 @@ def column_basis(
     unless they are −1, and `apart` makes no other.
     """
     count, own = len(charges), np.array([apart] * (apart >= 0), np.int64)
-    matrix = matrix._replace(row=np.unique(matrix.row, return_inverse=True)[1])
+    matrix = matrix._replace(row=distinct(matrix.row)[1])
     matrix = matrix.chosen(matrix.column != apart)
     original, ratio = _multiples(matrix, count, first)
     np.minimum.at(errors := errors.copy(), original, errors / np.maximum(abs(ratio), 1e-100))
@@ -53,13 +65,16 @@ def column_basis(
     while len(left.row):
         alone = np.bincount(left.row)[left.row] == 1
         alone &= abs(left.value) > np.maximum(_SIZEABLE * sizes, errors)[left.column]
-        if not len(free := np.unique(left.column[alone])):
+        if not len(free := np.flatnonzero(np.bincount(left.column[alone]))):
             break
         parts.append(Entries(free, free, np.ones(len(free))))
         left = left.chosen(~np.isin(left.column, free))
     blocks = charges @ np.random.default_rng(0).integers(1 << 30, size=charges.shape[1])
-    for block in np.unique(blocks[left.column]):
-        parts.append(_pivoted(left.chosen(blocks[left.column] == block), errors, first))
+    block = np.unique(blocks, return_inverse=True)[1][left.column]
+    order = np.argsort(block.astype(np.min_scalar_type(count)), kind="stable")
+    for own in np.split(order, np.cumsum(np.bincount(block))[:-1]):
+        if len(own):
+            parts.append(_pivoted(left.chosen(own), errors, first))
     sums = Entries(*map(np.concatenate, zip(*parts, strict=True)))
     sums = sums.chosen(np.argsort(sums.column, kind="stable"))
     start, stop = np.searchsorted(sums.column, [original, original + 1])
@@ -86,14 +101,14 @@ def _multiples(matrix: Entries, count: int, first: int) -> tuple[Indices, Array]
 
 def _pivoted(block: Entries, errors: Array, first: int) -> Entries:
     """By QR, with each column in units of its error, so that what is under 1 can go."""
-    (rows, row), (columns, column) = (np.unique(part, return_inverse=True) for part in block[:2])
+    (rows, row), (columns, column) = map(distinct, block[:2])
     dense, scales = np.zeros((len(rows), len(columns)), block.value.dtype), 1 / errors[columns]
     dense[row, column] = block.value
     sizes = np.linalg.norm(dense, axis=0)
     scales[columns == first] = 2 * (sizes * scales).max() / sizes[columns == first]
-    triangle, order = qr(dense * scales, mode="r", pivoting=True, check_finite=False)
+    (_, _), triangle, order = qr(dense * scales, mode="raw", pivoting=True, check_finite=False)
     rank, scales, sizes = (abs(triangle.diagonal()) > 1).sum(), scales[order], sizes[order]
-    shares = np.linalg.solve(triangle[:rank, :rank], triangle[:rank])
+    shares = solve_triangular(triangle[:rank, :rank], triangle[:rank], check_finite=False)
     shares[:, :rank] = np.eye(rank)
     part, whole = np.nonzero(abs(shares) * (sizes * scales)[:rank, None] > 0.1)
     values = shares[part, whole] * scales[part] / scales[whole]

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import coo_array
 
 from automps.base.arrays import Array
 from automps.mps.mpo import MPO
@@ -26,14 +27,16 @@ def is_scalar(operator: MPO) -> bool:
     values, largest = np.ones((1, 2 * _PROBES), complex), np.array([[1.0, 0.0]])
     for site, space in zip(operator.sites, chain.sites, strict=True):
         probes, turn = _probes(space.parity, rng), turns[space]
-        weights = np.concatenate([probes, turn @ probes @ turn.T])[:, site.bra, site.ket].T
-        terms, sizes = values[site.source] * weights * site.value[:, None], largest[site.source]
-        values = np.zeros((len(site.target_charges), 2 * _PROBES), complex)
-        np.add.at(values, site.target, terms)
+        weights = np.concatenate([probes, turn @ probes @ turn.T]).reshape(2 * _PROBES, -1).T
+        count, letter = len(site.target_charges), site.bra * len(turn) + site.ket
+        shape, at = (count, len(values) * len(weights)), site.source * len(weights) + letter
+        edges = coo_array((site.value, (site.target, at)), shape)
+        values = edges @ (values[:, None] * weights).reshape(-1, 2 * _PROBES)
         # The heaviest walks: any, and those with an element off the diagonal, as no constant has.
-        sizes[:, 1] = np.where(site.bra == site.ket, sizes[:, 1], sizes[:, 0])
-        largest = np.zeros((len(values), 2))
-        np.maximum.at(largest, site.target, sizes * abs(site.value)[:, None])
+        heaviest, moving = largest[site.source].T * abs(site.value)
+        largest = np.zeros((count, 2))
+        np.maximum.at(largest[:, 0], site.target, heaviest)
+        np.maximum.at(largest[:, 1], site.target, np.where(site.bra == site.ket, moving, heaviest))
     change = abs(values[0, :_PROBES] - values[0, _PROBES:]).max()
     rounding = _ROUNDING * len(chain) * max(abs(values).max(), largest[0, 0])
     return bool(change <= _FAULT * largest[0, 1] + rounding)
