@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from automps.base.arrays import Array, Indices, ranges, real_if_exact
+from automps.base.arrays import Array, Indices, distinct, offsets, ranges, real_if_exact
 from automps.blocks.threads import on_threads
 from automps.diagrams.reduction.conversion import zero_tensors
 from automps.diagrams.transitions import SpinTransitions, Transitions, shared
@@ -52,7 +52,7 @@ def scalar_part(operator: MPO) -> MPO | None:
     if sites[-1].target_charges[0, -1] or not all(len(site.value) for site in sites):
         return MPO(reduced, zero_tensors(reduced))
     ahead, (started, finished) = operator.heaviest_beyond[RIGHTWARD], operator.identities
-    zero = np.zeros(1, np.int64)
+    zero, most_members = np.zeros(1, np.int64), 8 * max(operator.bonds, default=1) + 32
     cut = _Cut(Entries(zero, zero, np.ones(1)), sites[0].source_charges, np.ones(1))
     for k, (site, multiplets) in enumerate(zip(sites, site_multiplets(chain), strict=True)):
         ends, negligible = (started[k + 1], finished[k + 1]), ahead[0] / ahead[k + 1]
@@ -62,7 +62,7 @@ def scalar_part(operator: MPO) -> MPO | None:
             known[key] = _onward(cut, site, multiplets, _OF_THE_WHOLE * negligible, *ends)
         tensor, cut = known[key]
         # A string of vectors has parts of every spin, whose number would grow without limit.
-        if (cut.charges[:, -1] + 1).sum() > 4 * len(site.target_charges) + 32:
+        if (cut.charges[:, -1] + 1).sum() > most_members:
             return None
         made.append(tensor)
     if not len(scalars := np.flatnonzero(cut.charges[:, -1] == 0)):
@@ -132,7 +132,7 @@ def _onward(
     weight = cut.sizes[row // spins // len(tensors)]
     whole = np.zeros(len(site.target_charges))
     np.maximum.at(whole, column // spins, abs(value) * weight)
-    columns, column = np.unique(column, return_inverse=True)
+    columns, column = distinct(column)
     channel = columns // spins
     charges = np.column_stack([site.target_charges[channel, :-1], columns % spins])
     errors = np.maximum(_OF_A_CHANNEL * whole, negligible)[channel]
@@ -143,7 +143,7 @@ def _onward(
     )
     sums = column_basis(Entries(row, column, value * weight), charges, errors, first, last)
 
-    basis, number = np.unique(sums.row, return_inverse=True)
+    basis, number = distinct(sums.row)
     kept = np.isin(column, basis)
     source, tensor = np.divmod(row[kept] // spins, len(tensors))
     target, value = np.searchsorted(basis, column[kept]), value[kept]
@@ -163,7 +163,7 @@ def spherical(
     spins, vectors = space.charges[owners, -1], np.hstack(space.members)
     parts = cache(lambda state: np.flatnonzero(vectors[state]).tolist())
     spin, m, rows, values = spins.tolist(), (2 * members - spins).tolist(), [], []
-    for element in np.unique(site.bra * size + site.ket).tolist():
+    for element in distinct(site.bra * size + site.ket)[0].tolist():
         bra, ket = divmod(element, size)
         for i, j in ((i, j) for i in parts(bra) for j in parts(ket)):
             for rank in range(abs(spin[i] - spin[j]), spin[i] + spin[j] + 1, 2):
@@ -183,11 +183,15 @@ def _coupled(
     spin: Indices, before: Indices, rank: Indices, after: Indices
 ) -> tuple[Indices, Indices, Array]:
     """For each term once for each spin that it can make: its number, that spin, and its share."""
+    shift = max(abs(column).max(initial=0) for column in (spin, before, rank, after))
+    base = 2 * shift + 1
+    codes, kind = distinct(((spin * base + before + shift) * base + rank) * base + after + shift)
+    kinds = np.array(np.unravel_index(codes, (base,) * 4)) - shift * np.array([[0], [1], [0], [1]])
+    spin, before, rank, after = kinds
     lowest = np.maximum(abs(spin - rank), abs(after))
-    term, step = ranges(0 * lowest, np.maximum((spin + rank - lowest) // 2 + 1, 0))
-    total = lowest[term] + 2 * step
-    rows = np.array([spin[term], before[term], rank[term], (after - before)[term], total])
-    shift = abs(rows).max(initial=0)
-    codes = np.ravel_multi_index(tuple(rows + shift), (2 * shift + 1,) * 5)
-    _, first, kind = np.unique(codes, return_index=True, return_inverse=True)
-    return term, total, np.array([clebsch_gordan(*row) for row in rows.T[first].tolist()])[kind]
+    counts = np.maximum((spin + rank - lowest) // 2 + 1, 0)
+    owners, steps = ranges(0 * counts, counts)
+    totals = lowest[owners] + 2 * steps
+    rows = np.array([*kinds[:3, owners], (after - before)[owners], totals]).T.tolist()
+    term, outcome = ranges(offsets(counts)[kind], counts[kind])
+    return term, totals[outcome], np.array([clebsch_gordan(*row) for row in rows])[outcome]
