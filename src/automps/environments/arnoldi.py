@@ -8,7 +8,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from automps.base.arrays import Array
 from automps.krylov.operator import LocalOperator
 
-_DENSE = 24
+_DENSE = 30
 
 
 def dominant(

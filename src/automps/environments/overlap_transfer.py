@@ -10,6 +10,7 @@ from automps.base.arrays import Array
 from automps.blocks.channels import Channels, Edges, Environment
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.environments.transfer import Transfer
+from automps.mps.uniform_mps import diagonal_places
 from automps.symmetry.symmetry import Sector, Symmetry
 
 
@@ -54,7 +55,9 @@ def _identity(
 
 def unit_vector(bond: Bond) -> Array:
     """The unit matrix on a bond, as a vector of the neutral sector."""
-    return np.concatenate([np.eye(dim).ravel() for dim in bond.dims.tolist()])
+    vector = np.zeros(bond.dims @ bond.dims)
+    vector[diagonal_places(bond)] = 1
+    return vector
 
 
 def square_blocks(bond: Bond, vector: Array) -> list[Array]:

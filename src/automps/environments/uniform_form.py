@@ -11,17 +11,17 @@ import numpy as np
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.blocks.gauge import times
+from automps.blocks.rows import singular
 from automps.blocks.tensor import Tensor
 from automps.environments.arnoldi import dominant
 from automps.environments.gmres import Deflated, geometric_sum
 from automps.environments.overlap_transfer import (
     mirror_image,
     overlap_transfer,
-    square_blocks,
     unit_vector,
 )
 from automps.krylov.operator import Sum
-from automps.mps.uniform_mps import UniformMPS, between, matrix_basis
+from automps.mps.uniform_mps import UniformMPS, between, matrix_basis, scaled_rows
 from automps.mps.uniform_truncation import in_schmidt_basis
 from automps.spaces.lattice import Chain
 
@@ -48,12 +48,12 @@ def recanonical(state: UniformMPS, *, from_left: bool = True) -> UniformMPS:
     guess = density(first if from_left else first.mirrored())
     transfer, _ = overlap_transfer(*[mirror_image(tensors) if from_left else tensors] * 2)
     found = geometric_sum(Deflated(transfer, guess, unit), guess, guess, _ROUNDING, 2000)
-    return _from_fixed_points(state.chain, tensors, *(unit, found)[:: 1 if from_left else -1])
+    return _from_fixed_points(state.chain, tensors, *(None, found)[:: 1 if from_left else -1])
 
 
 def density(matrix: Tensor) -> Array:
     """The environment of all that lies beyond a bond matrix, on its near bond."""
-    return np.concatenate([(rows @ rows.conj().T).ravel() for rows in matrix.matrices().values()])
+    return times(matrix, matrix.with_data(matrix.data.conj()).mirrored()).data
 
 
 def _of_moderate_growth(tensors: list[Tensor]) -> tuple[list[Tensor], float]:
@@ -83,25 +83,25 @@ def _fixed_point(tensors: Sequence[Tensor]) -> tuple[float, Array]:
 
 
 def _from_fixed_points(
-    chain: Chain, tensors: Sequence[Tensor], left: Array, right: Array
+    chain: Chain, tensors: Sequence[Tensor], left: Array | None, right: Array | None
 ) -> UniformMPS:
+    """None stands for the unit matrix, on the side on which the tensors are orthonormal."""
     lefts = _roots(tensors, left)
-    rights = [root.mirrored() for root in _roots(mirror_image(tensors), right)][::-1]
+    rights = mirror_image(_roots(mirror_image(tensors), right))
     centers = list(map(between, lefts, tensors, rights[1:]))
     matrices = list(map(times, lefts, rights[:-1]))
     return in_schmidt_basis(chain, centers, matrices, 2**62, _ROUNDING)[0]
 
 
-def _roots(tensors: Sequence[Tensor], fixed_point: Array) -> list[Tensor]:
+def _roots(tensors: Sequence[Tensor], fixed_point: Array | None) -> list[Tensor]:
     """For each cut, with both ends, the matrix that makes all behind it orthonormal."""
-    transfer, _ = overlap_transfer(tensors, tensors)
-    symmetry, roots = tensors[0].basis.symmetry, []
-    basis = matrix_basis(symmetry, tensors[0].basis.direction)
-    for environment in transfer.along(fixed_point)[:-1]:
-        bond, blocks = environment.ket, []
-        for block in square_blocks(bond, environment.data):
-            weights, vectors = np.linalg.eigh(block)
-            blocks.append(np.sqrt(weights.clip(0))[:, None] * vectors.T)
-        data = np.concatenate(blocks, axis=None)
-        roots.append(Tensor(bond, basis, bond, data / np.linalg.norm(data)))
+    basis = matrix_basis(tensors[0].basis.symmetry, tensors[0].basis.direction)
+    if fixed_point is None:
+        roots = [Tensor(site.near, basis, site.near, unit_vector(site.near)) for site in tensors]
+    else:
+        roots = []
+        for environment in overlap_transfer(tensors, tensors)[0].along(fixed_point)[:-1]:
+            bond = environment.ket
+            _, weights, rows = singular(Tensor(bond, basis, bond, environment.data.conj()), basis)
+            roots.append(scaled_rows(rows, np.sqrt(weights / weights.sum())))
     return [*roots, roots[0]]

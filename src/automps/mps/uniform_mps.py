@@ -14,8 +14,9 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import DTypeLike
 
-from automps.base.arrays import Array, thin_svd
+from automps.base.arrays import Array, Indices, offsets, ranges
 from automps.blocks.gauge import known_orthonormal, times
+from automps.blocks.rows import singular, widths
 from automps.blocks.tensor import Basis, Bond, Tensor
 from automps.spaces.lattice import Chain
 from automps.symmetry.symmetry import Sector, Symmetry
@@ -78,16 +79,16 @@ class UniformMPS:
 
     def schmidt_weights(self, cut: int) -> dict[Sector, Array]:
         """Descending in each sector, with sum 1. A multiplet's is that of all its members."""
-        blocks = self.matrices[cut % len(self)].matrices()
-        return {key: thin_svd(block)[1] ** 2 for key, block in blocks.items()}
+        matrix = self.matrices[cut % len(self)]
+        weights = np.split(singular(matrix, matrix.basis)[1] ** 2, np.cumsum(matrix.near.dims)[:-1])
+        return dict(zip(matrix.near.sectors, weights, strict=True))
 
     def entropy(self, cut: int) -> float:
         """Von Neumann's, across the cut before this site."""
-        total = 0.0
-        for sector, weights in self.schmidt_weights(cut).items():
-            members = 1 if self.symmetry.is_abelian else sector[-1] + 1
-            total -= float(weights @ np.log(weights.clip(1e-300) / members))
-        return total
+        matrix = self.matrices[cut % len(self)]
+        weights = singular(matrix, matrix.basis)[1] ** 2
+        members = 1 if self.symmetry.is_abelian else matrix.near.index_charges[:, -1] + 1
+        return -float(weights @ np.log(weights.clip(1e-300) / members))
 
     def transformed(self, unitaries: Sequence[Array]) -> "UniformMPS":
         """With a unitary that changes no charge on each site of the chain's period."""
@@ -133,6 +134,18 @@ def bond_matrix(symmetry: Symmetry, near: Bond, far: Bond, blocks: Sequence[Arra
     """From a block for each sector that both bonds have, in their order."""
     data = np.concatenate([block.ravel() for block in blocks])
     return Tensor(near, matrix_basis(symmetry), far, data)
+
+
+def diagonal_places(bond: Bond) -> Indices:
+    """Where the diagonal lies among the numbers of a square matrix on this bond."""
+    sector, rank = ranges(0 * bond.dims, bond.dims)
+    return np.asarray(offsets(bond.dims**2)[sector] + rank * (bond.dims[sector] + 1))
+
+
+def scaled_rows(tensor: Tensor, factors: Array) -> Tensor:
+    """With a factor on each near index."""
+    columns = np.repeat(widths(tensor.near, tensor.basis, tensor.far), tensor.near.dims)
+    return tensor.with_data(tensor.data * np.repeat(factors, columns))
 
 
 def between(before: Tensor, tensor: Tensor, after: Tensor) -> Tensor:

@@ -1,17 +1,15 @@
 """Cutting a uniform MPS down to its heaviest Schmidt states."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from automps.base.arrays import thin_svd
-from automps.blocks.assembly import bond_of
+from automps.base.arrays import Array, Indices, ranges
 from automps.blocks.gauge import factored
-from automps.blocks.tensor import Basis, Tensor
-from automps.mps.uniform_mps import UniformMPS, between, bond_matrix, matrix_basis
+from automps.blocks.rows import singular, stacked, widths, with_dims
+from automps.blocks.tensor import Basis, Bond, Tensor
+from automps.mps.uniform_mps import UniformMPS, between, diagonal_places, matrix_basis
 from automps.spaces.lattice import Chain
-from automps.symmetry.symmetry import Sector
 
 
 def truncated(state: UniformMPS, bond: int, cutoff: float = 0) -> tuple[UniformMPS, float]:
@@ -24,69 +22,46 @@ def in_schmidt_basis(
     chain: Chain, centers: Sequence[Tensor], matrices: Sequence[Tensor], bond: int, cutoff: float
 ) -> tuple[UniformMPS, float]:
     """As `truncated`, from each site's center tensor and the matrix before it, of any norm."""
-    symmetry, bases = chain._symmetry, [center.basis for center in centers]
-    factors = [
-        {sector: thin_svd(block) for sector, block in matrix.matrices().items() if block.size}
-        for matrix in matrices
-    ]
-    values = [{sector: parts[1] for sector, parts in cut.items()} for cut in factors]
+    neutral, bases = matrix_basis(chain._symmetry), [center.basis for center in centers]
+    factors = [singular(matrix, neutral) for matrix in matrices]
     # The heaviest states of the cuts need not join up. Then more have to stay.
-    while not all(kept := supported([_heaviest(cut, bond, cutoff) for cut in values], bases)):
+    while not (kept := supported([_heaviest(vh.near, s, bond, cutoff) for _, s, vh in factors], bases)):
         bond, cutoff = bond + 1, cutoff / 10
     dtype = np.result_type(*(center.data for center in centers))
     befores, afters, diagonals, lost = [], [], [], 0.0
-    for matrix, cut, dims in zip(matrices, factors, kept, strict=True):
-        narrow = bond_of(dims, len(symmetry))
-        parts = [(cut[sector], dims[sector]) for sector in narrow.sectors]
-        rows = [u[:, :count].conj().T for (u, _, _), count in parts]
-        columns = [vh[:count].conj().T for (_, _, vh), count in parts]
-        befores.append(bond_matrix(symmetry, narrow, matrix.near, rows))
-        afters.append(bond_matrix(symmetry, matrix.far, narrow, columns))
-        schmidt = [s[:count] for (_, s, _), count in parts]
-        norm = np.linalg.norm(np.concatenate(schmidt))
-        diagonals.append(
-            bond_matrix(
-                symmetry, narrow, narrow, [np.diag(s / norm).astype(dtype) for s in schmidt]
-            )
-        )
-        lost = max(lost, 1 - float(norm / np.linalg.norm(matrix.data)) ** 2)
+    for (u, values, vh), narrow in zip(factors, kept, strict=True):
+        befores.append(Tensor(narrow, neutral, u.near, stacked(narrow, u.mirrored()).data.conj()))
+        afters.append(Tensor(vh.far, neutral, narrow, stacked(narrow, vh).mirrored().data.conj()))
+        dims = dict(zip(narrow.sectors, narrow.dims.tolist(), strict=True))
+        sector, rank = places(vh.near)
+        stays = rank < np.array([dims.get(charge, 0) for charge in vh.near.sectors])[sector]
+        data = np.zeros(narrow.dims @ narrow.dims, dtype)
+        data[diagonal_places(narrow)] = values[stays] / np.linalg.norm(values[stays])
+        diagonals.append(Tensor(narrow, neutral, narrow, data))
+        lost = max(lost, float(values[~stays] @ values[~stays] / (values @ values)))
     narrowed = list(map(between, befores, centers, afters[1:] + afters[:1]))
-    neutral = matrix_basis(symmetry)
     left = tuple(factored(center.mirrored(), neutral)[1].mirrored() for center in narrowed)
     right = tuple(factored(center, neutral)[1] for center in narrowed)
     return UniformMPS(chain, left, right, tuple(diagonals)), lost
 
 
-def _heaviest(values: Mapping[Sector, np.ndarray], bond: int, cutoff: float) -> dict[Sector, int]:
-    owners = [sector for sector, part in values.items() for _ in range(len(part))]
-    weights = np.concatenate(list(values.values())) ** 2
-    count = min(bond, np.count_nonzero(weights >= cutoff * weights.sum()))
-    return Counter(map(owners.__getitem__, np.argsort(-weights, kind="stable")[:count].tolist()))
+def places(bond: Bond) -> tuple[Indices, Indices]:
+    """For each index, its sector and its place there."""
+    return ranges(0 * bond.dims, bond.dims)
 
 
-def supported(cuts: list[dict[Sector, int]], bases: Sequence[Basis]) -> list[dict[Sector, int]]:
-    """The dimensions of a cell's cuts, lowered until both neighbours of each can fill it."""
-    cuts, length = list(cuts), len(cuts)
-    while True:
-        before = list(cuts)
-        for site, basis in enumerate(bases):
-            onward = (site + 1) % length
-            cuts[onward] = dict(Counter(cuts[onward]) & reached(cuts[site], basis))
-        for site in reversed(range(length)):
-            behind = reached(cuts[(site + 1) % length], bases[site].mirrored())
-            cuts[site] = dict(Counter(cuts[site]) & behind)
-        if cuts == before:
-            return cuts
+def _heaviest(whole: Bond, values: Array, bond: int, cutoff: float) -> Bond:
+    count = min(bond, np.count_nonzero(values**2 >= cutoff * (values @ values)))
+    chosen = places(whole)[0][np.argsort(-values, kind="stable")[:count]]
+    return with_dims(whole, np.bincount(chosen, minlength=whole.count))
 
 
-def reached(dims: Mapping[Sector, int], basis: Basis) -> Counter[Sector]:
-    """The sectors of a bond and a site together, with their dimensions."""
-    symmetry, found = basis.symmetry, Counter[Sector]()
-    steps = basis.states * basis.direction
-    if not symmetry.is_abelian:
-        steps[:, -1] = basis.states[:, -1]
-    for step, count in Counter(map(tuple, steps.tolist())).items():
-        for sector, dim in dims.items():
-            for outcome in symmetry.outcomes(sector, step):
-                found[outcome] += count * dim
-    return found
+def supported(cuts: Sequence[Bond], bases: Sequence[Basis]) -> list[Bond]:
+    """A cell's bonds, narrowed until both neighbours of each can fill it. Empty if none is left."""
+    cuts, length, before = list(cuts), len(cuts), None
+    while before != (before := [cut.dimension for cut in cuts]) and all(before):
+        for site in *range(length), *reversed(range(length - 1)):
+            behind = widths(cuts[site], bases[site - 1].mirrored(), cuts[site - 1])
+            ahead = widths(cuts[site], bases[site], cuts[(site + 1) % length])
+            cuts[site] = with_dims(cuts[site], np.minimum(cuts[site].dims, np.minimum(behind, ahead)))
+    return cuts if all(before) else []

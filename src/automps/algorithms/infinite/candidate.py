@@ -21,7 +21,7 @@ STEP = 1.7  # between the bonds of two rungs
 MAX_PASSES = 150
 _OVERSHOOT, _LEAST_OVERSHOOT, _WIDE_PASSES = 1.15, 4, 2
 _PATIENCE = 16  # passes without a new low
-_DEAR_BOND = 400
+_DEAR_FLOPS = 2e8
 _SAFETY = 2
 
 
@@ -109,7 +109,7 @@ class Candidate:
 
         Dear passes stop at a tenth of the error.
         """
-        share = max(share, 0.1 * min(self.vumps.bond / _DEAR_BOND, 1) ** 3)
+        share = max(share, 0.1 * min(self.vumps.flops * self.cell / _DEAR_FLOPS, 1))
         return max(math.sqrt(self.threshold * error), share * error, 0.1 * self.threshold)
 
     def relax(self, goal: float, passes: int = MAX_PASSES) -> Passes:
@@ -144,7 +144,8 @@ class Candidate:
         self.rungs.insert(0, lower.top)
 
     def _replace(self, state: UniformMPS, residual: float) -> None:
-        self.vumps = Vumps(self.vumps.operator, state, residual, self.vumps.depth)
+        flops, self.vumps = self.vumps.flops, Vumps(self.vumps.operator, state, residual, self.vumps.depth)
+        self.vumps.flops = flops
         self._expansion = None
 
     def _sweep(self) -> "Candidate":

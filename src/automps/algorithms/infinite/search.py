@@ -117,16 +117,12 @@ class Search:
     def _opposites(self) -> Passes:
         """Starts that favour what the leader's sites avoid, in case it is a false vacuum."""
         leader, chain = self.leader(), self.problem.chain
-        state, additive = leader.vumps.state(), chain._symmetry.additive
-        # Where the filling fixes the weight of every basis state, nothing else can be favoured.
-        if all(
-            len(np.unique(table[:, additive], axis=0)) == len(table) <= 1 + additive.sum()
-            for table in chain.charges
-        ):
-            return
-        orbitals = natural_orbitals(state)
-        spin = 0 if chain._symmetry.is_abelian else state.left[0].near.sectors[0][-1] % 2
-        for rank in range(1, min(max(map(len, orbitals)), _MAX_OPPOSITES + 1)):
+        # Each filling fixes the weight of one basis state, and so does the norm.
+        free = max(map(len, chain.charges)) - 1 - int(chain._symmetry.additive.sum())
+        state = leader.vumps.state()
+        spin = _kind(leader, 1)[1]
+        for rank in range(min(free + (not chain._symmetry.is_abelian), _MAX_OPPOSITES)):
+            orbitals = natural_orbitals(state)
             vectors = [columns[:, min(rank, len(columns) - 1)] for columns in orbitals]
             tensors = self._tensors(leader.cell, state.charge, spin)
             yield from self._enter(tensors and leaning(tensors, vectors), OPPOSITE)

@@ -18,7 +18,7 @@ from automps.environments.overlap_transfer import unit_vector
 from automps.environments.uniform_form import recanonical
 from automps.mps.uniform_charges import conserving_only
 from automps.mps.uniform_mps import UniformMPS, acted_on, bond_matrix, cell_bases, matrix_basis
-from automps.mps.uniform_truncation import reached, supported
+from automps.mps.uniform_truncation import supported
 from automps.spaces.lattice import Chain
 from automps.symmetry.symmetry import Sector
 
@@ -38,13 +38,12 @@ def random_tensors(
     """Empty if no state has this charge. `spin` is 1 for half-integer spins on the first cut."""
     bases = cell_bases(chain, length, charge)
     for attempt in range(8):
-        if all(
-            cuts := supported(_sectors(chain, bases, charge, bond << attempt, rng, spin), bases)
-        ):
+        cuts = _sectors(chain, bases, charge, bond << attempt, rng, spin)
+        if bonds := supported([bond_of(cut, len(charge)) for cut in cuts], bases):
             break
     else:
         return []
-    bonds, tensors = [bond_of(cut, len(charge)) for cut in cuts], []
+    tensors = []
     for near, basis, far in zip(bonds, bases, bonds[1:] + bonds[:1], strict=True):
         numbers = Tensor.size_of(near, basis, far) * np.dtype(dtype).itemsize // 8
         tensors.append(Tensor(near, basis, far, rng.normal(size=numbers).view(dtype)))
@@ -70,7 +69,8 @@ def _sectors(
     widths, length = widths * max(1, bond / 8) ** 0.25, len(bases)
     cuts = [{origin: 1}]
     for site in range(length * (2 + 4 // length)):
-        sectors = list(reached(cuts[-1], bases[site % length]))
+        rows = set(map(tuple, bases[site % length].states.tolist()))
+        sectors = sorted({one for a in cuts[-1] for b in rows for one in symmetry.outcomes(a, b)})
         line = shift + np.array(charge) * ((site + 1) % length / length)
         distances = (((np.reshape(sectors, (len(sectors), -1)) - line) / widths) ** 2).sum(axis=1)
         weights = np.exp((distances.min() - distances) / 2)
@@ -120,7 +120,7 @@ def adopted(start: UniformMPS, problem: Problem) -> UniformMPS:
 
 
 def natural_orbitals(state: UniformMPS) -> list[Array]:
-    """For each site, the eigenvectors of its density matrix as columns, the likeliest first."""
+    """For each site, the eigenvectors of its density matrix as columns, the least likely first."""
     found = []
     for site in range(len(state)):
         center, blocks = state.center(site), defaultdict(list)
@@ -130,7 +130,7 @@ def natural_orbitals(state: UniformMPS) -> list[Array]:
         for parts in blocks.values():
             owners, rows = map(np.array, zip(*parts, strict=True))
             matrix[np.ix_(owners, owners)] += rows @ rows.conj().T
-        found.append(np.linalg.eigh(matrix)[1][:, ::-1])
+        found.append(np.linalg.eigh(matrix)[1])
     return found
 
 

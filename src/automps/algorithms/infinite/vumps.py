@@ -38,7 +38,8 @@ ACCURACIES = [
     Accuracy(300, 1e-4, 3e-4),
     Accuracy(600, 1e-6, 3e-5),
 ]
-_ROUNDING = 1e-14
+_ROUNDING, _SINGLE_ROUNDING = 1e-14, 1e-12
+_WORTH_CONVERTING = 400  # numbers in a tensor
 
 
 class Side(NamedTuple):
@@ -61,6 +62,8 @@ class Vumps:
         self, operator: CellOperator, state: UniformMPS, residual: float, depth: int = 0
     ) -> None:
         self.operator, self.residual, self.depth = operator, residual, depth
+        self.flops = 0.0  # of the dearest product
+        self._stiffness = 1.0  # the mean energy of the modes that the latest pass relaxed
         self.matrices = list(state.matrices)  # before each site, facing the way of the next pass
         self.behind = self._side(list(state.left), state.matrices[0])
         self.ahead = self._side(mirror_image(state.right), state.matrices[0].mirrored())
@@ -80,10 +83,9 @@ class Vumps:
 
     def _allowed(self) -> tuple[float, float]:
         """What an eigenproblem and an environment may leave."""
-        accuracy, residual = ACCURACIES[self.depth], min(max(self.residual, 1e-24), 1e-2)
-        return accuracy.eigenproblem * residual, max(
-            accuracy.environment * residual**0.5, _ROUNDING
-        )
+        accuracy = ACCURACIES[self.depth]
+        gradient = min(max(self.residual * self._stiffness, 1e-26), 1e-2)  # squared
+        return accuracy.eigenproblem * gradient, max(accuracy.environment * gradient**0.5, _ROUNDING)
 
     def sweep(self) -> None:
         """One pass. If it raises the energy of a state that was settling, it is made again."""
@@ -102,30 +104,41 @@ class Vumps:
         solver, direction = self.behind.solver, self.behind.solver.direction
         near, fars = self.behind.environments[0], self.ahead.environments[::-1]
         neutral = matrix_basis(self.operator.chain._symmetry, -direction)
-        matrix, _ = self._lowest(
-            near, self.operator.bond_edges(direction), self.matrices[0], fars[-1]
-        )
-        join, tensors, matrices, gained = matrix.mirrored(), [], [], 0.0
+        matrix = self._lowest(near, self.operator.bond_edges(direction), self.matrices[0], fars[-1])[0]
+        join, tensors, matrices, gained, gradient = matrix.mirrored(), [], [], 0.0, 0.0
         for edges, old, far in zip(solver.edges, self.ahead.tensors[::-1], fars, strict=True):
-            center, gain = self._lowest(near, edges, times(matrix, old.mirrored()), far)
+            center, gain, square = self._lowest(near, edges, times(matrix, old.mirrored()), far)
+            gained, gradient = gained + gain, gradient + square
             guide = join if far is fars[-1] else None
             remainder, isometry = factored(center.mirrored(), neutral, guide)
-            matrix, tensor, gained = remainder.mirrored(), isometry.mirrored(), gained + gain
+            matrix, tensor = remainder.mirrored(), isometry.mirrored()
             near = extend(near, edges, tensor, tensor)
             tensors.append(tensor)
             matrices.append(remainder)
         mismatch = float(np.linalg.norm(remainder.data - join.data)) ** 2
+        if gained > 0:
+            self._stiffness = min(gradient / gained, 1)
         half = solver.solved(tensors, matrix, self._allowed()[1], near.data)
         side = Side(solver, tensors, half.environments, half.energy.real)
-        return side, [join, *matrices[-2::-1]], (max(gained, 0) + mismatch) / len(tensors)
+        residual = (max(gained, gradient / 10) + self._stiffness * mismatch) / len(tensors)
+        return side, [join, *matrices[-2::-1]], residual
 
     def _lowest(
         self, near: Environment, edges: Edges, start: Tensor, far: Environment
-    ) -> tuple[Tensor, float]:
-        """The improved tensor, of norm 1, and the energy that it gained."""
-        operator, matvecs = Effective(near, edges, start, far), ACCURACIES[self.depth].matvecs
-        found = lowest(operator, start.data, matvecs, self._allowed()[0], 0)
-        return start.with_data(found.vector), found.first_value - found.value
+    ) -> tuple[Tensor, float, float]:
+        """The improved tensor, the energy that it gained, and the squared gradient before."""
+        enough, vector = self._allowed()[0], start.data / np.linalg.norm(start.data)
+        if enough > _SINGLE_ROUNDING and start.data.size > _WORTH_CONVERTING:
+            halved = np.complex64 if vector.dtype.kind == "c" else np.float32
+            near, far = (side.holding(side.data.astype(halved)) for side in (near, far))
+        operator = Effective(near, edges, start, far)
+        image = operator(vector)
+        gradient = image - np.vdot(vector, image) * vector
+        found = lowest(operator, vector, ACCURACIES[self.depth].matvecs, enough, 0).vector
+        self.flops = max(self.flops, operator.flops)
+        # The difference of the two energies would be lost in single precision.
+        gain = abs(np.vdot(gradient, found)) / max(abs(np.vdot(vector, found)), 0.5)
+        return start.with_data(found / np.linalg.norm(found)), float(gain), float(np.vdot(gradient, gradient).real)
 
     @property
     def is_rightward(self) -> bool:
