@@ -93,7 +93,7 @@ class HalfChain:
     def _inner(
         self, tensors: Sequence[Tensor], beyond: Array, enough: float, guess: Array | None
     ) -> list[Environment]:
-        """At each cut, with both ends. The last channel holds only the terms that end in the cell."""
+        """At each cut, with both ends. The last channel holds only what ends in the cell."""
         transfer = Transfer(self._layout, self.edges, tensors, tensors)
         data = 0 * self._layout.data if guess is None else guess.copy()
         if math.isinf(reach := self.operator.reach):

@@ -17,7 +17,7 @@ from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector, Symmetry
 
 _HEAVY_SECTORS = 4
-_ONE = 1 - 1e-9
+_NO_DECAY, _ISOLATED = 1e-9, 1e-3
 
 
 def eigenpairs(
@@ -42,8 +42,9 @@ def decay_rates(
     # In a Majorana chain the parity has an eigenvalue of 1, which no local operator can reach.
     spare = is_odd(state, charge) and not state.symmetry.additive.all()
     moduli = abs(eigenpairs(state, charge, count + spare, tolerance)[0])
-    moduli = moduli[(moduli > 1e-14) & ((moduli < _ONE) | (not spare))][:count]
-    return np.asarray(-np.log(moduli.clip(max=1)) / len(state))
+    rates = -np.log(moduli[moduli > 1e-14].clip(max=1)) / len(state)
+    is_zero_mode = spare and len(rates) and rates[0] < _ISOLATED * min([1, *rates[1:]])
+    return np.asarray(rates[int(is_zero_mode) :][:count])
 
 
 def is_odd(state: UniformMPS, charge: Sector) -> bool:
@@ -63,7 +64,7 @@ def correlation_lengths(
     lengths = {}
     for charge in likely_sectors(state) if charges is None else charges:
         rate = min(decay_rates(state, charge), default=math.inf)
-        lengths[charge] = float(1 / rate) if rate > 1 - _ONE else math.inf
+        lengths[charge] = float(1 / rate) if rate > _NO_DECAY else math.inf
     return lengths
 
 
@@ -118,7 +119,9 @@ def distance(first: UniformMPS, second: UniformMPS, tolerance: float = 1e-8) -> 
         for theirs, other in kets.items():
             likely[_differences(bra.symmetry, ours, theirs)[0]] += (weight * other) ** 0.5  # type: ignore[assignment]
     largest = 0.0
-    for charge, _ in likely.most_common(3):
+    for charge, weight in likely.most_common(4):
+        if weight < 0.85 * max(likely.values()):
+            break
         transfer, layout = overlap_transfer(ket.left, bra.left, charge)
         values, _ = dominant(transfer, _generic(layout.data), tolerance)
         largest = max(largest, abs(values).max(initial=0))

@@ -25,7 +25,9 @@ def in_schmidt_basis(
     neutral, bases = matrix_basis(chain._symmetry), [center.basis for center in centers]
     factors = [singular(matrix, neutral) for matrix in matrices]
     # The heaviest states of the cuts need not join up. Then more have to stay.
-    while not (kept := supported([_heaviest(vh.near, s, bond, cutoff) for _, s, vh in factors], bases)):
+    while not (
+        kept := supported([_heaviest(vh.near, s, bond, cutoff) for _, s, vh in factors], bases)
+    ):
         bond, cutoff = bond + 1, cutoff / 10
     dtype = np.result_type(*(center.data for center in centers))
     befores, afters, diagonals, lost = [], [], [], 0.0
@@ -63,5 +65,7 @@ def supported(cuts: Sequence[Bond], bases: Sequence[Basis]) -> list[Bond]:
         for site in *range(length), *reversed(range(length - 1)):
             behind = widths(cuts[site], bases[site - 1].mirrored(), cuts[site - 1])
             ahead = widths(cuts[site], bases[site], cuts[(site + 1) % length])
-            cuts[site] = with_dims(cuts[site], np.minimum(cuts[site].dims, np.minimum(behind, ahead)))
+            cuts[site] = with_dims(
+                cuts[site], np.minimum(cuts[site].dims, np.minimum(behind, ahead))
+            )
     return cuts if all(before) else []

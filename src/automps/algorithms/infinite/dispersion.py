@@ -7,17 +7,24 @@ balanced by a spectator at the far left, so B is a tensor like any other, under 
 """
 
 import cmath
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
+from automps.algorithms.infinite.asymptotes import (
+    in_least_cell,
+    left_vacuum,
+    right_vacua,
+    roomy_right,
+    without_zero_mode,
+)
+from automps.algorithms.infinite.expansion import padded
 from automps.algorithms.infinite.moving_sums import MovingSums
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError, warn
-from automps.blocks.gauge import known_orthonormal
+from automps.blocks.gauge import times
+from automps.blocks.rows import outside
 from automps.blocks.tensor import Tensor
 from automps.blocks.threads import on_threads
 from automps.diagrams.transitions import SpinTransitions, Transitions
@@ -30,13 +37,10 @@ from automps.environments.uniform_operator import CellOperator
 from automps.environments.uniform_spectrum import is_odd, opposite
 from automps.krylov.davidson import lowest
 from automps.mps.uniform_charges import (
-    kept_columns,
     matrix_with_spectator,
-    relabelled,
-    with_spectator,
 )
 from automps.mps.uniform_mpo import UniformMPO
-from automps.mps.uniform_mps import UniformMPS, acted_on
+from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
 
 _MAX_MATVECS, _RESIDUAL = 1000, 1e-10
@@ -54,101 +58,72 @@ def dispersion(
     A charge that no local operator adds, such as a spinon's, is that of a wall between the state
     and its translation.
     """
-    if charge is not None and len(charge) > len(state.symmetry):
-        charge = tuple(charge[k] for k in kept_columns(hamiltonian.chain, state.chain.conserved))
-    state = _in_least_cell(state, len(hamiltonian.sites))
+    named = hamiltonian.chain if charge and len(charge) > len(state.symmetry) else state.chain
+    changes = dict(zip(named.conserved, charge or named._symmetry.neutral, strict=True))
 
     def energies() -> list[float]:
-        space = _Excitations(state, hamiltonian, charge or state.symmetry.neutral)
+        vacuum = in_least_cell(state, len(hamiltonian.sites))
+        is_fermion = is_odd(vacuum, tuple(map(changes.__getitem__, vacuum.chain.conserved)))
+        vacuum = without_zero_mode(vacuum)
+        change = tuple(map(changes.__getitem__, vacuum.chain.conserved))
+        space = _Excitations(vacuum, hamiltonian, change, is_fermion)
         return [space.lowest(momentum) for momentum in momenta]
 
     return on_threads(threads, energies)
 
 
-def _in_least_cell(state: UniformMPS, period: int) -> UniformMPS:
-    """A cell that merely repeats would fold the momenta."""
-    period = math.lcm(period, len(state.chain))
-    state = state.repeated(math.lcm(period, len(state)) // len(state))
-    length = next(
-        size
-        for size in range(period, len(state) + 1, period)
-        if all(map(_are_equal, state.left, state.translated(size).left))
-    )
-    return UniformMPS(
-        state.chain, state.left[:length], state.right[:length], state.matrices[:length]
-    )
-
-
-def _are_equal(one: Tensor, other: Tensor) -> bool:
-    return one.near == other.near and np.array_equal(one.data, other.data)
-
-
 class _Excitations:
-    def __init__(self, state: UniformMPS, hamiltonian: UniformMPO, charge: Sector) -> None:
-        energy, chain = expectation(state, hamiltonian).real, state.chain
-        sites = map(
-            _less,
-            hamiltonian.sites,
-            map(len, hamiltonian.chain.charges),
-            [energy] * len(hamiltonian.sites),
+    def __init__(
+        self, state: UniformMPS, hamiltonian: UniformMPO, charge: Sector, is_fermion: bool
+    ) -> None:
+        state = state.astype(
+            np.result_type(state.dtype, complex if hamiltonian.is_complex else float)
         )
-        self._operator = operator = CellOperator(replace(hamiltonian, sites=tuple(sites)), chain)
+        energy, tables = expectation(state, hamiltonian).real, hamiltonian.chain.charges
+        sites = (
+            _less(site, len(table), energy)
+            for site, table in zip(hamiltonian.sites, tables, strict=True)
+        )
+        self._operator = operator = CellOperator(
+            replace(hamiltonian, sites=tuple(sites)), state.chain
+        )
         spectator = opposite(state.symmetry, charge)
-        left = [with_spectator(tensor, spectator) for tensor in state.left]
-        if is_odd(state, charge):  # a fermion's string
-            signs = [np.diag(1.0 - 2 * site.parity) for site in chain.sites]
-            left = list(map(acted_on, left, signs * (len(state) // len(chain))))
-        self._left = [known_orthonormal(tensor, near=False) for tensor in left]
-        shift, beyond = self._other_vacuum(state)
-        self._right = beyond.right
+        self._left = left_vacuum(state, spectator, is_fermion)
+        shift, beyond = self._choose_right_vacuum(state)
 
         solver = HalfChain(operator, self._left)
         matrices = [matrix_with_spectator(state.matrices[cut], spectator) for cut in (0, shift)]
-        self._edges, self._nears = (
-            solver.edges,
-            solver.solved(self._left, matrices[0], EXACT).environments,
-        )
-        right, matrix = mirror_image(beyond.right), beyond.matrices[0]
+        self._edges = solver.edges
+        self._nears = solver.solved(self._left, matrices[0], EXACT).environments
+        right, matrix = mirror_image(self._right), padded(beyond.matrices[0], self._right[0].near)
         self._fars = (
             HalfChain(operator, right).solved(right, matrix.mirrored(), EXACT).environments[::-1]
         )
         # The energy without an excitation, with what the sites that a wall leaves out would add.
-        near = HalfChain(operator, beyond.left).solved(beyond.left, matrix, EXACT).environments[0]
-        center = beyond.center(0)
-        self._zero = np.vdot(
-            center.data, Effective(near, self._edges[0], center, self._fars[0]).applied().data
-        ).real
-        self._zero += (density(matrices[1]) @ self._nears[shift].data[solver.finished[shift]]).real
+        near = (
+            HalfChain(operator, beyond.left)
+            .solved(beyond.left, beyond.matrices[0], EXACT)
+            .environments[0]
+        )
+        center = times(matrix, self._right[0])
+        image = Effective(near, self._edges[0], center, self._fars[0]).applied()
+        left_out = density(matrices[1]) @ self._nears[shift].data[solver.finished[shift]]
+        self._zero = (np.vdot(center.data, image.data) + left_out).real
 
-    def _other_vacuum(self, state: UniformMPS) -> tuple[int, UniformMPS]:
+    def _choose_right_vacuum(self, state: UniformMPS) -> tuple[int, UniformMPS]:
         """The least translation of the state that can follow an excitation of this charge."""
-        symmetry, length = state.symmetry, len(state)
-        offsets = np.array([state.offset(site) for site in range(2 * length)], np.int64)
-        for shift in range(0, length, self._operator.period):
-            passed = [Fraction(total * shift, length) for total in state.charge * symmetry.additive]
-            if any(part.denominator > 1 for part in passed):
-                continue
-            moved, bases = state.translated(shift), [site.basis for site in state.left]
-            labels = [
-                symmetry.wrapped(
-                    site.near.index_charges
-                    + offsets[k : k + shift].sum(axis=0)
-                    - np.array(passed, np.int64)
-                )
-                for k, site in enumerate(moved.left)
-            ]
-            beyond = relabelled(moved, state.chain, bases, labels)
+        for shift, beyond in right_vacua(state, self._operator.period):
+            self._right = roomy_right(beyond)
             self._layouts = [
-                Tensor(a.near, a.basis, b.far)
-                for a, b in zip(self._left, beyond.right, strict=True)
+                Tensor(a.near, a.basis, b.far) for a, b in zip(self._left, self._right, strict=True)
             ]
-            if any(
-                _room(layout, left) for layout, left in zip(self._layouts, self._left, strict=True)
-            ):
+            size = sum(layout.data.size for layout in self._layouts)
+            self._start = self._projected(np.random.default_rng(0).normal(size=size))
+            if np.linalg.norm(self._start) > 1e-8:
                 return shift, beyond
         raise AutompsError(
-            "no excitation of one site has this charge in this state. Check the sector. A state "
-            "with a larger bond holds larger charges."
+            "this state has no excitation with that change of charge on a few sites. Check the "
+            "sector."
         )
 
     def lowest(self, momentum: float) -> float:
@@ -178,16 +153,15 @@ class _Excitations:
                 )
             return self._projected(np.concatenate(parts)) - self._zero * vector
 
-        size = sum(layout.data.size for layout in self._layouts)
-        start = self._projected(np.random.default_rng(0).normal(size=size).astype(dtype))
+        start = self._start.astype(dtype)
         ceiling = abs(np.vdot(start, image(start)) / np.vdot(start, start)) + 1
 
         def penalized(vector: Array) -> Array:
-            """What is not orthogonal to `left` would otherwise count as a level at zero."""
+            """What is not orthogonal to `left` would else be a level at zero."""
             inside = self._projected(vector)
             return image(inside) + ceiling * (vector - inside)
 
-        found = lowest(Function(penalized, size, dtype), start, _MAX_MATVECS, _RESIDUAL, 0)
+        found = lowest(Function(penalized, len(start), dtype), start, _MAX_MATVECS, _RESIDUAL, 0)
         if found.matvecs == _MAX_MATVECS:
             warn(
                 f"the excitation at momentum {momentum:g} has not converged, so its energy is too high."
@@ -199,23 +173,10 @@ class _Excitations:
         return list(map(Tensor.with_data, self._layouts, np.split(vector, ends[:-1])))
 
     def _projected(self, vector: Array) -> Array:
-        parts = []
-        for tensor, left in zip(self._tensors(vector), self._left, strict=True):
-            mirror, known = tensor.mirrored(), left.mirrored().matrices()
-            data = mirror.data.copy()
-            for at, sector in enumerate(mirror.near.sectors):
-                if sector in known:
-                    rows = mirror.matrix(at, data)
-                    rows -= rows @ known[sector].conj().T @ known[sector]
-            parts.append(mirror.with_data(data).mirrored().data)
-        return np.concatenate(parts)
-
-
-def _room(layout: Tensor, left: Tensor) -> int:
-    """How many numbers a tensor has, if it is orthogonal to `left`."""
-    taken = dict(zip(left.far.sectors, left.far.dims.tolist(), strict=True))
-    blocks = layout.mirrored().matrices()
-    return sum(len(rows) * (rows.shape[1] - taken.get(key, 0)) for key, rows in blocks.items())
+        pairs = zip(self._tensors(vector), self._left, strict=True)
+        return np.concatenate(
+            [outside(b.mirrored(), a.mirrored()).mirrored().data for b, a in pairs]
+        )
 
 
 def _less(site: Transitions, dimension: int, energy: float) -> Transitions:

@@ -27,6 +27,8 @@ class InfiniteResult(Result):
         Those that it lacks by an order that shrinks as the bond grows, as at a critical point.
     rival
         The energy of another vacuum that the error bars cannot tell from this one, or None.
+    mixture
+        The lower energy of two phases side by side, if the filling separates. Otherwise None.
     """
 
     cell: int = 1
@@ -35,6 +37,7 @@ class InfiniteResult(Result):
     broken: tuple[str, ...] = ()
     fading: tuple[str, ...] = ()
     rival: float | None = None
+    mixture: float | None = None
     _lengths: Sequence[float] = field(default=(math.nan,), repr=False, compare=False)
     _scalings: Sequence[Scaling | None] = field(default=(None,), repr=False, compare=False)
 
@@ -56,11 +59,17 @@ class InfiniteResult(Result):
                 f"Not converged: a cell of {_sites(self.cell)} does not fit the state. "
                 f"Try cell = {self.suggested_cell}, or leave `cell` out."
             )
+        if self.mixture is not None:
+            return (
+                "Not converged: at this filling the chain separates into two phases, which side "
+                f"by side reach {self.mixture:.12g}. Solve at their fillings, or remove `conserve` "
+                "and add a field or a chemical potential."
+            )
         sentences = [_convergence(self)]
         if not (self.converged or self.interrupted or self.target_reached):
             sentences.append(
-                "The state may have no period among those tried, or may separate into phases at "
-                "this filling."
+                "The state may have a longer period than those tried, or none: a spiral settles "
+                "only if the charge that it turns is conserved."
             )
         tried = f", of {', '.join(map(str, self.cells))} tried" * (len(self.cells) > 1)
         sentences.append(f"The cell has {_sites(self.cell)}{tried}.")

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator
+from functools import cache
 from itertools import islice, product
 
 import numpy as np
@@ -22,7 +23,7 @@ _FIRST_BOND, _WIDEST_FIRST_BOND = 8, 32
 _LEAST_MULTIPLES, _LEAST_ROWS, _MOST_ROWS = 3, 4, 8
 _LARGE_CELL = 72  # sites: multiples are tried up to here
 _MAX_CHARGES, _MAX_OPPOSITES, _MAX_RIVALS = 8, 3, 2
-_PASSES, _SHARE = 40, 0.3
+_MAX_CLIMBS, _PASSES, _SHARE = 5, 40, 0.3
 
 
 class Search:
@@ -34,6 +35,7 @@ class Search:
         self.cells: set[int] = set()
         self.tried = Counter[str]()
         self.rugged = False
+        self.charges = cache(self._cell_charges)
         operator = problem.operator
         # A bond has to hold where the channels lead, but loops share few directions among many.
         channels = operator.channels if math.isfinite(operator.reach) else 0
@@ -61,7 +63,7 @@ class Search:
         simple = truncated(self.leader().vumps.state(), 1)[0]
         self.candidates.append(candidate := Candidate(problem, simple, PRODUCT))
         yield from candidate.relax(candidate.threshold, 4)
-        if candidate.top.variance < 1e-3 * abs(candidate.energy - problem.operator.mean):
+        if candidate.rough_error < 1e-3 * candidate.scale:
             yield from candidate.relax(candidate.threshold, _PASSES)
 
     def _first_cells(self) -> list[int]:
@@ -79,11 +81,26 @@ class Search:
 
     def _random(self, cell: int) -> Passes:
         self.cells.add(cell)
-        spins = (0,) if self.problem.chain._symmetry.is_abelian else (0, 1)
-        for charge, spin in product(self.charges(cell), spins):
-            yield from self._enter(self._tensors(cell, charge, spin), RANDOM)
+        for charge in self.charges(cell):
+            self.admit((yield from self.random_starts(cell, charge)))
 
-    def charges(self, cell: int) -> Iterator[Sector]:
+    def random_starts(
+        self, cell: int, charge: Sector
+    ) -> Generator[Candidate, None, list[Candidate]]:
+        """Under SU(2) two, with integer and with half-integer spins on the first cut."""
+        found = []
+        for spin in range(2 - self.problem.chain._symmetry.is_abelian):
+            if tensors := self._tensors(cell, charge, spin):
+                found.append(
+                    (yield from self._settled(tensors, RANDOM, charge in self.charges(cell)))
+                )
+        return found
+
+    def admit(self, candidates: list[Candidate]) -> None:
+        self.candidates += candidates
+        self.tried.update(one.origin for one in candidates)
+
+    def _cell_charges(self, cell: int) -> list[Sector]:
         """What a cell may hold: one charge, or each value of a Z_n charge that was left open."""
         line, chain = self.problem.line, self.problem.chain
         held, moduli = line.charge_of(cell), chain._symmetry.moduli.tolist()
@@ -96,7 +113,7 @@ class Search:
                 held, line.filling, moduli, table.T.tolist(), strict=True
             )
         )
-        return islice(product(*choices), _MAX_CHARGES)
+        return list(islice(product(*choices), _MAX_CHARGES))
 
     def _tensors(self, cell: int, charge: Sector, spin: int) -> list[Tensor]:
         problem = self.problem
@@ -104,15 +121,22 @@ class Search:
             problem.chain, cell, charge, self.bond, problem.rng, problem.dtype, spin
         )
 
-    def _enter(self, tensors: list[Tensor], origin: str) -> Passes:
-        if not tensors:
-            return
+    def _settled(
+        self, tensors: list[Tensor], origin: str, competes: bool = True
+    ) -> Generator[Candidate, None, Candidate]:
+        """Wider and back until that gains little, since a random start has the wrong sectors."""
         candidate = Candidate(self.problem, state_of(self.problem.chain, tensors), origin)
-        self.tried[origin] += 1
-        yield from candidate.relax(0, 4)
-        yield from candidate.climb(self.bond, 2)
-        yield from candidate.climb(self.bond, _PASSES, _SHARE)
-        self.candidates.append(candidate)
+        candidate.competes = competes
+        yield from candidate.sweeps(4)
+        yield from candidate.widen(self.bond)
+        candidate.cut(self.bond)
+        yield from candidate.sweeps(2)
+        for _ in range(_MAX_CLIMBS):
+            before = candidate.vumps.energy
+            yield from candidate.climb(self.bond, _PASSES, _SHARE)
+            if not candidate.top.settled or before - candidate.energy < candidate.error:
+                break
+        return candidate
 
     def _opposites(self) -> Passes:
         """Starts that favour what the leader's sites avoid, in case it is a false vacuum."""
@@ -124,8 +148,8 @@ class Search:
         for rank in range(min(free + (not chain._symmetry.is_abelian), _MAX_OPPOSITES)):
             orbitals = natural_orbitals(state)
             vectors = [columns[:, min(rank, len(columns) - 1)] for columns in orbitals]
-            tensors = self._tensors(leader.cell, state.charge, spin)
-            yield from self._enter(tensors and leaning(tensors, vectors), OPPOSITE)
+            if tensors := self._tensors(leader.cell, state.charge, spin):
+                self.admit([(yield from self._settled(leaning(tensors, vectors), OPPOSITE))])
 
     def _is_rugged(self) -> bool:
         """Whether a start got stuck, though the leader's state would have fitted its cell."""
@@ -151,7 +175,7 @@ class Search:
             key=lambda one: (
                 not one.top.settled,
                 one.cell,
-                one.top.bond * ((one.energy > best.energy + best.threshold and 2**30) or 1),
+                one.top.bond if one.energy <= best.energy + best.threshold else math.inf,
                 one.energy,
             ),
         )
@@ -161,7 +185,10 @@ class Search:
         kept = list(dict.fromkeys([self.leader(self.problem.request.cell), self.leader()]))
         leader, room = kept[-1], len(kept) + _MAX_RIVALS * (1 + self.is_thorough)
         for one in sorted(self.candidates, key=lambda one: one.energy):
-            could_win = one.energy - one.error < leader.energy - leader.truncation_error / 4
+            could_win = (
+                one.energy - min(one.error, leader.scale / 4)
+                < leader.energy - leader.truncation_error / 4
+            )
             if (
                 len(kept) < room
                 and one not in kept

@@ -4,28 +4,64 @@ An image of lower energy is a better vacuum. One of equal energy, that is anothe
 a symmetry is broken.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from automps.algorithms.infinite.candidate import Candidate
 from automps.base.arrays import Array
-from automps.environments.uniform_spectrum import correlation_lengths, is_odd
+from automps.environments.uniform_cache import energy_of
+from automps.environments.uniform_spectrum import correlation_lengths, distance, is_odd
 from automps.mps.uniform_mps import UniformMPS
 from automps.spaces.lattice import Chain
 from automps.spaces.site import Site
 
 Map = Callable[[UniformMPS], UniformMPS]
 
-TRANSLATION = "translation"
+_TRANSLATION = "translation"
+_DISTINCT, _PLAIN = 1e-7, 0.05  # distances between a state and its image
+_PERSISTS, _ROUNDING = 0.7, 1e-12
 _ORDERED = 1e3  # a correlation length, in cells
 
 
-def maps(state: UniformMPS) -> Iterator[tuple[str, Map]]:
+class Order(NamedTuple):
+    """The names of the symmetries that a state lacks, or else an image of it that is `lower`."""
+
+    broken: tuple[str, ...]
+    fading: tuple[str, ...]  # by an order that shrinks as the bond grows
+    lower: UniformMPS | None
+
+
+def order_of(candidate: Candidate) -> Order:
+    top, broken, fading = candidate.top, list[str](), list[str]()
+    for name, image_of in _maps(top.state):
+        image, rise = image_of(top.state), 0.0
+        if name != _TRANSLATION:
+            rise = energy_of(image, top.vumps.operator).real - top.exact_energy
+        if rise < -candidate.threshold - _ROUNDING:
+            return Order((), (), image)
+        if (
+            rise > _ROUNDING
+            or (apart := distance(top.state, image, 1e-5)) < _DISTINCT + 100 * top.remaining
+        ):
+            continue
+        # A finite bond orders a critical state by about 1/ξ, and costs it an energy of 1/ξ².
+        lasts = apart > max(100 * math.sqrt(candidate.error), _PLAIN) or all(
+            apart > _PERSISTS * distance(rung.state, image_of(rung.state), 1e-4)
+            for rung in candidate.rungs[-2:-4:-1]
+        )
+        (broken if lasts else fading).append(name)
+    return Order(tuple(broken), tuple(fading), None)
+
+
+def _maps(state: UniformMPS) -> Iterator[tuple[str, Map]]:
     """Each with its name. Those that cannot change the state are left out."""
     chain = state.chain
     if len(state) > len(chain):
-        yield TRANSLATION, partial(UniformMPS.translated, sites=len(chain))
+        yield _TRANSLATION, partial(UniformMPS.translated, sites=len(chain))
     if len(chain) > 1 and chain.shape[0] == 1 and len(set(chain.sites)) == 1:
         yield "translation by one site", partial(UniformMPS.translated, sites=1)
     if state.dtype.kind == "c":
