@@ -210,7 +210,7 @@ class Question:
             ground=ground,
             max_bond=ground.max_bond,
             seconds=0.0,
-            capped=ground.bond_limited,
+            capped=False,
             _moment=None,
             _memo={"asked": asked, "weight": float(matrix.diagonal().real.mean())},
             _done=0.0,

@@ -29,6 +29,7 @@ from automps.mps.spin_state import projected
 # The share of a line's weight beyond k standard deviations falls about as exp(−k / _TAIL).
 _TAIL, _BELOW = 0.7, 4.0
 _MAX_WIDENING, _LEAST_STRICTNESS = 2**10, 0.02
+_AT_CAP = 4  # where the cap binds, the companion is not much rougher than the state
 _OF_ONE_SITE = 0.2  # about the share of the error in a sum over sites that one of them has
 _NEGLIGIBLE = 1e-2  # a share of the tolerance
 
@@ -222,7 +223,9 @@ class Response:
             values[start.rows], integrals[start.rows] = np.nan, np.nan
         # A ground state that is too high by δE moves the lines by up to as much.
         shift = min(problem.energy_error / window.width, 1)
-        errors = abs(values - rougher) + floors + shift * abs(values)
+        errors = (
+            abs(values - rougher) * (_AT_CAP if result.capped else 1) + floors + shift * abs(values)
+        )
         error = float(np.nan_to_num(errors / scales[:, None]).max() / window.height)
         self._result = replace(
             result, values=values, errors=errors, integrals=integrals, error=error

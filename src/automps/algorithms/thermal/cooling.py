@@ -7,15 +7,15 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 
-from automps.algorithms.evolution.distance import local_distance
 from automps.algorithms.evolution.evolver import evolution
 from automps.algorithms.evolution.generator import Generator
 from automps.algorithms.evolution.records import Moment, Settings
+from automps.algorithms.thermal.distance import energy_of, thermal_distance
 from automps.algorithms.thermal.result import Thermodynamics
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
@@ -24,10 +24,11 @@ from automps.measurements.variance import log_variance
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 from automps.mps.operator_algebra import multiplied
-from automps.mps.spin_operator import scalar_part
 from automps.mps.purification import Purification
+from automps.mps.spin_operator import scalar_part
 from automps.mps.spin_symmetry import invariant
 
+_AT_CAP = 2  # where the cap binds, the companion is not much rougher than the state
 _STEPS = 10  # typical of a cooling, beside one for each β. They grow on the way.
 _VALUES = ("energies", "heat_capacities", "log_z", "susceptibilities")
 _ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibility_errors")
@@ -35,7 +36,7 @@ _ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibil
 
 @dataclass(frozen=True)
 class Cooling:
-    """`total` is the operator of `charge`, unless that cannot vary. `measure` takes a purification."""
+    """`total` is the operator of `charge`, if that can vary. `measure` takes a purified state."""
 
     purification: Purification
     hamiltonian: MPO
@@ -56,6 +57,8 @@ class Cooling:
                 f"the run to resume has cooled to β = {reached:g}. Keep the values that it has "
                 "passed as they were, and add only colder ones."
             )
+        if moment and not self._is_own(moment.state, cast(Thermodynamics, earlier)._energy):
+            raise AutompsError("the run to resume is that of another Hamiltonian or sector.")
 
         def so_far() -> Thermodynamics:
             cooled = 2 * moment.time / ladder[-1] if moment and moment.time else 0
@@ -66,6 +69,7 @@ class Cooling:
                 seconds=time.perf_counter() - began,
                 capped=bool(moment and moment.capped),
                 _moment=moment,
+                _energy=energy_of(moment.state, self._operator) if moment else 0.0,
                 _done=1.0 if len(rows) == len(ladder) else done,
             )
 
@@ -73,8 +77,9 @@ class Cooling:
         if len(rows) == len(ladder):
             return
         generator = Generator([self._operator], hermitian=True)
-        settings = replace(self.settings, imaginary=True, distance=self._distance)
         start, resume = self.purification.hottest(), moment
+        distance = partial(thermal_distance, self._operator, self._energy_unit(start))
+        settings = replace(self.settings, imaginary=True, distance=distance)
         for moment in evolution(generator, start, (ladder / 2).tolist(), settings, resume):
             bond = max([bond, *moment.state.bonds])
             if moment.mark is not None:
@@ -95,15 +100,24 @@ class Cooling:
             return [cast(MPO, scalar_part(operator)) for operator in lifted]
         return lifted
 
-    def _distance(self, first: MPS, second: MPS) -> float:
-        """ln Z sees an error at any distance, which neighbours' density matrices may not."""
-        log_z = 2 * abs(first.log_scale - second.log_scale) / len(first.sites)
-        return max(log_z, local_distance(first, second))
+    def _energy_unit(self, hottest: MPS) -> float:
+        """The typical size of a site's terms, which a constant's rounding must not pass."""
+        spread, length = math.exp(log_variance(hottest, self._operator) / 2), len(hottest.sites)
+        mean = abs(energy_of(hottest, self._operator)) / length
+        return spread / math.sqrt(length) + 1e-3 * mean or 1
+
+    def _is_own(self, state: MPS, energy: float) -> bool:
+        is_alike = state.chain == self._operator.chain
+        if not (is_alike and list(state.charge) == self.purification.total):
+            return False
+        return math.isclose(energy_of(state, self._operator), energy, abs_tol=1e-9)
 
     def _quantities(self, state: MPS, beta: float) -> Array:
         unit = replace(state, log_scale=0.0)
         heat = beta**2 * math.exp(log_variance(unit, self._operator)) if beta else 0
-        energy, *powers = (matrix_element(unit, op, unit).real for op in (self._operator, *self._powers))
+        energy, *powers = (
+            matrix_element(unit, op, unit).real for op in (self._operator, *self._powers)
+        )
         response = beta * max(powers[1] - powers[0] ** 2, 0) if powers else 0
         return np.array([energy, heat, 2 * state.log_scale, response])
 
@@ -111,7 +125,8 @@ class Cooling:
         values, rougher = (
             self._quantities(state, 2 * moment.time) for state in (moment.state, moment.companion)
         )
-        row = dict(zip((*_VALUES, *_ERRORS), (*values, *abs(values - rougher)), strict=True))
+        errors = abs(values - rougher) * (_AT_CAP if moment.capped else 1)
+        row = dict(zip((*_VALUES, *_ERRORS), (*values, *errors), strict=True))
         measured = self.measure(replace(moment.state, log_scale=0.0)) if self.measure else None
         return row | {"errors": moment.error, "measurements": measured}
 

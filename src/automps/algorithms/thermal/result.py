@@ -59,6 +59,7 @@ class Thermodynamics:
     capped: bool
     interrupted: bool = False
     _moment: Moment | None = field(repr=False)
+    _energy: float = field(repr=False)  # of that moment, by which a resumed run knows its own
     _done: float = field(repr=False)
 
     @property
@@ -88,7 +89,8 @@ class Thermodynamics:
             held = self.betas[self.betas < missed.min()]
             words.append(f"The tolerance held up to β = {held.max(initial=0):g}.")
             words.append(f"Then the error grew to {worst:.1e}.")
-            words += ["The cap binds, so raise `bond`."] * self.capped
+            finer = "Finer steps did not help enough. A sum over sectors is easier than one sector."
+            words.append("The cap binds, so raise `bond`." if self.capped else finer)
         elif len(self.betas):
             words.append(f"The tolerance held at every β, with an error of at most {worst:.1e}.")
         return " ".join(words)
