@@ -46,6 +46,7 @@ from automps.files.tables import (
     Real,
     Table,
     Text,
+    _key,
     require_distinct,
     typed,
 )
@@ -304,14 +305,15 @@ class ModelTable(Table):
     @classmethod
     def _with_cell_under_solve(cls, given: Any) -> Any:
         """`cell` may stand beside `length` too."""
-        if isinstance(given, Mapping) and "cell" in given:
-            rest = dict(given)
+        if isinstance(given, Mapping) and "cell" in map(_key, given):
+            require_distinct(given, _key)
+            rest = {_key(name): value for name, value in given.items()}
             cell, solve = rest.pop("cell"), rest.get("solve", {})
-            if isinstance(solve, Mapping) and solve.get("cell", cell) != cell:
+            if not isinstance(solve, Mapping):
+                return rest
+            if solve.get("cell", cell) != cell:
                 raise AutompsError("`cell` is given twice, here and under [solve].")
-            return rest | {
-                "solve": {**solve, "cell": cell} if isinstance(solve, Mapping) else solve
-            }
+            return rest | {"solve": {**solve, "cell": cell}}
         return given
 
     @model_validator(mode="after")

@@ -144,11 +144,12 @@ class Search:
         # Each filling fixes the weight of one basis state, and so does the norm.
         free = max(map(len, chain.charges)) - 1 - int(chain._symmetry.additive.sum())
         state = leader.vumps.state()
-        spin = _kind(leader, 1)[1]
+        spin, charges = _kind(leader, 1)[1], self.charges(leader.cell)
+        charge = state.charge if state.charge in charges else charges[0]  # it may have given one up
         for rank in range(min(free + (not chain._symmetry.is_abelian), _MAX_OPPOSITES)):
             orbitals = natural_orbitals(state)
             vectors = [columns[:, min(rank, len(columns) - 1)] for columns in orbitals]
-            if tensors := self._tensors(leader.cell, state.charge, spin):
+            if tensors := self._tensors(leader.cell, charge, spin):
                 self.admit([(yield from self._settled(leaning(tensors, vectors), OPPOSITE))])
 
     def _is_rugged(self) -> bool:
