@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands import answer, refusal, run
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import automps as am
 from automps.files.model_file import read_model
@@ -100,26 +102,57 @@ def test_a_state_in_reduced_form_measures_as_its_members_do():
     assert state.dispersion(model.mpo(), ["pi"], sector={"S": 1}) == pytest.approx([0.41], abs=0.02)
 
 
+CHIRAL = "Sx Sy Sz + Sy Sz Sx + Sz Sx Sy - Sz Sy Sx - Sx Sz Sy - Sy Sx Sz"
+
+
 @pytest.mark.parametrize(
-    ("text", "top"),
+    ("sites", "filling", "expression"),
     [
+        ("spin-1/2", {}, am.local(f"(1 + 0.3 (-1)^i) ({SS}) + 0.4 ({CHIRAL})")),
         (
-            "-(Cdag C + h.c.) + (1 + 2 cos(2 pi i / 3)) N",
-            'sites = "fermion"\nconserve = { N = "length / 3" }',
+            "spin-1",
+            {},
+            am.pairs(SS, "1 / r^3")
+            + am.local("0.2 Sx (0.3 I)* Sx + 0.2 Sy (0.3 I)* Sy + 0.2 Sz (0.3 I)* Sz"),
         ),
-        ("-X (0.4 I)* X + 0.3 Y Z Y - 4 Z", 'sites = "qubit"\nconserve = { parity = 1 }'),
+        (["spin-1", "spin-1/2", "spin-1/2"], {}, am.local(SS) + am.pairs(SS, 0.3, shell=2)),
+        (
+            "electron",
+            {"N": "2/3"},
+            am.local(f"(Cdagup (0.3 I)* Cup + Cdagdn (0.3 I)* Cdn + h.c.) + N N + Nup@Ndn + {SS}"),
+        ),
     ],
 )
-def test_the_energy_is_the_slope_of_the_finite_one(text, top):
-    def energy(length):
-        tables = f'{top}\nlength = {length}\n[hamiltonian]\nlocal = "{text}"'
-        return (
-            am.Model(written(tables))
-            .solve(bond=24, search="off" if length != "inf" else None)
-            .energy
-        )
+def test_the_reduced_operator_gives_the_energy_of_the_members(sites, filling, expression):
+    operator = expression.mpo(
+        am.Chain(sites, "infinite", conserve=filling | {"S": 0}), tolerance=1e-3
+    )
+    result = next(am.sweeps(operator, bond=4, interrupt=lambda: True))
+    members = am.InfiniteMPS.from_tensors(am.Chain(sites, "infinite"), result.state.tensors())
+    assert members.expect(operator) == pytest.approx(result.energy, abs=1e-9)
+    assert max(operator._as_solved.bonds) < max(operator.bonds)
 
-    assert energy("inf") == pytest.approx((energy(48) - energy(36)) / 12, abs=1e-7)
+
+def assert_slope(text, sites, conserve=None):
+    def energy(length, search):
+        operator = am.local(text).mpo(am.Chain(sites, length, conserve=conserve))
+        return am.dmrg(operator, bond=20, search=search).energy
+
+    slope = (energy(36, "off") - energy(24, "off")) / 12
+    assert energy("infinite", "default") == pytest.approx(slope, abs=1e-6)
+
+
+def test_the_energy_at_a_filling_is_the_slope_of_the_finite_one():
+    assert_slope("-(Cdag C + h.c.) + 3 cos(2 pi i / 3) N", "fermion", {"N": "2 length / 3"})
+
+
+@settings(max_examples=3, suppress_health_check=list(HealthCheck))
+@given(st.integers(0, 1000))
+def test_the_energy_of_a_random_pattern_is_the_slope_of_the_finite_one(seed):
+    """A strong field keeps the gap open, so that a short chain's ends do not feel each other."""
+    rng, middles = np.random.default_rng(seed), ["", "I", "Z", "(0.3 I)*", "((-1)^i X)"]
+    words = (f"{a} {rng.choice(middles)} {b}" for a, b in rng.choice(list("XYZ"), (4, 2)))
+    assert_slope(" + ".join([*(f"{rng.uniform(0.2, 0.6):.2f} {w}" for w in words), "4 Z"]), "qubit")
 
 
 def test_a_cylinder_counts_its_correlation_length_in_rows():

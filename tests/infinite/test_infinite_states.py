@@ -250,6 +250,8 @@ def test_fillings_as_people_write_them(conserve, sector):
         (lambda: am.Chain("spin-1", "infinite", conserve={"S": 1}), "S must be 0"),
         (lambda: am.Chain("fermion", "infinite", charges={"P": "i N"}), "do not repeat"),
         (lambda: len(QUBITS), "infinite"),
+        (lambda: aklt().sample(2), "`sample` needs a finite number of sites"),
+        (lambda: am.local("Z").mpo(QUBITS).dense(), "`dense` needs a finite number of sites"),
         (lambda: am.MPS.random(QUBITS, 2), "finite chain"),
         (lambda: am.MPS.product(QUBITS, "0"), "InfiniteMPS.product"),
         (lambda: am.local("Z").pepo(QUBITS), "infinite"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from automps.drawing.picture import Picture
 from automps.mps.spin_operator import reduced_operator
 from automps.mps.spin_symmetry import invariant
 from automps.mps.uniform_mpo import UniformMPO
-from automps.spaces.infinite import InfiniteChain
+from automps.spaces.infinite import InfiniteChain, lacking
 from automps.spaces.lattice import Chain
 
 
@@ -105,6 +105,11 @@ class InfiniteMPO:
             A file to write the picture to, ending in .svg, .png or .dot.
         """
         return shown(draw_chain(self.bonds[:-1], operator=True, closing_bond=self.bonds[-1]), path)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise lacking(name, type(self), MPO)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._core, self._sample)

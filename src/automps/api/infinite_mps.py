@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 from numpy.typing import ArrayLike
 
@@ -28,7 +28,7 @@ from automps.measurements.central_charge import CentralCharge
 from automps.mps import uniform_arrays
 from automps.mps.construction import require_fitting
 from automps.mps.uniform_mps import UniformMPS
-from automps.spaces.infinite import MAX_CELL, InfiniteChain
+from automps.spaces.infinite import MAX_CELL, InfiniteChain, lacking
 from automps.spaces.lattice import MAX_SITES, Chain, require_same
 from automps.spaces.multiplets import multiplet_chain
 from automps.spaces.sectors import sector_charge
@@ -70,9 +70,7 @@ class InfiniteMPS(InfiniteMeasuring):
         return cls._of(*state_of(expression, line))
 
     @classmethod
-    def product(
-        cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]
-    ) -> InfiniteMPS:
+    def product(cls, chain: Chain, states: str | Sequence[str | int | ArrayLike]) -> InfiniteMPS:
         """A product state.
 
         Parameters
@@ -218,6 +216,11 @@ class InfiniteMPS(InfiniteMeasuring):
             A file to write the picture to, ending in .svg, .png or .dot.
         """
         return shown(draw_chain(self.bonds[:-1], operator=False, closing_bond=self.bonds[-1]), path)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise lacking(name, type(self), MPS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._core, self._log_norm, self._scalings)

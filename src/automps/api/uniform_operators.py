@@ -34,13 +34,6 @@ Check = Callable[[Expression, Chain], MPO]
 _AGENT_ROWS = 8
 
 
-def uniform_hamiltonian(
-    expression: Expression, line: InfiniteChain, tolerance: float = 0
-) -> UniformMPO:
-    """An operator that a solver will accept."""
-    return uniform_mpo(expression, line, tolerance, Expression._hamiltonian)[0]
-
-
 def uniform_mpo(
     expression: Expression, line: InfiniteChain, tolerance: float, check: Check
 ) -> tuple[UniformMPO, MPO]:

@@ -25,7 +25,7 @@ from automps.spaces.lattice import Chain
 from automps.spaces.multiplets import multiplet_chain
 
 MAX_STEPS = 1_000_000
-_SETTLED, _UNIT_FACTOR = 1e-14, 1e-11
+_SETTLED, _UNIT_FACTOR = 1e-13, 1e-11
 
 Strings = Sequence[Array] | None
 """For each site of the cell, the matrix that stands between two operators."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from automps.base.arrays import Array, Indices
 from automps.base.errors import AutompsError
-from automps.spaces.lattice import Chain, Conserve, Grid, Sites, require_same, unit_cell
+from automps.spaces.lattice import Chain, Grid, require_same
 from automps.spaces.sectors import require_states
 from automps.symmetry.charges import MAX_CHARGE
 from automps.symmetry.symmetry import Sector
@@ -56,10 +56,6 @@ class InfiniteChain:
                 "on an infinite chain S must be 0, since a state with a spin on each site points "
                 "somewhere. For a magnetized state conserve Sz in place of S."
             )
-
-    @classmethod
-    def of(cls, sites: Sites, conserve: Conserve = None) -> Self:
-        return cls(Chain(sites, len(unit_cell(sites)), conserve=conserve))
 
     def stretch(self, length: int) -> Chain:
         """The first sites, in whole rows, with open ends and no sector."""
@@ -206,6 +202,15 @@ class InfiniteChain:
 
     def __hash__(self) -> int:
         return hash((self.row, *self.conserved))
+
+
+def lacking(name: str, own: type, finite: type) -> AttributeError:
+    """For a member that a class for infinite chains does not have."""
+    if name.startswith("_") or not hasattr(finite, name):
+        return AttributeError(f"{own.__name__!r} object has no attribute {name!r}")
+    return NotFiniteError(
+        f"`{name}` needs a finite number of sites, so an {own.__name__} lacks it."
+    )
 
 
 def is_infinite(size: object) -> bool:
