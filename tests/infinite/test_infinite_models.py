@@ -185,6 +185,17 @@ def test_a_run_is_kept_resumed_measured_and_cut_to_a_finite_chain(text):
     assert finite.solve(bond=32).energy == pytest.approx(exact, abs=1e-7)
 
 
+def test_a_vacuum_that_gave_up_its_parity_is_measured_and_resumed():
+    text = ISING.replace("-Z Z - g X", "-X X - 0.5 Z").replace(
+        "[par", "conserve = { parity = 1 }\n[par"
+    )
+    text += '[measure]\nexpect.order = { local = "X" }'
+    answer("solve", written(text), "--bond", 4, "--out", "run.h5")
+    found = answer("solve", "model.toml", "--bond", 8, "--resume", "run.h5")
+    assert found["broken"] == ["parity"]
+    assert abs(found["measurements"][0]["expect"]["order"]) == pytest.approx(0.75**0.125, abs=1e-5)
+
+
 def test_the_operator_is_shown_kept_and_drawn():
     text = HALDANE.replace(
         f'local = "{SS}"', f'pairs = [{{ operators = "{SS}", coupling = "1/r^4" }}]'

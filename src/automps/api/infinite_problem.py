@@ -12,6 +12,7 @@ from automps.api.expression import Expression
 from automps.api.infinite_chain import for_each_site
 from automps.api.infinite_mpo import InfiniteMPO
 from automps.api.infinite_mps import InfiniteMPS
+from automps.api.uniform_states import canonical_state
 from automps.base.errors import AutompsError, match_name, suggestion, type_name, warn
 from automps.mps.uniform_mps import UniformMPS
 from automps.spaces.infinite import MAX_CELL, InfiniteChain
@@ -68,7 +69,7 @@ def _start_on(line: InfiniteChain, start: InfiniteMPS) -> UniformMPS | None:
     line.require_same_sites(start._line)
     lasting = [n for n, q in zip(line.names, line.conserved.values(), strict=True) if not q.modulus]
     if not set(lasting) <= set(start._line.names) <= set(line.names):
-        start = InfiniteMPS.from_tensors(line, start.tensors())
+        start = InfiniteMPS._of(*canonical_state(line, start.tensors()))
     for name, value in start.sector.items():
         if value != (wanted := line.sector.get(name, 0 if line.has_total_spin else value)):
             raise AutompsError(

@@ -73,7 +73,7 @@ def _infinite_rows(report: Report) -> Iterator[tuple[str, str]]:
         )
     yield "cell", str(report["cell"])
     if (length := report["correlation_length"]) is not None:
-        limit = scaling.get("correlation_length", length)
+        limit = scaling["correlation_length"] if scaling else length
         beyond = "grows without limit" if math.isinf(limit) else f"extrapolated {limit:.4g}"
         yield (
             "correlation length",

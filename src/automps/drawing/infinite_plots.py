@@ -92,7 +92,10 @@ def _decay(title: str, values: Array, distances: Array, axes: "Axes") -> None:
         shown = np.where(abs(row) > _NOTHING, abs(row), np.nan) if is_steep else row
         (drawn,) = axes.plot(distances, shown, "o-", markersize=3, linewidth=1)
         if is_steep:
-            hollow = {"markerfacecolor": "white", "markeredgecolor": drawn.get_color()}
+            hollow: dict[str, Any] = {
+                "markerfacecolor": "white",
+                "markeredgecolor": drawn.get_color(),
+            }
             axes.plot(distances[row < 0], shown[row < 0], "o", markersize=3, **hollow)
     axes.set(title=title, xlabel="distance")
     if is_steep:

@@ -26,7 +26,7 @@ def cell_from(psi: Any, line: InfiniteChain | None) -> tuple[InfiniteChain, list
         raise AutompsError(f"a {type(psi).__name__} has two legs on a site: it is no pure state.")
     length = math.lcm(psi.L, line.period if line else 1)
     sites = list(psi.sites) * (length // psi.L)
-    chain, twins = chain_and_counterparts(sites, line and line.stretch(length))
+    chain, twins = chain_and_counterparts(sites, line.stretch(length) if line else None)
     form, arrays = None if None in psi.form else "B", []
     for index, twin in enumerate(twins):
         array = psi.get_B(index, form).transpose(["vL", "p", "vR"]).to_ndarray()

@@ -94,7 +94,9 @@ class TwoPoint:
         probe, cell, end = self._probe, self._cell, span(first)[1]
         near = range(site, end - min(self._begins) + 1)
         products = [
-            times(first, moved(self._seconds[k % cell], k - k % cell)) * (self._begin(k) <= end)
+            times(first, moved(self._seconds[k % cell], k - k % cell))
+            if self._begin(k) <= end
+            else ()
             for k in near
         ]
         found = [Series(np.append(expectations(probe, products), np.zeros(cell)), cell, 0)]
@@ -132,7 +134,7 @@ class TwoPoint:
             if cut > stop or not closing:
                 break
             for begin, numbers in closing[cut % cell]:
-                values[cut - begin - site] = env.data @ numbers
+                values[cut - begin - site] = complex(env.data @ numbers)
             env = self._stepped(env, self._origin + cut % cell, channel)
             if (cut + 1 - start) % cell == 0:
                 factor = np.vdot(earlier, env.data) / (np.vdot(earlier, earlier).real or 1)

@@ -66,7 +66,7 @@ def _along_a_tree(source: Indices, target: Indices, steps: Indices, count: int) 
     _, once = np.unique(source * count + target, return_index=True)
     graph = coo_array((once + 1, (source[once], target[once])), shape=(count, count)).tocsr()
     while not seen.all():
-        order, before = csgraph.breadth_first_order(graph, seen.argmin(), directed=False)
+        order, before = csgraph.breadth_first_order(graph, int(seen.argmin()), directed=False)
         seen[order] = True
         for node in order[1:].tolist():
             edge = graph[before[node], node]

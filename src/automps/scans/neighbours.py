@@ -28,12 +28,14 @@ def offer_neighbour(model: Model, job: Job, point: Point, options: Mapping[str, 
     """Give the model the state of the nearest recent point that has its sites and its filling."""
     if (line := model._line) is None or options["search"] == "off":
         return
+    charges = job.tables.get("conserve") or {}
     fitting = [
         each
         for each in _recent
         if each.job == job
         and each.point.keys() == point.keys()
-        and each.state._line == line
+        and all(each.point[name] == point[name] for name in point if name in charges)
+        and each.state._line.conserving([]) == line.conserving([])
         and all(line.sector.get(name) == value for name, value in each.state.sector.items())
     ]
     if fitting:

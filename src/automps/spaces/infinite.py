@@ -159,7 +159,8 @@ class InfiniteChain:
         """The same sites with only these charges. They keep their values unless given others."""
         piece = copy(self._piece)
         piece._conserve(names)
-        piece.sector = {k: v for k, v in (self.sector | dict(sector or {})).items() if k in names}
+        values: dict[str, Any] = {**self.sector, **(sector or {})}
+        piece.sector = {name: value for name, value in values.items() if name in names}
         return type(self)(piece)
 
     @property
@@ -220,10 +221,10 @@ def is_infinite(size: object) -> bool:
     return isinstance(size, float) and size == math.inf
 
 
-def _fraction(name: str, value: object) -> Fraction:
+def _fraction(name: str, value: Any) -> Fraction:
     """A decimal such as 0.3333333333333333 stands for the fraction that it was rounded from."""
     try:
-        exact = Fraction(value)  # type: ignore[arg-type]
+        exact = Fraction(value)
     except (TypeError, ValueError, ZeroDivisionError, OverflowError):
         exact = None
     if exact is None or isinstance(value, bool) or abs(exact) > MAX_CHARGE:

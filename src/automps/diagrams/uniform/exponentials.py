@@ -122,7 +122,7 @@ def _rates(series: Series, near: int, chosen: Indices) -> Iterator[Array]:
     def hankel(values: Array) -> Array:
         parts = np.hstack([values.real, values.imag]) if np.iscomplexobj(values) else values
         blocks = parts[place.reshape(len(steps), -1)] * np.sqrt(np.outer(widths, widths))[..., None]
-        return blocks.reshape(len(steps), -1)
+        return np.asarray(blocks.reshape(len(steps), -1))
 
     here, next_ = (series(sums + near + shift, chosen) for shift in (1, 2))
     matrix, fall = hankel(here), hankel(here - next_)

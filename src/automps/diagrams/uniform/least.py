@@ -7,6 +7,7 @@ Source: Parker, Cao and Zaletel, Phys. Rev. B 102, 035147 (2020).
 """
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph, identity
@@ -36,8 +37,10 @@ def least(cycle: Cycle) -> Cycle:
     return cycle
 
 
-def components(source: Indices, target: Indices, count: int, connection: str) -> Indices:
-    """For each node, the number of its "weak" or "strong" component."""
+def components(
+    source: Indices, target: Indices, count: int, connection: Literal["weak", "strong"]
+) -> Indices:
+    """For each node, the number of its component."""
     graph = coo_array((np.ones(len(source)), (source, target)), shape=(count, count))
     return np.asarray(csgraph.connected_components(graph, connection=connection)[1], np.int64)
 
