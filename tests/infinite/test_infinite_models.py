@@ -220,7 +220,7 @@ def test_expect_counts_the_words_of_a_state():
 
 
 def test_a_cell_that_does_not_fit_is_reported():
-    found = answer("solve", written("cell = 1\n" + ISING.replace("-Z Z", "4 Z Z")))
+    found = answer("solve", written("Cell = 1\n" + ISING.replace("-Z Z", "4 Z Z")))
     assert (found["converged"], found["cell"], found["suggested_cell"]) == (False, 1, 2)
 
 
