@@ -14,7 +14,7 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import DTypeLike
 
-from automps.base.arrays import Array, Indices, offsets, ranges
+from automps.base.arrays import Array, Indices, frozen, offsets, ranges
 from automps.blocks.gauge import known_orthonormal, times
 from automps.blocks.rows import singular, widths
 from automps.blocks.tensor import Basis, Bond, Tensor
@@ -136,10 +136,22 @@ def bond_matrix(symmetry: Symmetry, near: Bond, far: Bond, blocks: Sequence[Arra
     return Tensor(near, matrix_basis(symmetry), far, data)
 
 
+def places(bond: Bond) -> tuple[Indices, Indices]:
+    """For each index, its sector and its place there."""
+    return _layout(tuple(bond.dims.tolist()))[:2]
+
+
 def diagonal_places(bond: Bond) -> Indices:
     """Where the diagonal lies among the numbers of a square matrix on this bond."""
-    sector, rank = ranges(0 * bond.dims, bond.dims)
-    return np.asarray(offsets(bond.dims**2)[sector] + rank * (bond.dims[sector] + 1))
+    return _layout(tuple(bond.dims.tolist()))[2]
+
+
+@lru_cache(maxsize=256)
+def _layout(sizes: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
+    dims = np.array(sizes, np.int64)
+    sector, rank = ranges(0 * dims, dims)
+    diagonal = offsets(dims**2)[sector] + rank * (dims[sector] + 1)
+    return frozen(sector), frozen(rank), frozen(diagonal)
 
 
 def scaled_rows(tensor: Tensor, factors: Array) -> Tensor:

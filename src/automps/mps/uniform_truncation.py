@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from automps.base.arrays import Array, Indices, ranges
+from automps.base.arrays import Array
 from automps.blocks.gauge import factored
 from automps.blocks.rows import singular, stacked, widths, with_dims
 from automps.blocks.tensor import Basis, Bond, Tensor
-from automps.mps.uniform_mps import UniformMPS, between, diagonal_places, matrix_basis
+from automps.mps.uniform_mps import UniformMPS, between, diagonal_places, matrix_basis, places
 from automps.spaces.lattice import Chain
 
 
@@ -45,11 +45,6 @@ def in_schmidt_basis(
     left = tuple(factored(center.mirrored(), neutral)[1].mirrored() for center in narrowed)
     right = tuple(factored(center, neutral)[1] for center in narrowed)
     return UniformMPS(chain, left, right, tuple(diagonals)), lost
-
-
-def places(bond: Bond) -> tuple[Indices, Indices]:
-    """For each index, its sector and its place there."""
-    return ranges(0 * bond.dims, bond.dims)
 
 
 def _heaviest(whole: Bond, values: Array, bond: int, cutoff: float) -> Bond:

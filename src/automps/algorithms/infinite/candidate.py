@@ -10,8 +10,10 @@ from automps.algorithms.infinite.expansion import Expansion
 from automps.algorithms.infinite.request import Problem
 from automps.algorithms.infinite.vumps import MAX_DEPTH, Vumps
 from automps.environments.uniform_cache import EXACT, energy_of
+from automps.environments.uniform_spectrum import correlation_lengths
 from automps.mps.uniform_mps import UniformMPS
 from automps.mps.uniform_truncation import truncated
+from automps.symmetry.symmetry import Sector
 
 Passes: TypeAlias = Iterator["Candidate"]
 """Work that pauses after each pass, with the candidate that made it."""
@@ -22,6 +24,7 @@ _OVERSHOOT, _LEAST_OVERSHOOT, _WIDE_PASSES = 1.15, 4, 2
 _PATIENCE = 16  # passes without a new low
 _DEAR_FLOPS = 2e8
 _SAFETY = 2
+_LASTING_DEPTH = 2  # deeper solves have to be earned again on each rung
 _SETTLING = 1e-3  # a residual
 _EFFICIENT, _RUINOUS = 0.2, 3  # changes of the energy, beside the residual
 
@@ -46,6 +49,10 @@ class Rung:
     @cached_property
     def exact_energy(self) -> float:
         return energy_of(self.state, self.vumps.operator).real
+
+    @cached_property
+    def lengths(self) -> dict[Sector, float]:
+        return correlation_lengths(self.state)
 
     @property
     def energy(self) -> float:
@@ -107,7 +114,7 @@ class Candidate:
         expansion = self._expansion or Expansion(self.vumps, self.problem.rng)
         wider = max(round(_OVERSHOOT * bond), bond + _LEAST_OVERSHOOT)
         self._replace(expansion.widened(wider), expansion.variance)
-        self.reached = bond
+        self.reached, self.depth = bond, min(self.depth, _LASTING_DEPTH)
         yield from self.sweeps(_WIDE_PASSES)
 
     def cut(self, bond: int, cutoff: float = 0) -> None:
@@ -195,7 +202,7 @@ class Candidate:
             estimates.append(_SAFETY * gain * (top.variance / fall if is_falling else 1))
             if len(self.rungs) > 2 and self.discarded > self.threshold / 100:
                 rate = gain / max(self.rungs[-3].energy - lower.energy, 2 * gain, 1e-300)
-                estimates.append(gain * rate / (1 - rate))
+                estimates.append(_SAFETY * gain * rate / (1 - rate))
         else:
             estimates.append(self.rough_error)
         return max(estimates)

@@ -157,15 +157,13 @@ class _Excitations:
         ceiling = abs(np.vdot(start, image(start)) / np.vdot(start, start)) + 1
 
         def penalized(vector: Array) -> Array:
-            """What is not orthogonal to `left` would else be a level at zero."""
+            """What is not orthogonal to `left` must not count as a level at zero."""
             inside = self._projected(vector)
             return image(inside) + ceiling * (vector - inside)
 
         found = lowest(Function(penalized, len(start), dtype), start, _MAX_MATVECS, _RESIDUAL, 0)
         if found.matvecs == _MAX_MATVECS:
-            warn(
-                f"the excitation at momentum {momentum:g} has not converged, so its energy is too high."
-            )
+            warn(f"the excitation at momentum {momentum:g} has not converged.")
         return float(found.value * self._operator.unit)
 
     def _tensors(self, vector: Array) -> list[Tensor]:

@@ -19,12 +19,11 @@ _MAX_CORRECTIONS, _MAX_MATVECS, _FAR_MATVECS = 4, 3000, 32
 
 
 class Improved(NamedTuple):
-    """`gradient`, before, and `step` are squared norms. `flops` is the cost of one product."""
+    """`gradient` is the squared norm before, and `flops` the cost of one product."""
 
     tensor: Tensor
     gain: float
     gradient: float
-    step: float
     flops: float
 
 
@@ -72,5 +71,4 @@ def improved(
     # The difference of the two energies would be lost in rounding.
     overlap = np.vdot(first, vector)
     gain = abs(np.vdot(before[0], vector - overlap * first)) / max(abs(overlap), 0.5)
-    moved = float(np.linalg.norm(vector - overlap * first)) ** 2
-    return Improved(start.with_data(vector), float(gain), before[1], moved, quick.flops)
+    return Improved(start.with_data(vector), float(gain), before[1], quick.flops)

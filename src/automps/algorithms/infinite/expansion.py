@@ -18,8 +18,7 @@ from automps.blocks.rows import outside, singular, stacked, widths, with_dims
 from automps.blocks.tensor import Bond, Tensor
 from automps.environments.effective import Effective
 from automps.environments.overlap_transfer import mirror_image
-from automps.mps.uniform_mps import UniformMPS, matrix_basis, scaled_rows
-from automps.mps.uniform_truncation import places
+from automps.mps.uniform_mps import UniformMPS, matrix_basis, places, scaled_rows
 
 _SKETCHED = 3  # a sector that could grow by more than this factor is sampled at random
 _STRAY = 0.1

@@ -121,6 +121,8 @@ class Ladder:
     def _split(self, leader: Candidate) -> Passes:
         """Replace a sum of vacua by one of them, if that loses no energy."""
         state = leader.top.state
+        if max(leader.top.lengths.values()) * _NEARLY_A_SUM < leader.cell:
+            return
         ordered = symmetries.ordered_charges(state)
         whole = conserving_only(state, state.chain.conserved.keys() - ordered)
         if (part := one_vacuum(whole, _NEARLY_A_SUM)) is whole:

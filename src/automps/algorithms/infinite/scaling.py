@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from automps.algorithms.infinite.candidate import Rung
+from automps.base.arrays import Array
 from automps.environments.uniform_spectrum import decay_rates
 from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
@@ -36,9 +37,9 @@ class Scaling:
 
     Examples
     --------
-    >>> from automps.algorithms.infinite.scaling import Scaling
-    >>> "central_charge" in Scaling.__dataclass_fields__
-    True
+    >>> H = am.local("-Z Z - X").mpo(am.Chain("qubit", "infinite"))
+    >>> round(am.dmrg(H, bond=16).scaling.central_charge, 1)
+    0.5
     """
 
     bonds: tuple[int, ...]
@@ -53,16 +54,13 @@ class Scaling:
     central_charge_error: float | None
 
 
-def scaling(rungs: Sequence[Rung], unit: float, lengths: dict[Sector, float]) -> Scaling | None:
-    """None if there are too few rungs. `lengths` are those of the top one."""
-    rungs = [
-        rung
-        for rung in rungs
-        if rung.settled and rung.vumps.operator.chain == rungs[-1].vumps.operator.chain
-    ]
+def scaling(rungs: Sequence[Rung], unit: float) -> Scaling | None:
+    """None if there are too few rungs."""
+    rungs = [rung for rung in rungs if rung.settled]
     if len(rungs) < 2:
         return None
-    states, sector = [rung.state for rung in rungs], max(lengths, key=lengths.__getitem__)
+    states, lengths = [rung.state for rung in rungs], rungs[-1].lengths
+    sector = max(lengths, key=lengths.__getitem__)
     energies = np.array([rung.exact_energy for rung in rungs]) * unit
     variances = np.array([rung.variance for rung in rungs]) * unit**2
     entropies = np.array([np.mean(list(map(one.entropy, range(len(one))))) for one in states])
@@ -82,11 +80,11 @@ def scaling(rungs: Sequence[Rung], unit: float, lengths: dict[Sector, float]) ->
 
 def _two_rates(state: UniformMPS, sector: Sector) -> tuple[float, float]:
     """The slowest rate of decay, and the next that is not the same level again."""
-    rates = [*decay_rates(state, sector, 4, 1e-5).tolist(), math.inf]
+    rates = [*decay_rates(state, sector, 4, 1e-4).tolist(), math.inf]
     return rates[0], next((rate for rate in rates if rate > 1.02 * rates[0]), math.inf)
 
 
-def _energy_limit(energies, variances, remaining: float) -> tuple[float, float]:
+def _energy_limit(energies: Array, variances: Array, remaining: float) -> tuple[float, float]:
     """By the line through the last two rungs. The line before, and the distance, give its error."""
     with np.errstate(divide="ignore", invalid="ignore"):
         limits = energies[1:] - np.diff(energies) / np.diff(variances) * variances[1:]
@@ -97,7 +95,7 @@ def _energy_limit(energies, variances, remaining: float) -> tuple[float, float]:
     return float(limits[-1]), float(max(distance / 3, min(drift, distance)) + remaining)
 
 
-def _length_limit(rates) -> float:
+def _length_limit(rates: Array) -> float:
     slowest, second = rates[np.isfinite(rates).all(axis=1)][-_FITTED:].T
     if len(slowest) < 2 or not np.ptp(second - slowest) > 0:
         return float(1 / rates[-1, 0]) if rates[-1, 0] else math.inf
@@ -105,7 +103,7 @@ def _length_limit(rates) -> float:
     return float(1 / limit) if limit > 0.4 * slowest[-1] else math.inf
 
 
-def _central_charge(lengths, entropies) -> tuple[float | None, float | None]:
+def _central_charge(lengths: Array, entropies: Array) -> tuple[float | None, float | None]:
     usable = np.isfinite(lengths) & (lengths > 0)
     x, y = np.log(lengths[usable])[-_FITTED:], entropies[usable][-_FITTED:]
     if len(x) < 3 or not np.ptp(x) > 0.5:

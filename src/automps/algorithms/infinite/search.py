@@ -14,8 +14,10 @@ from automps.algorithms.infinite.starts import leaning, natural_orbitals, random
 from automps.algorithms.sweep.records import SearchRecord
 from automps.blocks.tensor import Tensor
 from automps.environments.uniform_spectrum import distance
+from automps.mps.uniform_mps import UniformMPS
 from automps.mps.uniform_truncation import truncated
 from automps.spaces.infinite import MAX_CELL
+from automps.spaces.lattice import Chain
 from automps.symmetry.symmetry import Sector
 
 RANDOM, OPPOSITE, PRODUCT = "random start", "opposite start", "product state"
@@ -90,9 +92,15 @@ class Search:
         """Under SU(2) two, with integer and with half-integer spins on the first cut."""
         found = []
         for spin in range(2 - self.problem.chain._symmetry.is_abelian):
-            if tensors := self._tensors(cell, charge, spin):
+            if tensors := self._tensors(self.problem.chain, cell, charge, spin):
                 found.append(
-                    (yield from self._settled(tensors, RANDOM, charge in self.charges(cell)))
+                    (
+                        yield from self._settled(
+                            state_of(self.problem.chain, tensors),
+                            RANDOM,
+                            charge in self.charges(cell),
+                        )
+                    )
                 )
         return found
 
@@ -115,17 +123,15 @@ class Search:
         )
         return list(islice(product(*choices), _MAX_CHARGES))
 
-    def _tensors(self, cell: int, charge: Sector, spin: int) -> list[Tensor]:
+    def _tensors(self, chain: Chain, cell: int, charge: Sector, spin: int) -> list[Tensor]:
         problem = self.problem
-        return random_tensors(
-            problem.chain, cell, charge, self.bond, problem.rng, problem.dtype, spin
-        )
+        return random_tensors(chain, cell, charge, self.bond, problem.rng, problem.dtype, spin)
 
     def _settled(
-        self, tensors: list[Tensor], origin: str, competes: bool = True
+        self, state: UniformMPS, origin: str, competes: bool = True
     ) -> Generator[Candidate, None, Candidate]:
         """Wider and back until that gains little, since a random start has the wrong sectors."""
-        candidate = Candidate(self.problem, state_of(self.problem.chain, tensors), origin)
+        candidate = Candidate(self.problem, state, origin)
         candidate.competes = competes
         yield from candidate.sweeps(4)
         yield from candidate.widen(self.bond)
@@ -140,17 +146,17 @@ class Search:
 
     def _opposites(self) -> Passes:
         """Starts that favour what the leader's sites avoid, in case it is a false vacuum."""
-        leader, chain = self.leader(), self.problem.chain
+        leader = self.leader()
+        state = leader.vumps.state()
+        chain = state.chain
         # Each filling fixes the weight of one basis state, and so does the norm.
         free = max(map(len, chain.charges)) - 1 - int(chain._symmetry.additive.sum())
-        state = leader.vumps.state()
-        spin, charges = _kind(leader, 1)[1], self.charges(leader.cell)
-        charge = state.charge if state.charge in charges else charges[0]  # it may have given one up
+        spin = _kind(leader, 1)[1]
         for rank in range(min(free + (not chain._symmetry.is_abelian), _MAX_OPPOSITES)):
-            orbitals = natural_orbitals(state)
-            vectors = [columns[:, min(rank, len(columns) - 1)] for columns in orbitals]
-            if tensors := self._tensors(leader.cell, charge, spin):
-                self.admit([(yield from self._settled(leaning(tensors, vectors), OPPOSITE))])
+            vectors = [each[:, min(rank, len(each) - 1)] for each in natural_orbitals(state)]
+            if tensors := self._tensors(chain, leader.cell, state.charge, spin):
+                start = state_of(chain, leaning(tensors, vectors))
+                self.admit([(yield from self._settled(start, OPPOSITE))])
 
     def _is_rugged(self) -> bool:
         """Whether a start got stuck, though the leader's state would have fitted its cell."""

@@ -12,23 +12,25 @@ import numpy as np
 
 from automps.algorithms.infinite.candidate import Candidate
 from automps.algorithms.infinite.search import Search
+from automps.base.arrays import Indices
 from automps.base.errors import AutompsError
 from automps.mps.uniform_mps import UniformMPS
 from automps.spaces.sectors import require_states
+from automps.symmetry.symmetry import Symmetry
 
 _SHORT_CELL = 6
 
 
 def may_separate(search: Search) -> bool:
     """Domains show as a long cell, as stuck starts, or as a charge that wanders far."""
-    leader, columns = search.leader(), _fillings(search)
-    is_odd = leader.cell > search.problem.least_cell or search.rugged or not leader.top.settled
+    leader = search.leader()
+    is_suspect = leader.cell > search.problem.least_cell or search.rugged or not leader.top.settled
     state = leader.vumps.state()
-    return any(is_odd or _spread(state, column) > 1 for column in columns)
+    return any(is_suspect or _spread(state, column) > 1 for column in _fillings(state.symmetry))
 
 
-def _fillings(search: Search) -> list[int]:
-    symmetry = search.problem.chain._symmetry
+def _fillings(symmetry: Symmetry) -> list[int]:
+    """The columns of the U(1) charges."""
     return np.flatnonzero(symmetry.additive[: len(symmetry) - (not symmetry.is_abelian)]).tolist()
 
 
@@ -47,14 +49,14 @@ def mixture(search: Search) -> Generator[Candidate, None, float]:
     cell = problem.least_cell * (2 if problem.least_cell <= _SHORT_CELL else 1)
     own, stretch = np.array(problem.line.charge_of(cell)), problem.line.stretch(cell)
 
-    def is_held(charge: np.ndarray) -> bool:
+    def is_held(charge: Indices) -> bool:
         try:
             require_states(stretch, charge, 1)
         except AutompsError:
             return False
         return True
 
-    for column in _fillings(search):
+    for column in _fillings(problem.chain._symmetry):
         unit, values = (
             np.arange(len(own)) == column,
             [table[:, column] for table in stretch.charges],

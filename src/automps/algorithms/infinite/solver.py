@@ -1,9 +1,9 @@
 """The ground state of an infinite chain: the search, the ladder of bonds, and the verdict."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from automps.algorithms.infinite.candidate import Candidate, Passes, Rung
 from automps.algorithms.infinite.ladder import Ladder
@@ -12,14 +12,15 @@ from automps.algorithms.infinite.result import InfiniteResult
 from automps.algorithms.infinite.scaling import scaling
 from automps.algorithms.infinite.search import Search
 from automps.algorithms.infinite.starts import adopted
+from automps.algorithms.infinite.vumps import Vumps
 from automps.algorithms.sweep.records import Pass
 from automps.algorithms.sweep.result import Deferred
 from automps.base.errors import AutompsError
-from automps.environments.uniform_spectrum import correlation_lengths
 from automps.mps.uniform_truncation import truncated
 
 GIVEN = "given start"
-_REPORTED_WORK = 3e7  # passes are reported once they add up to this, in sites times bond cubed
+# Passes are reported once the flops of one product on each site add up to a fraction of a second.
+_REPORTED_WORK, _FLOPS_OF_OVERHEAD = 1e8, 2e5
 _SCALED_RUNGS, _NO_VARIANCE = 3, 1e-18
 
 
@@ -28,7 +29,10 @@ class Solver:
 
     def __init__(self, request: Request) -> None:
         self.request, self.problem, self.control = request, Problem(request), request.control
-        self.search, self.outcome = Search(self.problem), InfiniteResult(energies=(), states=())
+        self.search, self.outcome = (
+            Search(self.problem),
+            InfiniteResult(energies=(), states=(), energy_errors=(math.inf,)),
+        )
         self.start = request.start and adopted(request.start, self.problem)
         if request.cell:
             self.problem.line.charge_of(request.cell)
@@ -40,28 +44,26 @@ class Solver:
         self.ladder = Ladder(self.search)
 
     def __iter__(self) -> Iterator[InfiniteResult]:
-        passes, work, shown = [], 0.0, None
+        passes, work, shown = list[Pass](), 0.0, None
         for candidate in self._passes():
-            vumps, stopped = candidate.vumps, self.control.should_stop()
-            work += candidate.cell * self.problem.operator.channels * vumps.bond**3
+            work += candidate.vumps.flops + _FLOPS_OF_OVERHEAD * candidate.cell
             if self._may_show(candidate, shown):
                 shown = candidate
-                passes.append(self._pass(candidate, vumps.energy))
-            if shown is None or not (stopped or work > _REPORTED_WORK or self._is_low(shown)):
+                passes.append(self._pass(shown, shown.vumps.energy))
+            if shown is None:
                 continue
-            rung = self._within_the_cap(shown)
+            latest = cache(partial(self._within_the_cap, shown.vumps))
             if self._is_low(shown):
-                self.control.offer(rung.exact_energy * self.problem.unit)
-            yield replace(
-                self._result(rung), passes=tuple(passes) or (self._pass(shown, shown.vumps.energy),)
-            )
-            if self.control.should_stop():
-                return
-            passes, work = [], 0.0
+                self.control.offer(latest().exact_energy * self.problem.unit)
+            if self.control.should_stop() or work > _REPORTED_WORK:
+                passes = passes or [self._pass(shown, shown.vumps.energy)]
+                yield self._result(latest, shown.cell, passes)
+                if self.control.should_stop():
+                    return
+                passes, work = [], 0.0
         leader = self.ladder.leader
-        yield replace(
-            self._result(leader.top), passes=(*passes, self._pass(leader, leader.top.exact_energy))
-        )
+        passes.append(self._pass(leader, leader.top.exact_energy))
+        yield self._result(lambda: leader.top, leader.cell, passes)
 
     def _may_show(self, candidate: Candidate, shown: Candidate | None) -> bool:
         if not candidate.competes or (self.request.cell or 0) % candidate.cell:
@@ -74,30 +76,28 @@ class Solver:
         target = self.control.stop_below
         return target is not None and candidate.vumps.energy * self.problem.unit <= target
 
-    def _within_the_cap(self, candidate: Candidate) -> Rung:
-        vumps = candidate.vumps
+    def _within_the_cap(self, vumps: Vumps) -> Rung:
         if vumps.bond > self.request.bond:
-            state, _ = truncated(vumps.state(), self.request.bond)
-            vumps = Candidate(self.problem, state, candidate.origin).vumps
+            vumps = Vumps.of(vumps.operator, truncated(vumps.state(), self.request.bond)[0], 1)
         return Rung(vumps, math.inf, math.inf, settled=False)
 
     def _pass(self, candidate: Candidate, energy: float) -> Pass:
         unit, bond = self.problem.unit, min(candidate.vumps.bond, self.request.bond)
         return Pass(0, energy * unit, candidate.change * unit, candidate.discarded, bond, 0)
 
-    def _result(self, rung: Rung) -> InfiniteResult:
-        own, unit = len(rung.vumps.matrices), self.problem.unit
-        cell, lengths = self.request.cell or own, cache(lambda: correlation_lengths(rung.state))
+    def _result(self, rung: Callable[[], Rung], own: int, passes: list[Pass]) -> InfiniteResult:
+        """For a state whose own cell is `own`. Nothing of it is measured until it is asked for."""
+        cell, unit = self.request.cell or own, self.problem.unit
         rungs = self.ladder.leader.rungs if self.outcome.converged else []
         return replace(
             self.outcome,
-            energies=Deferred(lambda: [rung.exact_energy * unit]),
-            energy_errors=self.outcome.energy_errors or (math.inf,),
-            states=Deferred(lambda: [rung.state.repeated(cell // own)]),
+            energies=Deferred(lambda: [rung().exact_energy * unit]),
+            states=Deferred(lambda: [rung().state.repeated(cell // own)]),
+            passes=tuple(passes),
             cell=cell,
             cells=tuple(sorted(self.search.cells)),
-            _lengths=Deferred(lambda: [max(lengths().values())]),
-            _scalings=Deferred(lambda: [scaling(rungs, unit, lengths()) if rungs else None]),
+            _lengths=Deferred(lambda: [max(rung().lengths.values())]),
+            _scalings=Deferred(lambda: [scaling(rungs, unit)]),
         )
 
     def _passes(self) -> Passes:

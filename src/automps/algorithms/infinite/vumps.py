@@ -66,7 +66,6 @@ class Vumps:
     residual: float
     gradient: float
     flops: float = 0
-    soft: float = 1
 
     @classmethod
     def of(cls, operator: CellOperator, state: UniformMPS, residual: float, depth: int = 0) -> Self:
@@ -96,8 +95,7 @@ class Vumps:
         reduction = _REDUCTION / _DEEPER**depth
         accuracy = reduction * min(self.gradient, 1e-2), 10 * reduction
         through = self.operator.bond_edges(direction)
-        found = improved(near, through, self.matrices[0], fars[-1], *accuracy)
-        matrix = found.tensor
+        matrix = improved(near, through, self.matrices[0], fars[-1], *accuracy).tensor
         join, tensors, matrices, steps = matrix.mirrored(), [], [], []
         for edges, old, far in zip(solver.edges, self.ahead.tensors[::-1], fars, strict=True):
             steps.append(improved(near, edges, times(matrix, old.mirrored()), far, *accuracy))
@@ -121,7 +119,6 @@ class Vumps:
             residual=residual,
             gradient=stiffness * residual,
             flops=sum(step.flops for step in steps),
-            soft=found.gain / (found.step + 1e-300),
         )
 
     @property
