@@ -79,7 +79,10 @@ def short_chain(rng, family):
     if family == "capped":
         options["bond"] = int(rng.integers(2, 2 ** (length // 2)))
     hamiltonian = [am.terms(terms)] + [(weight, am.terms(drive))] * (family == "driven")
-    fixed, driven = matrix(terms, length), matrix(drive if family == "driven" else terms[:1], length)
+    fixed, driven = (
+        matrix(terms, length),
+        matrix(drive if family == "driven" else terms[:1], length),
+    )
     z, vector, exact = -1 if options["imaginary"] else -1j, start.dense() + 0j, {}
     stops = sorted({0, corner, *times}, key=abs)
     for span in zip(stops, stops[1:], strict=False):

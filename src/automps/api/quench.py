@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from automps.algorithms.evolution.distance import local_distance
+from automps.algorithms.evolution.distance import local_distance, typical_distance
 from automps.algorithms.evolution.evolver import evolution
 from automps.algorithms.evolution.generator import Generator
 from automps.algorithms.evolution.records import Moment, Settings
@@ -71,7 +71,7 @@ class Quench:
                 self.generator,
                 start,
                 self.times,
-                replace(self.settings, distance=_distance, at_marks=apart),
+                replace(self.settings, distance=self._distance, at_marks=apart),
                 self._moments[number] if number < len(self._moments) else None,
             )
             for number, (start, apart) in enumerate(watched)
@@ -79,6 +79,12 @@ class Quench:
 
     def _is_before(self, number: int, mark: int) -> bool:
         return number >= len(self._moments) or self._moments[number].memo.finished <= mark
+
+    def _distance(self, first: mps.MPS, second: mps.MPS) -> float:
+        """Whatever is measured is compared too. Without that, any operator may be wanted."""
+        is_known = self.measure and not self.keep_states
+        norms = abs(first.log_scale - second.log_scale) * min(1, _SHORT_CHAIN / len(first.sites))
+        return max((typical_distance if is_known else local_distance)(first, second), norms)
 
     def _results_apart(self, state: mps.MPS, companion: mps.MPS) -> float:
         ours, theirs = self._observed(state), self._observed(companion)
@@ -158,11 +164,6 @@ class Quench:
             interrupted=False,
             moments=(),
         )
-
-
-def _distance(first: mps.MPS, second: mps.MPS) -> float:
-    norms = abs(first.log_scale - second.log_scale) * min(1, _SHORT_CHAIN / len(first.sites))
-    return max(local_distance(first, second), norms)
 
 
 def _apart(ours: Any, theirs: Any) -> float:

@@ -14,6 +14,15 @@ cdef enum:
     FLOPS_PER_THREAD = 150000  # less than this is quicker done than handed out
     # A shorter job keeps the interpreter's lock, which a busy thread would be slow to give back.
     FLOPS_WITHOUT_THE_GIL = 10000000
+    FLOPS_WHEN_TAKING_TURNS = 300000
+
+cdef int taking_turns = 0
+
+
+def take_turns(int change):
+    """Count the threads that run kernels beside another. Each gives the lock back soon."""
+    global taking_turns
+    taking_turns += change
 
 
 cdef int size() noexcept nogil:
@@ -34,7 +43,7 @@ cdef void share(Work work, void* context, Ticket count) noexcept nogil:
 
 cdef void run(Work work, void* context, Ticket count, double flops, bint shared) noexcept:
     """The same from Python's side, which goes on with its other threads during a long job."""
-    if flops < FLOPS_WITHOUT_THE_GIL:
+    if flops < (FLOPS_WHEN_TAKING_TURNS if taking_turns else FLOPS_WITHOUT_THE_GIL):
         do_tasks(work, context, count, shared)
     else:
         with nogil:

@@ -64,7 +64,12 @@ def _through(near: Channels, far: Channels, direction: int) -> Edges:
 
 
 def _pair(
-    first: Transitions, second: Transitions, ours: Basis, theirs: Basis, near: Channels, far: Channels
+    first: Transitions,
+    second: Transitions,
+    ours: Basis,
+    theirs: Basis,
+    near: Channels,
+    far: Channels,
 ) -> tuple[Basis, Edges]:
     direction, symmetry = ours.direction, ours.symmetry
     left, right = (first, second)[::direction]

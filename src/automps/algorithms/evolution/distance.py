@@ -14,7 +14,7 @@ from automps.environments.local import bond_basis
 from automps.mps.mps import MPS
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
-_LARGEST_PAIR = 100  # basis states
+_LARGEST_PAIR, _LARGEST_PURIFIED_PAIR = 100, 256  # basis states
 
 
 def local_distance(first: MPS, second: MPS) -> float:
@@ -22,11 +22,36 @@ def local_distance(first: MPS, second: MPS) -> float:
 
     That is the trace norm of the difference between their density matrices.
     """
-    changes: dict[int, list[Array]] = {}
-    for ours, theirs in zip(_densities(first), _densities(second), strict=True):
-        changes.setdefault(len(ours), []).append(ours - theirs)
-    sums = (abs(np.linalg.eigvalsh(np.array(same))).sum(axis=1) for same in changes.values())
-    return max(float(each.max()) for each in sums)
+    return max(
+        _trace_norm(change.reshape(len(change) * change.shape[1], -1))
+        for change in _changes(first, second)
+    )
+
+
+def typical_distance(first: MPS, second: MPS) -> float:
+    """That in the worst operator of norm 1 on one site, or in a random one on two neighbours."""
+    return max(
+        max(
+            _trace_norm(np.einsum("stut->su", change)),
+            float(np.linalg.norm(change)) / change.size**0.25,
+        )
+        for change in _changes(first, second)
+    )
+
+
+def physical_distance(first: MPS, second: MPS) -> float:
+    """`local_distance` for purifications, whose operators leave the ancillas alone.
+
+    Multiplets do not factor into site and ancilla, so under SU(2) this is `typical_distance`.
+    """
+    if not first.chain._symmetry.is_abelian:
+        return typical_distance(first, second)
+    worst = 0.0
+    for change in _changes(first, second, _LARGEST_PURIFIED_PAIR):
+        d, e = map(math.isqrt, change.shape[:2])
+        physical = np.einsum("satbuavb->stuv", change.reshape((d, d, e, e) * 2))
+        worst = max(worst, _trace_norm(physical.reshape(d * e, -1)))
+    return worst
 
 
 def state_distance(first: MPS, second: MPS) -> float:
@@ -61,13 +86,22 @@ def departures(first: MPS, second: MPS) -> tuple[Array, complex]:
     return outside, complex(carried.data.sum())
 
 
-def _densities(state: MPS) -> Iterator[Array]:
-    """Of each site with the next, or alone where that would be too large."""
+def _trace_norm(matrix: Array) -> float:
+    return float(abs(np.linalg.eigvalsh(matrix)).sum())
+
+
+def _changes(first: MPS, second: MPS, largest: int = _LARGEST_PAIR) -> Iterator[Array]:
+    return map(np.subtract, _densities(first, largest), _densities(second, largest))
+
+
+def _densities(state: MPS, largest: int = _LARGEST_PAIR) -> Iterator[Array]:
+    """[s, t, s', t'] for each site with the next, or alone where that would be too large."""
     density = [np.ones((1, 1), state.dtype)]
     for tensor, following in zip_longest(state.sites, state.sites[1:]):
-        if not following or tensor.basis.dimension * following.basis.dimension > _LARGEST_PAIR:
+        if not following or tensor.basis.dimension * following.basis.dimension > largest:
             units = [np.eye(dim, dtype=state.dtype).ravel() for dim in tensor.far.dims]
             following = Tensor(tensor.far, bond_basis(tensor), tensor.far, np.concatenate(units))
         ket = weighted(density, tensor)
-        yield pair_density(tensor, ket, following)
+        shape = (tensor.basis.dimension, following.basis.dimension) * 2
+        yield pair_density(tensor, ket, following).reshape(shape)
         density = onward(tensor, ket)

@@ -7,7 +7,7 @@ It cannot say which step was at fault, so a step's length is tested apart, by st
 
 import math
 import time as clock
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -16,18 +16,16 @@ import numpy as np
 from automps.algorithms.evolution.control import ROUNDING, StepControl
 from automps.algorithms.evolution.generator import Generator
 from automps.algorithms.evolution.records import Memo, Moment, Settings
-from automps.algorithms.evolution.stepper import Stepper
-from automps.algorithms.evolution.tdvp import Interrupted
+from automps.algorithms.evolution.stepper import Job, Stepper
+from automps.algorithms.evolution.tdvp import Accuracy, Interrupted, Outcome
 from automps.algorithms.evolution.timeline import Timeline
-from automps.algorithms.sweep.run import Control
+from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.blocks.threads import on_threads
 from automps.mps.canonical import canonical
 from automps.mps.mps import MPS
 from automps.mps.tensors import Tensors
 
-# The error, as a share of the distance. Under the cap, the companion is not much worse.
-_SHARE, _SHARE_AT_CAP = 0.5, 1.5
 _MAX_REDONE = 3
 _LARGEST_PHASE = 1e9
 
@@ -45,7 +43,7 @@ def evolution(
     began = clock.perf_counter() - (resume.seconds if resume else 0)
     moments = _Evolver(generator, start, times, settings).moments(resume)
     try:
-        while moment := on_threads(settings.threads, partial(next, moments, None)):
+        while moment := on_threads(1, partial(next, moments, None)):
             yield replace(moment, seconds=clock.perf_counter() - began)
     except Interrupted:
         return
@@ -60,9 +58,8 @@ class _Evolver:
         self.generator, self.start, self.settings = generator, start, settings
         self.marks, self.sign = [abs(float(t)) for t in times], -1.0 if times[-1] < 0 else 1.0
         self.timeline = timeline = Timeline(generator, times[-1])
-        span = self.marks[-1] or 1.0
-        self.control = StepControl(span, timeline.size, settings.bond, generator.is_constant)
-        self.stepper = Stepper(generator, settings, Control(settings.interrupt).should_stop)
+        self.control = StepControl(timeline, settings.bond, settings.rules)
+        self.stepper = Stepper(generator, settings)
         is_real = settings.imaginary and not (generator.is_complex or timeline.is_complex)
         self.dtype = np.result_type(start.dtype, float if is_real else complex)
 
@@ -86,35 +83,41 @@ class _Evolver:
     def _require_reachable(self, mark: float) -> None:
         if self.timeline.fault <= mark:
             self.generator.refuse(self.sign * self.timeline.fault + 0.0)
-        size = self.timeline.size_until(mark)
         is_cooling = self.settings.imaginary and self.generator.is_constant
-        if size * mark > _LARGEST_PHASE and not is_cooling:
+        if (phase := self.timeline.phase(mark)) > _LARGEST_PHASE and not is_cooling:
             raise AutompsError(
-                f"by time {self.sign * mark:g} the terms are as large as {size:.1e}, which is too "
-                "many oscillations to follow. Check the weights and the units of the times."
+                f"by time {self.sign * mark:g} a term has turned by {phase:.0e} radians, which is "
+                "too many oscillations to follow. Check the weights and the units of the times."
             )
 
     def _begun(self, memo: Memo) -> Moment:
-        tolerance, span = self._tolerance(0, memo), self.control.span
-        accuracy = self.control.accuracy(tolerance, 0.01 * span, -math.inf, memo)
+        tolerance = self._tolerance(0, memo)
+        accuracy = self.control.accuracy(tolerance, 0.01, memo)
         fine = self.stepper.prepared(self.start, accuracy, self.dtype)
-        rough = self.stepper.prepared(self.start, self.control.rougher(accuracy, fine), self.dtype)
-        size = self.timeline.size_until(0.01 * span)
-        first = min(span, 2 * tolerance ** (1 / 3) / size) if size else span
+        rough = self.stepper.prepared(
+            self.start, self.control.rougher(accuracy, fine.heaviest_cut), self.dtype
+        )
+        first = self.control.first_step(tolerance)
         lost = float(fine.lost_to_cap.max(initial=0))
         memo = replace(memo, proposed=first, trusted=first / 3, lost_to_cap=lost)
         return Moment(0.0, fine.state, rough.state, memo, capped=lost > 0)
 
     def _resumed(self, moment: Moment) -> Moment:
         """Storage forgets which tensors are isometries, and the cap may have changed."""
-        accuracy = self.control.accuracy(0, 0, -math.inf, moment.memo)
+        accuracy = self.control.accuracy(0, 0, moment.memo)
         state, companion = (
-            self.stepper.prepared(one, accuracy, self.dtype) for one in (moment.state, moment.companion)
+            self.stepper.prepared(one, accuracy, self.dtype)
+            for one in (moment.state, moment.companion)
         )
         lost = moment.memo.lost_to_cap + float(state.lost_to_cap.max(initial=0))
         memo = replace(moment.memo, lost_to_cap=lost)
         return replace(
-            moment, state=state.state, companion=companion.state, memo=memo, capped=lost > 0, mark=None
+            moment,
+            state=state.state,
+            companion=companion.state,
+            memo=memo,
+            capped=lost > 0,
+            mark=None,
         )
 
     def _can_do_better(self, moment: Moment) -> bool:
@@ -124,28 +127,28 @@ class _Evolver:
 
     def _begun_again(self, moment: Moment) -> Moment:
         """An error shows long after it was made, so only a new start can remove it."""
-        memo, passed = moment.memo, max(abs(moment.time) / self.control.span, 0.1)
+        memo, passed = moment.memo, max(abs(moment.time) / self.timeline.span, 0.1)
         strictness = memo.strictness * min(max(0.5 * passed / self._excess(moment), 0.01), 0.35)
         again = Memo(strictness=strictness, redone=memo.redone + 1, finished=memo.finished)
         return replace(self._begun(again), steps=moment.steps)
 
     def _advanced(self, now: Moment) -> Moment:
         """One step, shortened until it passes its test."""
-        time, memo, steps, control = abs(now.time), now.memo, now.steps + 1, self.control
+        time, memo, control = abs(now.time), now.memo, self.control
         tolerance = self._tolerance(time, memo)
         while True:
             end = self._end_of_step(time, memo, tolerance)
             length = end - time
             needs_test = control.needs_test(time, length, now.steps, memo)
             parts = 2 if needs_test or length > 0.5 * memo.trusted else 1
-            accuracy = control.accuracy(tolerance, length / parts, end, memo)
-            step = partial(self.stepper.step, time=now.time, length=self.sign * length)
-            fine = step(now.state, parts=parts, accuracy=accuracy, seed=(steps, 0))
-            if not needs_test:
+            accuracy = control.accuracy(tolerance, self.timeline.share(time, length) / parts, memo)
+            fine, whole, rough = self._attempt(now, length, parts, accuracy, needs_test)
+            if not whole:
                 memo = replace(memo, untested=memo.untested + 1)
                 break
-            whole = step(now.state, parts=1, accuracy=accuracy, seed=(steps, 1))
-            memo = control.tested(fine, whole, length, control.allowed(tolerance, time, length), memo)
+            memo = control.tested(
+                fine, whole, length, control.allowed(tolerance, time, length), memo
+            )
             if memo.trusted:
                 break
             if self.timeline.is_same(time, time + memo.proposed):
@@ -153,15 +156,44 @@ class _Evolver:
                     f"the step has shrunk to nothing at time {now.time:g}. A weight may grow "
                     "without bound there."
                 )
-        rough = step(now.companion, parts=1, accuracy=control.rougher(accuracy, fine), seed=(steps, 2))
         shared = memo.tested_error * (length / memo.trusted) ** 3 if parts == 1 else 0
         memo = replace(
             memo,
             shared_error=memo.shared_error + shared,
             lost_to_cap=memo.lost_to_cap + float(fine.lost_to_cap.max(initial=0)),
         )
-        moved = replace(now, time=self.sign * end, state=fine.state, companion=rough.state)
-        return replace(moved, memo=memo, capped=memo.lost_to_cap > 0, steps=steps)
+        moved = replace(now, time=self.sign * end, state=fine.state, companion=rough().state)
+        return replace(moved, memo=memo, capped=memo.lost_to_cap > 0, steps=now.steps + 1)
+
+    def _attempt(
+        self, now: Moment, length: float, parts: int, accuracy: Accuracy, is_tested: bool
+    ) -> tuple[Outcome, Outcome | None, Callable[[], Outcome]]:
+        """The state's step, the same taken whole if it is tested, and the companion's."""
+
+        def step(state: MPS, parts: int, accuracy: Accuracy) -> Job:
+            return self.stepper.step(
+                state, now.time, self.sign * length, parts, accuracy, now.steps
+            )
+
+        def companion(heaviest_cut: Array | None = None) -> Job:
+            return step(now.companion, 1, self.control.rougher(accuracy, heaviest_cut))
+
+        own, beside = (
+            step(now.state, parts, accuracy),
+            [step(now.state, 1, accuracy) for _ in range(is_tested)],
+        )
+        widest = max(now.state.bonds, default=1)
+        if is_early := not now.capped and self.stepper.shares_threads(widest, is_tested):
+            fine, *others = self.stepper.side_by_side(own, [*beside, companion()])
+        else:
+            fine, *others = map(self.stepper.alone, [own, *beside])
+
+        def rough() -> Outcome:
+            if is_early and not fine.lost_to_cap.any():
+                return others[-1]
+            return self.stepper.alone(companion(fine.heaviest_cut))
+
+        return fine, others[0] if is_tested else None, rough
 
     def _end_of_step(self, time: float, memo: Memo, tolerance: float) -> float:
         """The way to the next mark or corner is divided evenly."""
@@ -171,7 +203,9 @@ class _Evolver:
         count = math.ceil((goal - time) / (1.05 * self.control.longest(time, memo)))
         while True:
             length = (goal - time) / count
-            if timeline.is_resolved(time, length, 0.1 * self.control.allowed(tolerance, time, length)):
+            if timeline.is_resolved(
+                time, length, 0.1 * self.control.allowed(tolerance, time, length)
+            ):
                 return goal if count == 1 else time + length
             count *= 2
 
@@ -182,11 +216,8 @@ class _Evolver:
         distance = settings.distance(state, companion)
         if is_mark and settings.at_marks:
             distance = max(distance, settings.at_marks(state, companion))
-        error = distance * (_SHARE_AT_CAP if now.capped else _SHARE)
-        error += _SHARE * memo.shared_error + ROUNDING * (1 + now.steps)
-        # Under a very low cap the two states go wrong alike.
-        error = max(error, min(memo.lost_to_cap**2, 2.0))
-        judged = replace(now, state=state, companion=companion, error=float(error))
+        error = self.control.error(distance, now)
+        judged = replace(now, state=state, companion=companion, error=error)
         if self._excess(judged) <= 1 and not memo.has_failed:
             return replace(judged, held_until=now.time)
         return replace(judged, memo=replace(memo, has_failed=True))

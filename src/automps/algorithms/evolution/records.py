@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from automps.algorithms.evolution.distance import local_distance
+from automps.algorithms.evolution.rules import Rules
 from automps.mps.mps import MPS
 
 Distance = Callable[[MPS, MPS], float]
@@ -27,6 +28,7 @@ class Settings:
     distance: Distance = local_distance
     at_marks: Distance | None = None
     leniency: Callable[[float], float] | None = None
+    rules: Rules = field(default_factory=Rules)
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Moment:
 
     def numbers(self) -> dict[str, Any]:
         """All but the two states, as JSON holds it."""
-        names = (field.name for field in fields(self) if field.type is not MPS)
+        names = (each.name for each in fields(self) if each.type is not MPS)
         return {name: getattr(self, name) for name in names} | {"memo": asdict(self.memo)}
 
     @classmethod

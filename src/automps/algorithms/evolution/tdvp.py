@@ -75,15 +75,15 @@ def propagated(
     state: MPS,
     exponentials: Sequence[Exponential],
     accuracy: Accuracy,
-    *,
-    budget: Budget,
-    rng: np.random.Generator,
+    seed: int,
+    memory: float,
     stop: Callable[[], bool],
 ) -> Outcome:
     """One pass for each exponential, from the end that the state is centered on.
 
     With z = 0, a pass only truncates the bonds and expands them for distant terms.
     """
+    budget, rng = Budget(memory), np.random.default_rng([seed, len(exponentials), accuracy.room])
     center = _Propagator(exponentials[0].operator, state, accuracy, budget, rng)
     for operator, z, center.hermitian in exponentials:
         center.use_operator(operator)
@@ -120,7 +120,11 @@ class _Propagator(Center):
         for remaining in reversed(range(1, len(self.state))):
             if stop():
                 raise Interrupted
-            is_done = self._cross_pair(z, remaining == 1) if z and self._pair_pays() else self._cross_site(z)
+            is_done = (
+                self._cross_pair(z, remaining == 1)
+                if z and self._pair_pays()
+                else self._cross_site(z)
+            )
             self.site += self.direction
         if z and not (len(self.state) > 1 and is_done):
             self.state[self.site] = self._propagated(self.effective(), z, self.shift())

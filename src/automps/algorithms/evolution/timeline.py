@@ -18,40 +18,50 @@ _CLOSE = 1e-12  # of the whole time
 class Timeline:
     """The weights on a fine grid from 0 to `end`. Times are counted without their sign.
 
-    `size` is roughly the largest local term of H, and `fault` the first time at which a weight is
-    not finite.
+    `fault` is the first time at which a weight is not finite.
     """
 
     def __init__(self, generator: Generator, end: float) -> None:
-        self._generator, self._sign, self._span = generator, np.sign(end), abs(end)
-        grid = np.linspace(0, self._span, 1 if generator.is_constant or not end else SAMPLES + 1)
-        values = self._sampled(grid)
-        finite = np.isfinite(values).all(axis=1)
-        self.size = float(abs(values[finite]).max(initial=0))
-        self.is_complex = bool(values[finite].imag.any())
-        self.fault = float(grid[~finite].min(initial=math.inf))
-        corners, self._grid = [abs(time) for time in generator.corners], grid
-        for peak in _spikes(values) if len(grid) > 1 else ():
+        self._generator, self._sign, self.span = generator, np.sign(end), abs(end) or 1.0
+        self.is_constant = generator.is_constant or not end
+        self._grid = grid = np.linspace(0, self.span, 2 if self.is_constant else SAMPLES + 1)
+        values, corners = self._sampled(grid), [abs(time) for time in generator.corners]
+        self.fault = float(grid[~np.isfinite(values).all(axis=1)].min(initial=math.inf))
+        for peak in () if self.is_constant else _spikes(values):
             low, high = grid[peak], grid[peak + 4]
             found = self._closed_in(low, high)
             corners += [] if any(low <= time <= high for time in corners) else [found]
-        self._corners, self._grid = np.sort([*corners, math.inf]), np.unique(self._grid)
-        self._values = values if len(self._grid) == len(grid) else self._sampled(self._grid)
+        self._corners = np.sort([*corners, math.inf])
+        if corners:
+            beside = np.add.outer(corners, np.array([-3, 3]) * _CLOSE * self.span)
+            self._grid = np.unique(np.append(self._grid, beside).clip(0, self.span))
+            values = self._sampled(self._grid)
+        self._values = np.where(abs(values) < 1e200, values, 0)
+        self.is_complex = bool(self._values.imag.any())
+        sizes = abs(self._values).max(axis=1)
+        self._phases = np.append(0, np.cumsum(np.diff(self._grid) * (sizes[1:] + sizes[:-1]) / 2))
 
-    def size_until(self, time: float) -> float:
-        sizes = abs(self._values[: np.searchsorted(self._grid, time, "right")])
-        return float(sizes.max(initial=0, where=np.isfinite(sizes)))
+    def phase(self, time: float) -> float:
+        """Roughly the integral of H's largest local term, up to then."""
+        return float(np.interp(time, self._grid, self._phases))
+
+    def share(self, time: float, length: float) -> float:
+        """How much of the run a step is. A strong pulse counts for more than its length."""
+        if not self._phases[-1]:
+            return length / self.span
+        turned = self.phase(time + length) - self.phase(time)
+        return (length / self.span + turned / float(self._phases[-1])) / 2
 
     def next_corner(self, time: float) -> float:
-        return float(self._corners[np.searchsorted(self._corners, time + 2 * _CLOSE * self._span)])
+        return float(self._corners[np.searchsorted(self._corners, time + 2 * _CLOSE * self.span)])
 
     def is_same(self, time: float, other: float) -> bool:
         """Whether a step between the two would be only rounding."""
-        return abs(time - other) <= _CLOSE * self._span
+        return abs(time - other) <= _CLOSE * self.span
 
     def is_resolved(self, time: float, length: float, allowed: float) -> bool:
         """Whether the cubic through a step's four nodes is near the weights all along it."""
-        margin = 2 * _CLOSE * self._span
+        margin = 2 * _CLOSE * self.span
         inside = slice(*np.searchsorted(self._grid, [time + margin, time + length - margin]))
         times, values = self._grid[inside], self._values[inside]
         if len(times) < 2:
@@ -68,7 +78,7 @@ class Timeline:
     def _closed_in(self, low: float, high: float) -> float:
         """The sharpest point between the two. A weight that keeps growing there is a `fault`."""
         heights = [math.inf]
-        while high - low > 0.1 * _CLOSE * self._span:
+        while high - low > 0.1 * _CLOSE * self.span:
             times = np.linspace(low, high, _ZOOM + 1)
             values, self._grid = self._sampled(times), np.append(self._grid, times)
             rough = _roughness(values, 2)
