@@ -53,7 +53,7 @@ def starting_orbitals(molecule: gto.Mole, carbons: int) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--carbons", type=int, default=16, help="an even number")
-    parser.add_argument("--bond", type=int, default=250, help="in multiplets")
+    parser.add_argument("--bond", type=int, default=200, help="in multiplets")
     parser.add_argument("--basis", default="6-31g")
     parser.add_argument("--threads", type=int, default=THREADS)
     parser.add_argument("--block2", type=Path, metavar="PYTHON", help="it needs PySCF too")

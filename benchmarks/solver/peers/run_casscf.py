@@ -10,7 +10,7 @@ from pyscf import ao2mo, gto, lib, mcscf
 
 
 class Block2Solver:
-    """By its Python driver. Its own solver for PySCF starts afresh at each call, which is slower."""
+    """By its Python driver. Its own solver for PySCF starts afresh at each call, and is slower."""
 
     def __init__(self, folder: Path, carbons: int, bond: int, threads: int) -> None:
         from pyblock2.driver.core import DMRGDriver, SymmetryTypes
@@ -30,7 +30,7 @@ class Block2Solver:
         if self.state is None:
             bonds, noises = [self.bond // 4] * 3 + [self.bond // 2, self.bond], [1e-4] * 3 + [0]
             self.state = self.driver.get_random_mps(tag="state", bond_dim=bonds[0])
-        schedule = {"bond_dims": bonds, "noises": noises, "thrds": [1e-8] * passes}
+        schedule = {"bond_dims": bonds, "noises": noises, "thrds": [1e-8] * passes, "cutoff": 1e-14}
         return self.driver.dmrg(operator, self.state, passes, 1e-7, **schedule), self.state
 
     def approx_kernel(self, *arguments, **options):
