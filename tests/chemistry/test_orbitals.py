@@ -86,6 +86,12 @@ def test_a_transition_dipole_between_two_irreps(water):
     assert np.allclose(np.abs(found), abs(exact), atol=1e-5) and abs(exact[0]) > 0.05
 
 
+def test_another_spin_than_the_mean_fields_needs_its_irrep(water):
+    with pytest.raises(am.AutompsError, match=r"has S = 0 in A1, .* Give `irrep`"):
+        am.from_pyscf(water, point_group=True, total_spin=1)
+    assert am.from_pyscf(water, point_group=True, total_spin=0).chain.sector["irrep0"] == 0
+
+
 def test_the_best_order_puts_a_shuffled_chain_in_line(monkeypatch):
     monkeypatch.setattr("automps.api.best_order._MULTIPLETS", 6)
     monkeypatch.setattr("automps.algorithms.dmrg.exact.MAX_STATES", 0)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from pyscf import fci, gto, lib, lo, mcscf, mrpt
+from pyscf import fci, gto, lib, lo, mcpdft, mcscf, mrpt
 
 import automps as am
 from automps.interop import ci_vectors
@@ -73,6 +73,12 @@ def test_nevpt2_where_a_full_orbital_mixes_with_the_core(water):
     assert mrpt.NEVPT(ours.run()).kernel() == pytest.approx(expected, abs=1e-7)
 
 
+def test_compressed_nevpt2_is_refused(hydrogens):
+    ours = both(lambda: mcscf.CASCI(hydrogens, 2, 2))[1].run()
+    with pytest.raises(am.AutompsError, match="Leave out compress_approx"):
+        mrpt.NEVPT(ours).compress_approx().kernel()
+
+
 def test_caspt2(hydrogens):
     from pyscf.mrpt.caspt2 import CASPT2
 
@@ -124,6 +130,14 @@ def test_other_ways_to_run(hydrogens, way):
 
     theirs, ours = map(energy, both(lambda: mcscf.CASSCF(hydrogens, 2, 2)))
     assert ours == pytest.approx(theirs, abs=1e-6)
+
+
+def test_the_gradient_of_pair_density_functional_theory():
+    hydrogen = gto.M(atom="H 0 0 0; H 0 0 1.2", basis="6-31g", verbose=0).RHF().run()
+    pair = both(lambda: mcpdft.CASSCF(hydrogen, "tPBE", 2, 2, grids_level=0))
+    theirs, ours = (one.run(conv_tol=1e-10).nuc_grad_method().kernel() for one in pair)
+    assert np.allclose(ours, theirs, atol=1e-5)
+    assert abs(pair[1].ci[0, 0]) == pytest.approx(abs(pair[0].ci[0, 0]), abs=1e-5)
 
 
 def test_the_checkpoint_holds_a_ci_vector(hydrogens, tmp_path):

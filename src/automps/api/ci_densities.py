@@ -14,13 +14,16 @@ from automps.api.particles import particle_densities
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.base.extras import optional_module
+from automps.base.limits import require_memory
 from automps.blocks.threads import on_threads
 from automps.interop.active_space import electrons_by_spin, rotated
 from automps.interop.ci_vectors import MAX_DETERMINANTS
-from automps.interop.pyscf_callers import nevpt2_integrals
+from automps.interop.pyscf_callers import nevpt2_integrals, wants_compressed_perturbers
 from automps.measurements.particles.densities import contracted_density
 from automps.measurements.particles.excitations import contracted_products, excitation_product
 from automps.spaces.lattice import require_same
+
+_NEVPT2_BYTES = 80  # for each element of a three-particle matrix: ten such arrays, with PySCF's own
 
 
 # PySCF's state averaging overrides the public methods, so none of them may call another.
@@ -129,6 +132,9 @@ class Densities:
 
     def _make_dm123(self, state: Any, norb: int, nelec: Any, link_index: Any = None) -> Any:
         """NEVPT2 calls it by this name."""
+        if wants_compressed_perturbers():
+            raise AutompsError("NEVPT2 is not compressed here. Leave out compress_approx().")
+        require_memory(_NEVPT2_BYTES * norb**6, f"NEVPT2 on {norb} orbitals", "Make fewer active.")
         return self._summed("make_rdm123", [state], norb, nelec, 3, normal=False)
 
     def _nevpt2_matrices(

@@ -12,7 +12,7 @@ import numpy as np
 from automps.api.active_solve import Solution, molecule_in, solved
 from automps.api.mps import MPS
 from automps.api.multiplet import Multiplet
-from automps.base.arrays import Array
+from automps.base.arrays import Array, is_integer
 from automps.base.errors import AutompsError
 from automps.base.extras import optional_module
 from automps.interop.active_space import ActiveSpace
@@ -23,6 +23,7 @@ from automps.interop.ci_vectors import (
     state_of_vector,
     vector_shape,
 )
+from automps.interop.pyscf_callers import takes_state_for_list
 from automps.mps import mps
 from automps.spaces.sectors import multiplet_charge, sector_charge
 
@@ -119,6 +120,9 @@ class _AsVector(MPS):
             return self * complex(*others)
         arrays = (np.asarray(one) if isinstance(one, _AsVector) else one for one in inputs)
         return getattr(ufunc, method)(*arrays, **options)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self if is_integer(index) and takes_state_for_list() else self._vector[index].copy()
 
     def __getattr__(self, name: str) -> Any:
         if name in _OF_AN_ARRAY:

@@ -250,7 +250,8 @@ def from_pyscf(
     point_group
         Conserve the orbitals' irreps, as Z2 charges.
     irrep
-        PySCF's name or ID for the state's irrep. By default the mean field's own.
+        PySCF's name or ID for the state's irrep. By default the mean field's own, if the spin is
+        its own too.
 
     Returns
     -------
@@ -266,7 +267,9 @@ def from_pyscf(
     """
     if irrep is not None and not point_group:
         raise AutompsError("irrep needs point_group=True.")
-    space = space_of(mean_field, active, point_group=point_group, irrep=irrep)
+    space = space_of(
+        mean_field, active, point_group=point_group, irrep=irrep, total_spin=total_spin
+    )
     return molecule_of_space(space, reorder, total_spin)
 
 

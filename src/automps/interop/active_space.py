@@ -12,7 +12,7 @@ from automps.base.arrays import Array, Indices, finite_numbers, is_integer
 from automps.base.errors import AutompsError, suggestion
 from automps.base.extras import optional_module
 from automps.diagrams.reduction._sweep import ROUNDING
-from automps.interop.linear_groups import momentum
+from automps.interop.linear_groups import momentum, paired_blocks
 
 # Beside the largest integral: what a nearly dependent basis does to their hermiticity, and what
 # PySCF's tolerance for a symmetric geometry does to those that the point group forbids.
@@ -171,7 +171,7 @@ def with_symmetry(space: ActiveSpace, orbsym: Any, wfnsym: Any, group: str | Non
     irrep = _usual_irrep(space, labels) if wfnsym is None else _id(wfnsym, group)
     if is_linear and wfnsym is None:
         irrep += abs(sum(map(momentum, _open_shells(space, labels)))) // 2 * 10
-    has_pairs = is_linear and any(map(momentum, labels.ravel().tolist()))
+    has_pairs = is_linear and bool(paired_blocks(labels.ravel()))
     if is_linear and momentum(irrep) and not has_pairs:
         raise AutompsError(f"the active orbitals are all σ, so no state has the irrep {wfnsym}.")
     wanted = abs(momentum(irrep)) if has_pairs else None

@@ -20,14 +20,9 @@ def momentum(irrep: int) -> int:
     return -size if irrep % 10 in _SINE else size
 
 
-def turning(one_body: Array, two_body: Array, labels: Indices) -> Array:
-    """The antisymmetric matrix that turns the orbitals about the axis.
-
-    Labels give neither an orbital's partner nor its sign. So this is the mixing of cosines with
-    sines that changes the integrals least, scaled to each pair's Λ.
-    """
-    momenta, count = np.array(list(map(momentum, labels.tolist()))), len(labels)
-    blocks = []
+def paired_blocks(labels: Indices) -> list[tuple[Indices, ...]]:
+    """For each irrep of two dimensions, its block [cosines, sines] of a matrix over orbitals."""
+    momenta, blocks = np.array(list(map(momentum, labels.tolist()))), []
     for label in np.unique(labels[momenta != 0] & ~1):
         own = labels & ~1 == label
         cosines, sines = np.flatnonzero(own & (momenta > 0)), np.flatnonzero(own & (momenta < 0))
@@ -37,6 +32,16 @@ def turning(one_body: Array, two_body: Array, labels: Indices) -> Array:
                 'build the molecule with symmetry="D2h", or "C2v" if it has no inversion center.'
             )
         blocks.append(np.ix_(cosines, sines))
+    return blocks
+
+
+def turning(one_body: Array, two_body: Array, labels: Indices) -> Array:
+    """The antisymmetric matrix that turns the orbitals about the axis.
+
+    Labels give neither an orbital's partner nor its sign. So this is the mixing of cosines with
+    sines that changes the integrals least, scaled to each pair's Λ.
+    """
+    blocks, count = paired_blocks(labels), len(labels)
     allowed = np.zeros((count, count), bool)
     for block in blocks:
         allowed[block] = True
@@ -45,7 +50,7 @@ def turning(one_body: Array, two_body: Array, labels: Indices) -> Array:
     mixing[allowed] = np.linalg.eigh(changes @ changes.T)[1][:, 0]
     for block in blocks:
         left, _, right = thin_svd(mixing[block])
-        generator[block] = momenta[block[0]] * left @ right
+        generator[block] = momentum(int(labels[block[0][0, 0]])) * left @ right
     return generator - generator.T
 
 

@@ -22,7 +22,12 @@ _COPIES = 6  # of the two-electron integrals, while they are cleaned and listed
 
 
 def space_of(
-    source: Any, active: Iterable[int] | None, *, point_group: bool, irrep: int | str | None
+    source: Any,
+    active: Iterable[int] | None,
+    *,
+    point_group: bool,
+    irrep: int | str | None,
+    total_spin: float | None,
 ) -> ActiveSpace:
     mcscf = optional_module("pyscf.mcscf", extra="pyscf")
     is_casci = isinstance(source, mcscf.casci.CASBase)
@@ -60,6 +65,14 @@ def space_of(
                 "only D2h and its subgroups can be conserved, and they do not tell Σ from Δ, or S "
                 'from D. Build the molecule with symmetry="D2h", or "C2v" if it has no inversion '
                 "center. CASCISolver takes the full group."
+            )
+        own_spin = abs(space.up - space.down) / 2
+        if wfnsym is None and total_spin not in (None, own_spin) and np.any(labels.orbsym):
+            group, symm = casci.mol.groupname, optional_module("pyscf.symm", extra="pyscf")
+            raise AutompsError(
+                f"the mean field has S = {own_spin:g} in {symm.irrep_id2name(group, space.irrep)}, "
+                f"which does not say the irrep of the lowest state with S = {total_spin}. Give "
+                "`irrep`, or do without point_group."
             )
         return space
     # PySCF fills in the usual irrep when it runs, so only another one is the user's wish.

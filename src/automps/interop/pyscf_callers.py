@@ -1,7 +1,7 @@
 """What PySCF knows when it calls a CI solver, but does not pass to it.
 
 Its interface tells a solver neither that a true CI vector will be needed later, nor the integrals
-of NEVPT2. Both are read off the calling frames. Where those are not found, nothing depends on them.
+of NEVPT2. Such facts are read off the calling frames. Outside PySCF's calls there are none.
 """
 
 import inspect
@@ -27,6 +27,16 @@ def nevpt2_integrals() -> tuple[Any, Any] | None:
     if not found.keys() >= {"h1e", "h2e"}:
         return None
     return found["h1e"], found["h2e"].transpose(0, 2, 1, 3)
+
+
+def wants_compressed_perturbers() -> bool:
+    """Whether the NEVPT2 that is running is about to call another program for them."""
+    return bool(getattr(_locals("kernel", "pyscf.mrpt.nevpt2").get("self"), "compressed_mps", 0))
+
+
+def takes_state_for_list() -> bool:
+    """MC-PDFT's gradient indexes by root whatever is not an array."""
+    return bool(_locals("kernel", "pyscf.grad.mcpdft"))
 
 
 def _locals(function: str, *modules: str) -> dict[str, Any]:

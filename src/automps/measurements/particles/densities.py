@@ -67,7 +67,6 @@ def contracted_density(state: MPS, two_body: Array) -> Array:
     it is made (Guo, Watson, Hu, Sun and Chan, J. Chem. Theory Comput. 12, 1583, 2016).
     """
     count = len(state.sites)
-    require_memory(24 * count**6, f"NEVPT2 on {count} orbitals", "Make fewer active.")
     rows = np.ascontiguousarray(two_body.reshape(count, -1).T)
     total, (columns, powers) = np.zeros((count**5, count)), _contractions()
     strides = np.where(powers < 0, 0, count ** abs(powers)).transpose(0, 2, 1)
