@@ -15,6 +15,7 @@ import numpy as np
 from automps.algorithms.evolution.evolver import evolution
 from automps.algorithms.evolution.generator import Generator
 from automps.algorithms.evolution.records import Moment, Settings
+from automps.algorithms.evolution.rules import COOLING
 from automps.algorithms.thermal.distance import energy_of, thermal_distance
 from automps.algorithms.thermal.result import Thermodynamics
 from automps.base.arrays import Array
@@ -79,7 +80,7 @@ class Cooling:
         generator = Generator([self._operator], hermitian=True)
         start, resume = self.purification.hottest(), moment
         distance = partial(thermal_distance, self._operator, self._energy_unit(start))
-        settings = replace(self.settings, imaginary=True, distance=distance)
+        settings = replace(self.settings, imaginary=True, distance=distance, rules=COOLING)
         for moment in evolution(generator, start, (ladder / 2).tolist(), settings, resume):
             bond = max([bond, *moment.state.bonds])
             if moment.mark is not None:
