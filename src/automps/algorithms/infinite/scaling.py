@@ -8,6 +8,7 @@ critical point S = (c / 6) ln ξ + const (Tagliacozzo et al., Phys. Rev. B 78, 0
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from automps.environments.uniform_spectrum import decay_rates
 from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
 
-_FITTED = 4  # rungs
+_FITTED, _SLOPED = 4, 5  # rungs, for the length and for the central charge
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,15 @@ def _length_limit(rates: Array) -> float:
 
 
 def _central_charge(lengths: Array, entropies: Array) -> tuple[float | None, float | None]:
+    """The median slope between two rungs, since a bond that closes a shell lies off the line."""
     usable = np.isfinite(lengths) & (lengths > 0)
-    x, y = np.log(lengths[usable])[-_FITTED:], entropies[usable][-_FITTED:]
-    if len(x) < 3 or not np.ptp(x) > 0.5:
+    x, y = np.log(lengths[usable])[-_SLOPED:], entropies[usable][-_SLOPED:]
+    slopes = [
+        6 * (y[b] - y[a]) / (x[b] - x[a])
+        for a, b in combinations(range(len(x)), 2)
+        if x[b] > x[a] + 0.2
+    ]
+    if len(slopes) < 3:
         return None, None
-    (slope, _), covariance = np.polyfit(x, 6 * y, 1, cov=True)
-    return float(slope), float(np.sqrt(covariance[0, 0]))
+    low, middle, high = np.percentile(slopes, [25, 50, 75])
+    return float(middle), float(high - low)
