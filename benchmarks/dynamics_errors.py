@@ -53,6 +53,7 @@ def spectral(name, length, width, sources, **options):
 def show(name, true, stated, found):
     facts = f"converged {found.converged}, bond {found.max_bond}, CPU {time.process_time():.0f} s"
     print(f"{name:32} true {true.max():.1e}, stated {stated.max():.1e}, {facts}", flush=True)
+    assert true.max() <= stated.max(), "the stated error is too small"
 
 
 if __name__ == "__main__":

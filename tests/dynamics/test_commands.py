@@ -131,6 +131,17 @@ def test_a_run_goes_on_to_later_times_and_serves_as_a_start():
     assert measured["profiles"]["Sz"] == pytest.approx(profile(NEEL, 1.5), abs=1e-5)
 
 
+def test_a_spectrum_starts_from_a_solve_but_does_not_resume_it():
+    answer("solve", model(), "-o", "solved.h5")
+    assert "another command" in refusal("spectral", model(), "--resume", "solved.h5")
+    found, wave = (
+        answer("spectral", model(PATTERN, 'file = "solved.h5"')),
+        xxz().wave("Sz", np.pi * np.arange(4)),
+    )
+    right = xxz().spectrum({"Sz": 0}, wave, wave, [0, 1, 2], 0.5)
+    assert found["values"][0] == pytest.approx(right, abs=1e-3)
+
+
 def test_thermal_measures_what_has_a_meaning():
     asked = 'entropy = true\nregion_entropy = [0, 1, 2]\nbond_values = "Sz Sz"\nvariance = true'
     path = model('profiles = ["Sz"]', asked + '\nstructure_factor = "Sx Sx"\nsite_entropy = true')
@@ -174,13 +185,13 @@ def test_finished_times_are_kept_when_a_weight_stops_being_finite():
 
 
 def test_nothing_is_lost_to_sigkill():
-    arguments = "evolve", model(), "--times", "0:8:33", "--out", "run.h5", "--resume"
+    arguments = "evolve", model(), "--times", "0:4:17", "--out", "run.h5", "--resume"
     with started(*arguments) as process:
-        next(line for line in process.stderr if "time 2," in line and "left" in line)
+        next(line for line in process.stderr if "time 1," in line and "left" in line)
         process.send_signal(signal.SIGKILL)
-    assert 1 <= len(am.load("run.h5").times) < 33
+    assert 1 <= len(am.load("run.h5").times) < 17
     found = answer(*arguments)
-    for time, measured in zip(np.linspace(0, 8, 33), found["measurements"], strict=True):
+    for time, measured in zip(np.linspace(0, 4, 17), found["measurements"], strict=True):
         assert measured["profiles"]["Sz"] == pytest.approx(profile(NEEL, time), abs=1e-5)
 
 

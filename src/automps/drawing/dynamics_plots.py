@@ -83,7 +83,7 @@ def _spectrum(report: _Report) -> Iterator[Panel]:
     if len(order) == 1:
         panels = [partial(_curves, title, across, {"": values[:, 0]})]
     sums = {"⟨O†O⟩": report["weights"], "∫ dω": report["integrals"]}
-    panels.append(partial(_curves, "Sum rule", across, sums))
+    panels.append(partial(_sum_rule, across, sums))
     if len(momenta) <= _FEW_CURVES and len(order) > 1:
         labels = [f"q / π = {name}" for name in names]
         curves, bands = (dict(zip(labels, rows, strict=True)) for rows in (values, errors))
@@ -117,7 +117,12 @@ def _by_kind(
     title: str, values: Array, axis: _Axis, counted: str = "", first: int = 0
 ) -> Iterator[Panel]:
     """A number for each row is a curve, and a list for each is a map, or a curve if it is alone."""
-    parts = {"Re ": values.real, "Im ": values.imag} if np.iscomplexobj(values) else {"": values}
+    real, imaginary = (
+        abs(np.nan_to_num(part)).max(initial=0) for part in (values.real, values.imag)
+    )
+    parts = (
+        {"Re ": values.real, "Im ": values.imag} if imaginary > 1e-9 * real else {"": values.real}
+    )
     if values.ndim == 1:
         yield partial(_curves, title, axis, parts)
     elif values.size:
@@ -146,6 +151,11 @@ def _curves(
         axes.legend(frameon=False)
     axes.set(title=title, xlabel=axis[0])
     _fit_scale(axes, "x", axis)
+
+
+def _sum_rule(axis: _Axis, sums: Mapping[str, Array], axes: "Axes") -> None:
+    _curves("Sum rule", axis, sums, axes)
+    axes.axhline(0, color="gray", linewidth=0.5)
 
 
 def _errors(axis: _Axis, errors: Array, axes: "Axes") -> None:

@@ -200,8 +200,9 @@ class Response:
         if noise > 2 * allowed and not is_capped and memo["strictness"] > _LEAST_STRICTNESS:
             memo["strictness"] *= allowed / noise
             return
-        floor = share * (excess + window.left_out * part.weight * window.height)
-        kept = memo["start"], floor, part.scale, *signal._replace(samples=samples[:, :-2])
+        largest = abs(samples[:, : len(part.start.rows)]).max(axis=0)
+        floor = share * excess + window.left_out * largest * window.height
+        kept = memo["start"], floor, *signal._replace(samples=samples[:, :-2])
         memo.update(signals=[*memo["signals"], kept], part=memo["part"] + 1)
         if part.start.source is None:
             memo["widening"] = 1
@@ -209,16 +210,15 @@ class Response:
     def _transform(self) -> None:
         problem, result, window = self._problem, self._result, self._problem.window
         values, rougher, floors = np.zeros((3, len(result.momenta), len(result.frequencies)))
-        integrals, scales = np.zeros(len(values)), np.full(len(values), problem.weight or 1.0)
-        for number, floor, scale, *fields in self._memo["signals"]:
+        integrals, scales = np.zeros(len(values)), np.maximum(result.weights, problem.weight or 1)
+        for number, floor, *fields in self._memo["signals"]:
             start, signal = problem.starts[number], Signal(*fields)
             rows, frequencies = start.rows, start.sign * result.frequencies
             both = signal.spectrum(window, frequencies)
             values[rows] += both[: len(rows)]
             rougher[rows] += both[len(rows) :]
             integrals[rows] += signal.integral(window, frequencies)[: len(rows)]
-            floors[rows] += floor
-            scales[rows] = np.maximum(scales[rows], scale)
+            floors[rows] += floor[:, None]
         for start in problem.starts[self._memo["start"] :]:
             values[start.rows], integrals[start.rows] = np.nan, np.nan
         # A ground state that is too high by δE moves the lines by up to as much.

@@ -9,6 +9,7 @@ from typing import Any
 from automps.algorithms.sweep.result import Result
 from automps.api.storage import load_run, save_run
 from automps.api.stored_dynamics import Dynamics
+from automps.base.errors import AutompsError
 from automps.files.dynamics_tables import DYNAMICS
 from automps.files.lock import InUseError
 from automps.files.model_file import ModelFile
@@ -58,7 +59,13 @@ class Stages(RunFile[Stage]):
         return merged_keys(*layers)
 
     def _load(self, path: str | PathLike[str]) -> tuple[Stage, Origin | None]:
-        return load_run(path, self.job.stored)
+        stage, origin = load_run(path, self.job.stored)
+        if origin and not any(key.startswith(f"{self.table}.") for key in origin.problem):
+            raise AutompsError(
+                f"{path}: this run is of another command. To start from its state, name it under "
+                "[state] as `file`."
+            )
+        return stage, origin
 
     def _save(self, path: str | PathLike[str], result: Stage, origin: Origin) -> None:
         save_run(path, result, origin)
@@ -67,7 +74,7 @@ class Stages(RunFile[Stage]):
         tables = self._file.tables.model_dump(
             include={*self.job.other_tables}, exclude_defaults=True
         )
-        keys = {f"{self.table}.{key}": self.options.get(key) or None for key in self.job.fixed}
+        keys = {f"{self.table}.{key}": self.options.get(key, False) for key in self.job.fixed}
         return self._file.problem(tables | keys)
 
     def _way_on(self) -> str:

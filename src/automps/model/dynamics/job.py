@@ -110,10 +110,10 @@ class Job(ABC, Generic[Found]):
         return self.model._measure(state, options)
 
     def _ground(
-        self, hamiltonian: MPO, earlier: Result | None, interrupt: Interrupt
+        self, hamiltonian: MPO, earlier: Result | None, interrupt: Interrupt, start: object = None
     ) -> Generator[Result, None, Result | None]:
         """Yields each pass, and returns the result unless it was interrupted."""
-        options = self._limits(interrupt) | {"tolerance": None, "resume": earlier}
+        options = self._limits(interrupt) | {"tolerance": None, "resume": earlier, "start": start}
         for result in ground_passes(self.file, hamiltonian, **options):
             yield result
         return None if result.interrupted else result._evaluated()

@@ -46,7 +46,12 @@ class Spectral(Job[Spectrum]):
         if isinstance(earlier, Spectrum):
             ground: Result | None = earlier.ground
         else:
-            ground, earlier = (yield from self._ground(hamiltonian, earlier, interrupt)), None
+            table = self.file.tables.state
+            start = self.model._written_state if table and table.file and not earlier else None
+            ground, earlier = (
+                (yield from self._ground(hamiltonian, earlier, interrupt, start)),
+                None,
+            )
         if ground:
             with self.file.at(self.table):
                 limits = self._limits(interrupt)
