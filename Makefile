@@ -46,6 +46,7 @@ bench: tools
 	done; echo "== search"; $(BIN)/python benchmarks/search/run.py --jobs 2 || status=1; \
 	echo "== measurements.py"; $(BIN)/python benchmarks/measurements.py || status=1; \
 	echo "== lattices.py"; $(BIN)/python benchmarks/lattices.py || status=1; \
+	echo "== dynamics_errors.py"; $(BIN)/python benchmarks/dynamics_errors.py || status=1; \
 	echo "== scan.py"; $(BIN)/python benchmarks/scan.py && exit $$status
 
 # The pictures in docs/ are what its snippets and these commands draw.
@@ -57,6 +58,7 @@ pictures: tools
 	$(DRAW) -o docs/pictures/readme.svg
 	$(DRAW) --kind expectation -o docs/pictures/expectation.svg
 	$(DRAW) --kind expectation --site 3 -o docs/pictures/environments.svg
+	$(BIN)/automps spectral examples/spinons.toml --quiet --overwrite --plot docs/pictures/spinons.png
 	$(BIN)/python examples/trapped_bosons.py docs/pictures/trapped-bosons.png
 	cd docs/pictures && for script in $(GALLERY); do \
 		../../$(BIN)/python ../../examples/$$script.py || exit 1; \

@@ -136,6 +136,11 @@ CASES = {
         lambda: am.dmrg(am.local("Z Z + X").pepo(GRID), ansatz="peps", bond=1),
         lambda: am.dmrg(am.local("Z Z + X").mpo(am.Chain("qubit", 4)), ansatz="ring", bond=2),
     ),
+    "Thermodynamics": (lambda t: (t.verdict, t.entropies), lambda: am.thermal(hamiltonian(), 0.1)),
+    "Spectrum": (
+        lambda found: (found.verdict, found.values),
+        lambda: am.spectral(hamiltonian(), "Sz", momenta=3, frequencies=1, width=2),
+    ),
     "CASCISolver": (solver_answers, partial(am.CASCISolver, bond=8)),
     "AutompsError": (lambda error: (type(error), error.args), refusal),
     "AutompsWarning": (str, lambda: am.AutompsWarning("doubt")),

@@ -4,21 +4,18 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from importlib import import_module
-from pathlib import Path
+from functools import partial
 from typing import Any
-
-import click
 
 from automps import __version__
 from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
 from automps.api.dmrg import with_defaults
 from automps.api.infinite_result import InfiniteResult, findings
 from automps.api.result import Result
-from automps.base.errors import AutompsError
 from automps.blocks.threads import available_threads
+from automps.cli.ending import conclude
 from automps.cli.opening import open_model, solve_keys
-from automps.cli.outputs import Outputs, notice
+from automps.cli.outputs import Outputs
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
 from automps.files.lock import InUseError, locked
@@ -45,12 +42,7 @@ def solve(
     **flags: str | None,
 ) -> None:
     given, outputs = solve_keys(flags), Outputs(out, plot)
-    if resume == "" and outputs.stored is None:
-        raise AutompsError("--resume needs a file: --resume run.h5, or --out run.h5 --resume.")
-    resumed = None if resume is None else Path(resume) if resume else outputs.stored
-    outputs.check(overwrite=overwrite, resumed=resumed)
-    if outputs.stored or resumed:
-        import_module("h5py")  # before the clock starts
+    resumed = outputs.check_for_run(resume, overwrite=overwrite)
 
     with locked(outputs.stored or resumed), Progress(quiet=quiet) as progress:
         problem, start = open_model(model, settings)
@@ -76,21 +68,8 @@ def solve(
         failure = _add_measurements(report, problem, result, options, signals)
         report["seconds"] = time.perf_counter() - start
 
-    try:
-        outputs.deliver(report, problem.chain, as_json=as_json)
-    except BrokenPipeError:
-        pass  # the reader has what it wanted
-    except Exception as error:
-        failure = failure or error
-    finally:
-        kept = checkpoints.path
-        if kept is None and (signals.received or failure):
-            kept = checkpoints.rescue(result)
-    if signals.received or failure:
-        notice(f"The state is kept in {kept}. Continue with --resume {kept}")
-        raise failure or click.exceptions.Exit(128 + (signals.received or 0))
-    if kept:
-        notice(f"The run is kept in {kept}")
+    deliver = partial(outputs.deliver, report, problem.chain, as_json=as_json)
+    conclude(deliver, checkpoints, result, signals, failure)
 
 
 def _with_advice(results: Iterator[Result], model: Model, progress: Progress) -> Iterator[Result]:
