@@ -198,6 +198,7 @@ def test_refusals(water, symmetric):
     for source, setting, message in (
         (water, {"wfnsym": 2}, "no symmetry labels"),
         (water, {"spin": 1}, "cannot have spin = 1"),
+        (water, {"conv_tol": None}, "conv_tol must be"),
         (water, {"nroots": 0}, "nroots must be"),
         (symmetric, {"wfnsym": "B1", "mol": None}, r"CASCISolver\(mol\)"),
         (symmetric, {"orbsym": [0, 0, 0, 3, 3]}, "5 labels for 4 orbitals"),

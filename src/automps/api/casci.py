@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Sequence
 from copy import copy
+from numbers import Real
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -186,13 +187,16 @@ class CASCISolver(StateMethods):
         )
         space = active_space(h1e, eri, options.get("ecore", 0), norb, nelec, self.spin)
         space = with_symmetry(space, orbsym, wfnsym, getattr(self.mol, "groupname", None))
+        if not (isinstance(self.conv_tol, Real) and 0 <= self.conv_tol < math.inf):
+            raise AutompsError(f"conv_tol must be an energy of 0 or more, not {self.conv_tol!r}.")
+        tolerance = self.tolerance and arguments.truncation(None, self.tolerance)[1]
         return space, Settings(
             arguments.whole_number(self.bond, "bond", 1),
             tuple(self.reorder) if np.ndim(self.reorder) else self.reorder,  # type: ignore[arg-type]
             self._fixed_spin(abs(space.up - space.down) / 2),
             arguments.whole_number(nroots, "nroots", 1),
-            self.tolerance,
-            self.conv_tol / 10 if self.tolerance is None else self.tolerance,
+            tolerance,
+            self.conv_tol / 10 if tolerance is None else tolerance,
             self.seed,
             self.threads,
             self.memory,

@@ -118,7 +118,10 @@ def active_space(
         cleaned = hopping, np.array([_repulsion(block, count) for block in two_body])
     else:
         raise AutompsError("unrestricted two-electron integrals are three: ↑↑, ↑↓ and ↓↓.")
-    return ActiveSpace(*cleaned, float(constant), *electrons_by_spin(electrons, spin))
+    core = finite_numbers(constant, "the core's energy")
+    if core.size != 1 or core.imag.any():
+        raise AutompsError(f"the core's energy must be one real number, not {constant!r}.")
+    return ActiveSpace(*cleaned, core.real.item(), *electrons_by_spin(electrons, spin))
 
 
 def _repulsion(two_body: Any, count: int) -> Array:
