@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Sequence
 from copy import copy
-from numbers import Real
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -187,7 +186,7 @@ class CASCISolver(StateMethods):
         )
         space = active_space(h1e, eri, options.get("ecore", 0), norb, nelec, self.spin)
         space = with_symmetry(space, orbsym, wfnsym, getattr(self.mol, "groupname", None))
-        if not (isinstance(self.conv_tol, Real) and 0 <= self.conv_tol < math.inf):
+        if not (isinstance(self.conv_tol, int | float) and 0 <= self.conv_tol < math.inf):
             raise AutompsError(f"conv_tol must be an energy of 0 or more, not {self.conv_tol!r}.")
         tolerance = self.tolerance and arguments.truncation(None, self.tolerance)[1]
         return space, Settings(
