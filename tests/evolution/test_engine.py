@@ -84,7 +84,7 @@ def test_the_distances(seed):
 )
 def test_the_state_with_its_phase_and_norm(seed, conserve, gaps, kind):
     rng, start = np.random.default_rng(seed), 3 * neel(6, conserve)
-    terms = spin_terms(rng, 6, gaps) + [(2.5, [("I", 0)])]
+    terms = [*spin_terms(rng, 6, gaps), (2.5, [("I", 0)])]
     terms += [(-1j * rng.random(), [("Sz", i)]) for i in range(6 * (kind == "lossy"))]
     time = -1.5 if kind == "backward" else 1.5
     result = am.evolve(am.terms(terms), start, time, tolerance=1e-6, imaginary=kind == "imaginary")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -63,7 +64,7 @@ def evolve(
         Apply exp(−Ht) instead.
     measure : callable, optional
         A function of the state at each time. It is also called on a rougher state, so that the
-        tolerance and the errors cover the numbers that it returns.
+        tolerance and the errors cover the floats that it returns.
     correlators : dict, optional
         Pairs of operators (A, B) by name, for ⟨start|A(t) B|start⟩. A may be the name of a
         one-site operator, to give that for every site.
@@ -184,7 +185,7 @@ def checked_times(given: object) -> list[float]:
     """They must lead away from 0, in one direction."""
     times = [time + 0.0 for time in number_list(given)]
     sign = np.sign(next((time for time in times if time), 1))
-    for place, (before, after) in enumerate(zip(times, times[1:], strict=False), 1):
+    for place, (before, after) in enumerate(pairwise(times), 1):
         if sign * after <= sign * before:
             raise AutompsError(
                 f"entry {place} is {after:g}, which follows {before:g}. Times must be in order "

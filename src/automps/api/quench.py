@@ -3,8 +3,8 @@
 import math
 import time as clock
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ class Quench:
     correlators: dict[str, Correlator]
     keep_states: bool
     began: float
+    _moments: list[Moment] = field(default_factory=list)
+    _latest: tuple[mps.MPS | None, Any] = (None, None)  # a state, and what was observed of it
 
     def results(self, resume: Evolution | None) -> Iterator[Evolution]:
         """After each step. A time is finished when every evolving state has reached it."""
@@ -103,7 +105,7 @@ class Quench:
 
     def _with_time(self, result: Evolution) -> Evolution:
         main, excited = self._moments[0], iter(self._moments[1:])
-        seen, observed = getattr(self, "_latest", (None, None))
+        seen, observed = self._latest
         overlap, measured = observed if seen is main.state else self._observed(main.state)
         unit, (operator, size) = replace(main.state, log_scale=0.0), self.generator.at(main.time)
         energy = size * matrix_element(unit, operator, unit)
@@ -145,13 +147,17 @@ class Quench:
         public._canonical = state
         return public
 
-    @cached_property
+    @property
     def _nothing(self) -> Evolution:
         none = np.zeros(0)
         return Evolution(
-            *(none, none, none, none + 0j, none),
+            times=none,
+            energies=none,
+            errors=none,
+            overlaps=none + 0j,
+            log_norms=none,
             measurements=(),
-            correlators={name: none + 0j for name in self.correlators},
+            correlators=dict.fromkeys(self.correlators, none + 0j),
             states=(),
             start=self.start,
             state=self.start,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from automps.algorithms.evolution.distance import departures
+from automps.algorithms.evolution.distance import departures, local_distance
 from automps.algorithms.evolution.records import Memo, Moment
 from automps.algorithms.evolution.rules import Rules
 from automps.algorithms.evolution.tdvp import Accuracy, Outcome
@@ -64,7 +64,7 @@ class StepControl:
     def first_step(self, tolerance: float) -> float:
         early = 0.01 * self.timeline.span
         size = self.timeline.phase(early) / early
-        return min(self.timeline.span, 2 * tolerance ** (1 / 3) / size if size else math.inf)
+        return min(self.timeline.span, 4 * tolerance ** (1 / 3) / size if size else math.inf)
 
     def allowed(self, tolerance: float, time: float, length: float) -> float:
         """The error of a step that is taken whole."""
@@ -87,12 +87,16 @@ class StepControl:
     ) -> Memo:
         """What step doubling shows. A step that fails leaves no length `trusted`.
 
-        The whole state is compared, since neighbours see a step's error only later.
+        The whole state is compared, since neighbours see a step's error only later. What they
+        do not see yet counts for less.
         """
         error = self._worst_window(departures(halves.state, whole.state)[0])
         excess = error / math.hypot(
             allowed, self.rules.truncation * self._worst_window(halves.discarded)
         )
+        if error < self.rules.unseen * allowed:
+            seen = local_distance(halves.state, whole.state) * self.rules.seen
+            excess = min(excess, max(seen, error / self.rules.unseen) / allowed)
         if excess > 1.5:
             # If a shorter step has not helped, the bonds lack directions that the terms need.
             widened = memo.widened + (not memo.trusted and memo.widened < 8)

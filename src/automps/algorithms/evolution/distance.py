@@ -62,7 +62,7 @@ def state_distance(first: MPS, second: MPS) -> float:
 
 
 def departures(first: MPS, second: MPS) -> tuple[Array, complex]:
-    """The weight of `second` that leaves the left basis of `first` at each site, and ⟨first|second⟩.
+    """The weight of `second` that leaves the left basis of `first` at each site; their overlap.
 
     Both are taken with norm 1. The weights add up to 1 − |⟨first|second⟩|², but suffer no
     cancellation, and say where the two differ.

@@ -20,8 +20,8 @@ Weights = Callable[[Array], Array]
 class Generator:
     """H(t) = Σₖ weights(t)ₖ terms[k]. The weights are smooth between the `corners`.
 
-    `hermitian` says that every term is. `outline` stands in for weights that cancel each
-    other, where only their shape and size matter. `explain` may raise a better error for a time at which a
+    `hermitian` says that every term is. `outline` stands in for weights that cancel each other,
+    where only their shape and size matter. `explain` may raise a better error for a time at which a
     weight is not finite. The terms are joined once, into an MPO of which only the values change.
     """
 

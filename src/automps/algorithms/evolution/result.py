@@ -17,8 +17,8 @@ class Evolution:
     energies
         ⟨H⟩ in the normalized state, with the weights of that time.
     errors
-        The estimated error in an operator of norm 1 on neighbouring sites, and in the other
-        results here.
+        The estimated error in an operator of norm 1 on one or two neighbouring sites, and in
+        the overlaps, measurements and correlators.
     overlaps
         ⟨start|state⟩, with both normalized.
     log_norms
@@ -87,7 +87,7 @@ class Evolution:
         cause = (
             f"The bond cap of {self.max_bond} binds: raise `bond`."
             if self.capped
-            else "Finer steps did not help enough, so rounding or a growing instability is at fault."
+            else "Finer steps did not help enough: rounding or an instability is at fault."
         )
         return (
             f"{stopped}The tolerance of {self.tolerance:g} held until time {self.held_until:g}, "

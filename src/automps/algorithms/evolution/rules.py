@@ -1,4 +1,4 @@
-"""The numbers by which steps aim at a tolerance, fitted with benchmarks/dynamics/coverage.py.
+"""The numbers by which steps aim at a tolerance, fitted with benchmarks/evolution_errors.py.
 
 The error that is reported is measured. Of these, it rests only on the companion's and the shares.
 """
@@ -13,6 +13,8 @@ class Rules:
     step: float = 3.0  # for the companion's steps, over the whole time
     early_step: float = 0.75  # and for each doubling of the time, since the first steps are short
     truncation: float = 2.0  # a step may always err so many times as much as its truncations do
+    unseen: float = 6.0  # how much more it may err in what neighbours do not see
+    seen: float = 2.0  # the weight of what they do
     window: int = 6  # sites whose errors add up in one observable
     longest_pause: int = 6  # steps between two tests
     cutoff: float = 0.003  # times the tolerance squared
@@ -30,4 +32,4 @@ class Rules:
 
 
 # Most of a step's error in a purification is in its ancillas, and cooling damps the rest.
-COOLING = Rules(step=60, early_step=20, truncation=6, cutoff=0.3, krylov=3)
+COOLING = Rules(step=60, unseen=1, early_step=20, truncation=6, cutoff=0.3, krylov=3)

@@ -1,8 +1,9 @@
-"""One-site TDVP with bond expansion (Haegeman et al., Phys. Rev. B 94, 165116, 2016).
+"""TDVP with bond expansion (Haegeman et al., Phys. Rev. B 94, 165116, 2016).
 
-A pass takes each site forward in time and each bond backward. It is of first order, and a pass
-there and back is of second order. The error of either shrinks as the bonds grow, and vanishes
-where they are complete, so that steps can be far longer than those of Trotter gates.
+A pass takes each site forward in time and each bond backward, or else pairs of sites forward and
+single ones backward, which is the same with a complete bond between them. It is of first order, and
+a pass there and back is of second order. The error of either shrinks as the bonds grow, and
+vanishes where they are complete, so that steps can be far longer than those of Trotter gates.
 """
 
 import cmath
@@ -33,7 +34,7 @@ _ROOM_BEHIND = 0.1  # new directions, as a share of the bond
 _PAIR_ROOM, _PAIR_ELEMENTS = 3, 5000  # beyond these, two sites cost more than one with a sketch
 
 
-class Interrupted(Exception):  # noqa: N818
+class Interrupted(Exception):
     """A pass was left half done."""
 
 

@@ -1,6 +1,6 @@
 """Does `errors` cover the true error, and by how much?
 
-usage: python benchmarks/dynamics/coverage.py [--cases 200] [--first 0] [--family NAME] [--list]
+usage: python benchmarks/evolution_errors.py [--cases 200] [--first 0] [--family NAME] [--list]
 
 The true error is that of the worst operator of norm 1 on two neighbouring sites. Short chains are
 compared with sparse Kronecker products, and long ones with free fermions. Exits 0 if 95% of the
@@ -11,7 +11,7 @@ import argparse
 import sys
 import time
 from functools import cache, reduce
-from itertools import combinations
+from itertools import combinations, pairwise
 from operator import matmul
 
 import numpy as np
@@ -85,7 +85,7 @@ def short_chain(rng, family):
     )
     z, vector, exact = -1 if options["imaginary"] else -1j, start.dense() + 0j, {}
     stops = sorted({0, corner, *times}, key=abs)
-    for span in zip(stops, stops[1:], strict=False):
+    for span in pairwise(stops):
         inside = np.nextafter(span, span[::-1])
         vector = solve_ivp(
             lambda t, v: z * (fixed @ v + weight(t) * (driven @ v)),
@@ -157,7 +157,8 @@ def main():
             )
     print("| Family | Times | Covered | Median estimate / true | Tolerance met, or capped |")
     print("|---|---|---|---|---|")
-    for name, row in (rows | {"all": [each for row in rows.values() for each in row]}).items():
+    rows["all"] = [each for name in names for each in rows[name]]
+    for name, row in rows.items():
         ratios, met = np.transpose(row)
         covered, median = np.mean(ratios >= 1), np.median(ratios)
         print(f"| {name} | {len(row)} | {covered:.0%} | {median:.1f} | {met.mean():.0%} |")

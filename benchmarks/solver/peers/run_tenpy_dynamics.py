@@ -1,4 +1,4 @@
-"""TeNPy on one case of race.py. Prints its seconds and its answer, as JSON."""
+"""TeNPy on one case of dynamics.py. Prints its seconds and its answer, as JSON."""
 
 import json
 import logging
@@ -72,4 +72,4 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     began = time.perf_counter()
     answer = np.real(CASES[sys.argv[1]]()).tolist()
-    print(json.dumps([time.perf_counter() - began, answer]))
+    print(json.dumps({"seconds": time.perf_counter() - began, "answer": answer}))
