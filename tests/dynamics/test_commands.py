@@ -195,20 +195,13 @@ def test_nothing_is_lost_to_sigkill():
         assert measured["profiles"]["Sz"] == pytest.approx(profile(NEEL, time), abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("job", "polls", "key"),
-    [("thermal", 60, "log_z"), ("spectral", 0, "values"), ("spectral", 40, "values")],
-)
-def test_an_interrupted_run_goes_on_to_the_same_result(job, polls, key):
-    method, counter = getattr(am.Model(model()), job), iter(range(polls))
-    try:
-        assert method(out="run.h5", interrupt=lambda: next(counter, None) is None).interrupted
-    except am.AutompsError as error:
-        assert polls == 0 and "before it had found the ground state" in str(error)
-    found = method(resume="run.h5", memory="1 kB")
-    assert found.converged and getattr(found, key) == pytest.approx(
-        getattr(method(), key), abs=1e-4
-    )
+def test_a_run_that_is_stopped_in_the_solve_for_its_ground_state_goes_on():
+    problem = am.Model(model(PATTERN, "ground = true", "length = 4", "length = 14"))
+    with pytest.raises(am.AutompsError, match="before it had found the ground state"):
+        problem.evolve(out="run.h5", interrupt=lambda: True)
+    assert am.load("run.h5").interrupted
+    found = problem.evolve(resume="run.h5", times=0.1, memory="1 kB")
+    assert found.energies == pytest.approx([problem.solve().energy], abs=1e-6)
 
 
 def test_the_jobs_of_a_scan():
@@ -256,3 +249,14 @@ def test_the_jobs_of_a_scan():
 def test_refusals(command, changes, message):
     assert message in refusal(*command.split(), model(*changes))
     assert [path.name for path in Path().iterdir()] == ["m.toml"]
+
+
+@pytest.mark.parametrize(
+    ("job", "key"), [("evolve", "overlaps"), ("thermal", "log_z"), ("spectral", "values")]
+)
+def test_stored_samples_of_stopped_runs_still_go_on(job, key):
+    method = getattr(am.Model(model()), job)
+    sample = Path(__file__).parents[1] / "storage" / "version-3" / f"{job}.h5"
+    assert am.load(sample).interrupted
+    found = method(resume=sample, out="run.h5")
+    assert getattr(found, key) == pytest.approx(getattr(method(), key), abs=1e-3)

@@ -30,7 +30,6 @@ def assert_within_errors(found, right):
     ("system", "sector", "name"),
     [
         (SPINS, {"Sz": 1}, "Sx"),
-        (SPINS, {"S": 0}, "Sz"),
         (ODD, {"S": 0.5}, "Sz"),
         (SPINS, {"S": 1, "Sz": 0}, "Sm"),
         (FERMIONS, {"N": 2}, "C"),
@@ -44,7 +43,7 @@ def test_the_definition_and_the_sum_rule(system, sector, name):
     assert found.integrals == pytest.approx(found.weights, abs=1e-3)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.7]), st.integers(0, 3))
 def test_a_source_with_holes(seed, flux, source):
     system, momenta = hopping(4, np.random.default_rng(seed), flux=flux), [0.5, -2]

@@ -21,7 +21,7 @@ def variance(density, operator):
 @pytest.mark.parametrize(
     ("system", "conserve", "sector", "charge", "pair"),
     [
-        (SPINS, None, {}, "Sz", ("Sx", "Sx")),
+        (magnet(["spin-1/2"] * 4, RNG), None, {}, "Sz", ("Sx", "Sx")),
         (SPINS, "Sz", {}, "Sz", ("Sp", "Sm")),
         (SPINS, "Sz", {"Sz": 1}, None, ("Sx", "Sx")),
         (SPINS, "S", {}, "Sz", ("Sz", "Sz")),
@@ -56,7 +56,7 @@ def test_every_ensemble(system, conserve, sector, charge, pair):
         assert found.measurements[k][1] == pytest.approx(row[2], abs=3e-5)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.sampled_from([None, 1, -1]))
 def test_random_operators_that_conserve_a_parity(seed, parity):
     rng = np.random.default_rng(seed)

@@ -114,7 +114,7 @@ def _series_rows(report: Report) -> Iterator[_Row]:
             yield state, quantity, "", "", "", value
     for name, values in report.get("correlators", {}).items():
         for (state, *site), value in np.ndenumerate(values):
-            yield state, "correlators", name, *(site or [""]), "", value
+            yield state, "correlators", name, site[0] if site else "", "", value
 
 
 def _spectrum_rows(report: Report) -> Iterator[_Row]:
@@ -124,5 +124,5 @@ def _spectrum_rows(report: Report) -> Iterator[_Row]:
     for j, value in enumerate(report["frequencies"]):
         yield "", "frequency", "", "", j, value
     for quantity in "value", "error", "weight", "integral":
-        for (i, *j), value in np.ndenumerate(report[f"{quantity}s"]):
-            yield "", quantity, "", i, *(j or [""]), value
+        for (i, *column), value in np.ndenumerate(report[f"{quantity}s"]):
+            yield "", quantity, "", i, column[0] if column else "", value

@@ -15,10 +15,10 @@ def thermal_distance(hamiltonian: MPO, unit: float, first: MPS, second: MPS) -> 
 
     The last two see terms of any range, which the density matrices of neighbours may not.
     """
-    totals = [
+    ours, theirs = [
         (2 * state.log_scale, energy_of(state, hamiltonian) / unit) for state in (first, second)
     ]
-    extensive = float(abs(np.subtract(*totals)).max()) / len(first.sites)
+    extensive = float(abs(np.subtract(ours, theirs)).max()) / len(first.sites)
     return max(extensive, physical_distance(first, second))
 
 

@@ -92,5 +92,7 @@ class Thermodynamics:
             finer = "Finer steps did not help enough. A sum over sectors is easier than one sector."
             words.append("The cap binds, so raise `bond`." if self.capped else finer)
         elif len(self.betas):
-            words.append(f"The tolerance held at every β, with an error of at most {worst:.1e}.")
+            words.append(
+                f"The tolerance held at every β reached, with an error of at most {worst:.1e}."
+            )
         return " ".join(words)
