@@ -91,7 +91,7 @@ class Quench:
     def _results_apart(self, state: mps.MPS, companion: mps.MPS) -> float:
         ours, theirs = self._observed(state), self._observed(companion)
         self._latest = state, ours
-        return _apart(ours, theirs)
+        return floats_apart(ours, theirs)
 
     def _observed(self, state: mps.MPS) -> tuple[complex, Any]:
         overlap = matrix_element(self.unit, None, replace(state, log_scale=0.0))
@@ -99,7 +99,7 @@ class Quench:
 
     def _values_apart(self, correlator: Correlator, excited: mps.MPS, rough: mps.MPS) -> float:
         main = self._moments[0]
-        return _apart(
+        return floats_apart(
             correlator.value(main.state, excited), correlator.value(main.companion, rough)
         )
 
@@ -172,12 +172,14 @@ class Quench:
         )
 
 
-def _apart(ours: Any, theirs: Any) -> float:
+def floats_apart(ours: Any, theirs: Any) -> float:
     """The largest difference between the floats in two results, relative to any above 1."""
     if isinstance(ours, Mapping) and isinstance(theirs, Mapping):
-        return max((_apart(ours[key], theirs[key]) for key in ours if key in theirs), default=0.0)
+        return max(
+            (floats_apart(ours[key], theirs[key]) for key in ours if key in theirs), default=0.0
+        )
     if isinstance(ours, tuple | list) and isinstance(theirs, tuple | list):
-        return max(map(_apart, ours, theirs), default=0.0)
+        return max(map(floats_apart, ours, theirs), default=0.0)
     is_number = all(
         isinstance(one, float | complex | np.inexact | np.ndarray) for one in (ours, theirs)
     )

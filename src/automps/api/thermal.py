@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,13 @@ from automps.api.driving import last, until_done
 from automps.api.evolve import settings_of
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
+from automps.api.quench import floats_apart
 from automps.api.thermal_state import ThermalState
 from automps.automata.language.number_lists import number_list
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError, located, match_name, suggestion
 from automps.measurements.transitions import Excitation
-from automps.mps import mpo
+from automps.mps import mpo, mps
 from automps.mps.purification import Purification
 from automps.mps.spin_symmetry import invariant
 from automps.mps.symmetries import conserved_names
@@ -66,6 +69,7 @@ def thermal(
         Whose susceptibility to give. By default Sz, or else N, if H conserves it and it can vary.
     measure : callable, optional
         Called with the state at each β, which has the methods of `MPS` that measure operators.
+        It is also called on a rougher state, so that the errors cover the floats that it returns.
     threads : int, optional
         By default, all the cores that the job may use.
     memory : float or str, optional
@@ -137,9 +141,12 @@ def cooling(
     name = _varying_charge(operator, fixed, charge)
     total = _total(chain, name) if name and name not in fixed else None
 
-    def measured(core: Any) -> Any:
-        return measure and measure(ThermalState(purification, core, sz))
+    @lru_cache(2)  # the error's estimate and the result ask for the same state
+    def measured(core: mps.MPS) -> Any:
+        return measure and measure(ThermalState(purification, replace(core, log_scale=0.0), sz))
 
+    if measure:
+        settings = replace(settings, at_marks=lambda *pair: floats_apart(*map(measured, pair)))
     plan = Cooling(purification, operator, betas, settings, name, total, measure and measured)
     return until_done(plan.results(resume))
 

@@ -29,7 +29,7 @@ from automps.mps.purification import Purification
 from automps.mps.spin_operator import scalar_part
 from automps.mps.spin_symmetry import invariant
 
-_AT_CAP = 2  # where the cap binds, the companion is not much rougher than the state
+_SAFETY = 2  # at a binding cap or with long steps, the companion is not much rougher
 _STEPS = 10  # typical of a cooling, beside one for each β. They grow on the way.
 _VALUES = ("energies", "heat_capacities", "log_z", "susceptibilities")
 _ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibility_errors")
@@ -78,8 +78,8 @@ class Cooling:
         if len(rows) == len(ladder):
             return
         generator = Generator([self._operator], hermitian=True)
-        start, resume = self.purification.hottest(), moment
-        distance = partial(thermal_distance, self._operator, self._energy_unit(start))
+        start, resume = self._hottest, moment
+        distance = partial(thermal_distance, self._operator, self._energy_unit)
         settings = replace(self.settings, imaginary=True, distance=distance, rules=COOLING)
         for moment in evolution(generator, start, (ladder / 2).tolist(), settings, resume):
             bond = max([bond, *moment.state.bonds])
@@ -101,8 +101,14 @@ class Cooling:
             return [cast(MPO, scalar_part(operator)) for operator in lifted]
         return lifted
 
-    def _energy_unit(self, hottest: MPS) -> float:
+    @cached_property
+    def _hottest(self) -> MPS:
+        return self.purification.hottest()
+
+    @cached_property
+    def _energy_unit(self) -> float:
         """The typical size of a site's terms, which a constant's rounding must not pass."""
+        hottest = self._hottest
         spread, length = math.exp(log_variance(hottest, self._operator) / 2), len(hottest.sites)
         mean = abs(energy_of(hottest, self._operator)) / length
         return spread / math.sqrt(length) + 1e-3 * mean or 1
@@ -126,9 +132,11 @@ class Cooling:
         values, rougher = (
             self._quantities(state, 2 * moment.time) for state in (moment.state, moment.companion)
         )
-        errors = abs(values - rougher) * (_AT_CAP if moment.capped else 1)
+        # The companion may agree in one quantity by chance, but hardly in all that `error` holds.
+        least = len(moment.state.sites) * moment.error * np.array([self._energy_unit, 0, 1, 0]) / 2
+        errors = np.maximum(_SAFETY * abs(values - rougher), least)
         row = dict(zip((*_VALUES, *_ERRORS), (*values, *errors), strict=True))
-        measured = self.measure(replace(moment.state, log_scale=0.0)) if self.measure else None
+        measured = self.measure(moment.state) if self.measure else None
         return row | {"errors": moment.error, "measurements": measured}
 
     def _rows_of(self, earlier: Thermodynamics) -> dict[float, dict[str, Any]]:
