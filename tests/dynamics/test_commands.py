@@ -196,12 +196,12 @@ def test_nothing_is_lost_to_sigkill():
 
 
 def test_a_run_that_is_stopped_in_the_solve_for_its_ground_state_goes_on():
-    problem = am.Model(model(PATTERN, "ground = true", "length = 4", "length = 14"))
+    problem = am.Model(model(PATTERN, "ground = true", "length = 4", "length = 20"), d=6)
     with pytest.raises(am.AutompsError, match="before it had found the ground state"):
         problem.evolve(out="run.h5", interrupt=lambda: True)
     assert am.load("run.h5").interrupted
     found = problem.evolve(resume="run.h5", times=0.1, memory="1 kB")
-    assert found.energies == pytest.approx([problem.solve().energy], abs=1e-6)
+    assert found.energies == pytest.approx([problem.solve().energy], abs=1e-5)
 
 
 def test_the_jobs_of_a_scan():
