@@ -42,7 +42,7 @@ class Correlator:
         shell: int | None = None,
         parameters: Parameters = None,
     ) -> None:
-        self._chain, self._shell, self._parameters = chain, shell, parameters
+        self._chain, self.shell, self._parameters = chain, shell, parameters
         chosen = listed_sites(chain, sites)
         if shell is None:
             self.labels: dict[str, Any] = {"sites": chosen}
@@ -89,7 +89,7 @@ class Correlator:
         ]
 
     def _pairings(self, first: str | ArrayLike, second: str | ArrayLike | None) -> list[Pairing]:
-        if self._shell is not None and not (
+        if self.shell is not None and not (
             isinstance(first, str)
             and isinstance(second, str)
             and not families.is_one_site(first, self._parameters)
@@ -121,8 +121,8 @@ class Correlator:
 
     def _family(self, operator: str | ArrayLike) -> Family:
         chain, parameters = self._chain, self._parameters
-        if self._shell is not None:
-            return families.bond_family(chain, str(operator), self._shell, parameters)
+        if self.shell is not None:
+            return families.bond_family(chain, str(operator), self.shell, parameters)
         if parameters is None and families.is_same_everywhere(operator):
             return families.one_site_family(chain, operator)
         family = families.pattern_family(chain, str(operator), parameters)
@@ -130,9 +130,11 @@ class Correlator:
         return [()] * len(chain) if is_zero else family
 
 
-def momenta_for(chain: Chain, given: object, parameters: Parameters = None) -> Array:
+def momenta_for(
+    chain: Chain, given: object, parameters: Parameters = None, *, shell: int | None = None
+) -> Array:
     """Those of a structure factor: [momentum] on a chain, and [momentum, (qx, qy)] on a grid."""
     if given is None and isinstance(chain, Grid):
-        return distinct_momenta(chain)
+        return distinct_momenta(chain, shell)
     with located("momenta"):
         return momenta_of(chain, given, parameters)

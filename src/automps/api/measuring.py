@@ -123,7 +123,7 @@ class Measuring(ABC):
             As in `correlations`. A bond lies at its middle.
         momenta
             Numbers on a chain, and pairs [qx, qy] on a grid. By default `chain.momenta`, and with a
-            basis their copies in the further zones where S(q) differs.
+            basis or a `shell` their copies in the further zones where S(q) differs.
 
         Returns
         -------
@@ -139,7 +139,7 @@ class Measuring(ABC):
         array([0., 4.])
         """
         asked = Correlator(self.chain, first, second, sites=sites, shell=shell)
-        momenta = momenta_for(self.chain, momenta)
+        momenta = momenta_for(self.chain, momenta, shell=shell)
         with showing(progress):
             matrix = asked.of(self._probe(), connected=connected)
         return momenta, asked.transformed(matrix, momenta)
@@ -295,5 +295,6 @@ class Measuring(ABC):
             return np.ones(1)
         by_matrix, by_pass = regions.entropy_bytes(self.chain, probe.state.bonds, region)
         if by_pass < by_matrix:
-            return region_weights(self._unit, region)
+            _, least = regions.entropy_bytes(self.chain, probe.state.bonds, region, ends=1)
+            return region_weights(self._unit, region, least)
         return density.weights_of(density.density_matrix(probe, sorted(region)))

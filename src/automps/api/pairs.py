@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from automps.automata.letter import IDENTITY
 from automps.base.arrays import Array, is_integer
 from automps.base.errors import AutompsError, warn
 from automps.diagrams.diagram import Diagram
+from automps.diagrams.sources.clusters import with_letters
 from automps.diagrams.sources.couplings import between_all
 from automps.diagrams.sources.pairs import pairs_diagram
+from automps.diagrams.sources.products import Products
 from automps.spaces.geometry import Link
 from automps.spaces.lattice import Chain
 from automps.spaces.layout import Placed
@@ -91,6 +94,26 @@ class Bonds(Clusters):
             raise AutompsError(f"there is no bond of {what}.")
         return chain._bonds(links, what), np.ones(1)
 
+    def _products(self, chain: Chain) -> Products:
+        if self._between is None and self._shell is not None and len(set(chain.sites)) > 1:
+            self._warn_of_reversed(chain._in_order())
+        return super()._products(chain)
+
+    def _warn_of_reversed(self, chain: Chain) -> None:
+        """On mixed sites, a word misses the bonds whose ends have its operators the other way."""
+        bonds, _ = self._copies(chain)
+        words = [(a, b) for _, a, b in pair_terms(self._operators, chain, self._parameters)]
+        for a, b in words:
+            held, turned = (with_letters(word, bonds, chain) for word in ((a, b), (b, a)))
+            if len(held) and (b, a) not in words and len(missed := np.setdiff1d(turned, held)):
+                first, second = bonds.sites[missed[0]]
+                warn(
+                    f'the word "{a} {b}" misses {len(missed)} bonds of shell {self._shell}, such '
+                    f"as that from site {first} to {second}, whose ends have these operators in "
+                    "the other order. Add that word to the pattern, or give `between`."
+                )
+                return
+
 
 def pairs_of(
     operators: object,
@@ -156,4 +179,7 @@ def pairs(
     texts = [text for text in (operators, coupling, *parameters.values()) if isinstance(text, str)]
     named = re.findall(r"[^\W\d]\w*", " ".join(texts).casefold())
     chosen = {name: parameters.pop(name, None) for name in _SELECTORS if name not in named}
+    for name in (name for name in parameters if name.casefold() not in named):
+        if meant := get_close_matches(name.casefold(), _SELECTORS, 1, 0.75):
+            warn(f'no formula uses "{name}", so it has no effect. Did you mean {meant[0]}=?')
     return pairs_of(operators, coupling, parameters, **chosen)

@@ -352,7 +352,7 @@ class PEPS(ProjectedPairs[peps.PEPS]):
         array([4.])
         """
         asked = Correlator(self.grid, first, second, sites=sites, shell=shell)
-        momenta = momenta_for(self.grid, momenta)
+        momenta = momenta_for(self.grid, momenta, shell=shell)
         with showing(progress):
             matrix = self._correlations(asked, connected, checked_boundary_bond(boundary_bond))
         return momenta, self._transformed(matrix, asked, momenta)

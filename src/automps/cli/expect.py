@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, cast
 
+from automps.api.dmrg import DEFAULT_BOND
 from automps.api.infinite_mps import InfiniteMPS
 from automps.api.mps import MPS
 from automps.api.peps import PEPS
@@ -13,7 +14,7 @@ from automps.blocks.threads import on_threads
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs
 from automps.drawing.measured import PLOTTED
-from automps.model.measure_sizes import require_room
+from automps.model.measure_sizes import check_regions, require_room
 from automps.model.model import Model
 
 
@@ -38,6 +39,9 @@ def expect(
     ):
         raise AutompsError(f"{model}: --plot needs `profiles` or `correlations` under [measure].")
     require_room(problem._file, problem.chain, written=outputs.bytes_per_number(as_json=as_json))
+    if (table := problem._file.tables.state) and table.ground is not None and not problem._line:
+        problem._measurements_for(of_peps=False)  # a fault in them must not wait for the solve
+        check_regions(problem._file, problem.chain, options.bond or DEFAULT_BOND)
     state = problem.state()
     if isinstance(state, PEPS):
         report = _of_peps(problem, state, settled.get("boundary_bond"))

@@ -12,6 +12,7 @@ from automps.drawing.labels import clipped
 from automps.drawing.lattice_plots import bond_panel, site_panel, zone_panel
 from automps.drawing.panels import Panel, colours, curve, matrix_map, parts
 from automps.spaces.lattice import Chain
+from automps.spaces.zones import scatterers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,8 +42,9 @@ def measured_panels(measured: Mapping[str, Any], chain: Chain) -> Iterator[Panel
             on_lattice = partial(bond_panel, *part, found["bonds"], chain)
             yield partial(curve, *part, "bond", 0) if is_flat else on_lattice
     for name, found in measured.get("structure_factor", {}).items():
+        lattice = scatterers(chain.lattice, found.get("shell"))
         for part in parts(f"S(q) of {clipped(name)}", found["values"]):
-            yield partial(zone_panel, *part, found["momenta"], chain.lattice)
+            yield partial(zone_panel, *part, found["momenta"], lattice)
     for name, found in measured.get("correlations", {}).items():
         for title, values in parts(f"⟨{name[:100]}⟩", found["values"]):
             labels = ("bond", "bond") if "bonds" in found else ("j", "i")

@@ -117,6 +117,10 @@ def _convergence(passes: Sequence[Mapping[str, Any]], axes: "Axes") -> None:
     if axes.lines:
         axes.margins(y=0.2)
         axes.legend(frameon=False, ncols=2, loc="upper center")
+    else:
+        words = "No change of energy\nand no discarded weight to show"
+        axes.text(0.5, 0.5, words, ha="center", va="center", transform=axes.transAxes)
+        axes.set_axis_off()
     title = "Convergence, state by state" if levels.any() else "Convergence"
     axes.set(title=title, xlabel="pass", ylabel="log₁₀")
     axes.locator_params(axis="x", integer=True)

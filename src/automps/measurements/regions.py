@@ -29,11 +29,16 @@ _Blocks = dict[tuple[_Label, _Label], Array]
 # Each hundredfold lower costs about five times as much, and this leaves seven digits of an entropy.
 _LEAST_WEIGHT = 1e-12
 _COPIES = 4  # of X, at the peak of a step
+_TRIAL_BYTES = 2**28  # reached in about a second
 WAY_OUT = "Choose fewer sites, or fewer separate segments, or lower `bond`."
 
 
-def region_weights(state: MPS, region: Collection[int]) -> Array:
-    """The eigenvalues of its density matrix. The state is normalized and canonical about site 0."""
+def region_weights(state: MPS, region: Collection[int], expected: float = 0) -> Array:
+    """The eigenvalues of its density matrix. The state is normalized and canonical about site 0.
+
+    `expected` is the bytes that a state with these bonds needs as a rule. A special one, such as a
+    GHZ state, needs far fewer, so that figure counts only once the pass has outgrown a trial.
+    """
     chain, weights = state.chain, np.ones(1)
     nothing = chain._symmetry.neutral, 0
     blocks: _Blocks = {(nothing, nothing): np.ones((1, 1, 1), state.dtype)}
@@ -41,7 +46,8 @@ def region_weights(state: MPS, region: Collection[int]) -> Array:
         tensor, inside = state.sites[site], site in region
         growth = tensor.basis.dimension * tensor.far.dimension / tensor.near.dimension
         size = _COPIES * growth * sum(block.nbytes for block in blocks.values())
-        require_memory(size, f"the entropy of these {len(region)} sites", WAY_OUT)
+        need = max(size, expected) if size > _TRIAL_BYTES else size
+        require_memory(need, f"the entropy of these {len(region)} sites", WAY_OUT)
         parity = chain.sites[site].parity.tolist()
         if inside:
             blocks, weights = _joined(blocks, tensor, parity, chain._symmetry, inside=True)

@@ -41,7 +41,13 @@ class PairRequests:
             self.correlations = _named((_name(t), self._matrix(t)) for t in asked.correlations)
         with file.at("measure.structure_factor"):
             self.structure_factors = _named(
-                (_name(table), (self._matrix(table), momenta_for(chain, table.momenta, parameters)))
+                (
+                    _name(table),
+                    (
+                        self._matrix(table),
+                        momenta_for(chain, table.momenta, parameters, shell=table.shell),
+                    ),
+                )
                 for table in asked.structure_factor
             )
         with file.at("measure.bond_values"):
@@ -65,6 +71,7 @@ class PairRequests:
     def structure_factors_from(self, measure: Callable[[Matrix, Array], Array]) -> dict[str, Any]:
         return {
             name: {"momenta": momenta, "values": measure(matrix, momenta)}
+            | ({} if matrix.correlator.shell is None else {"shell": matrix.correlator.shell})
             for name, (matrix, momenta) in self.structure_factors.items()
         }
 

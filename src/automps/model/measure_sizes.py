@@ -69,18 +69,20 @@ def require_room(file: ModelFile, chain: Chain, states: int = 1, written: int = 
         add("samples", "this count", asked.samples * length, 0, "Draw fewer.")
 
 
-def check_at_bond(file: ModelFile, hamiltonian: MPO, bond: int) -> None:
-    """What depends on the bond. That is mostly a warning, as the state may stay far below its cap.
+def check_regions(
+    file: ModelFile, chain: Chain, bond: int, *, is_ring: bool = False, is_mixed: bool = False
+) -> None:
+    """Refuse one that would not fit at the cap even with the fewest states that it can have.
 
-    A region is refused if it would not fit at the cap even with the fewest states that it can have.
+    A ring is measured as an open MPS, of the bond's square. A mixed state has an ancilla on each
+    site, and gives a region's entropy only through its density matrix.
     """
-    chain = hamiltonian.chain
-    logs = np.cumsum(np.log(dimensions(chain)))
-    bonds = np.exp(np.minimum(np.minimum(logs, logs[-1] - logs), math.log(bond)))[:-1].tolist()
+    logs, widest = np.cumsum(np.log(dimensions(chain))) * (1 + is_mixed), bond ** (1 + is_ring)
+    bonds = np.exp(np.minimum(np.minimum(logs, logs[-1] - logs), math.log(widest)))[:-1].tolist()
     for key in "density_matrix", "region_entropy":
         for name, sites in regions_of(file, chain, key).items():
             places = chain._places[sites].tolist()
-            if key == "density_matrix":
+            if key == "density_matrix" or is_mixed:
                 least = most = entropy_bytes(chain, bonds, set(places))[0]
             else:
                 side = smaller_side(chain, places)
@@ -88,6 +90,11 @@ def check_at_bond(file: ModelFile, hamiltonian: MPO, bond: int) -> None:
             with file.at(f"measure.{key}"):
                 require_memory(least, f'at bond {bond}, the region "{name}"', WAY_OUT)
             _warn_of(file, key, most, bond, WAY_OUT)
+
+
+def check_at_bond(file: ModelFile, hamiltonian: MPO, bond: int) -> None:
+    """What depends on the bond. That is mostly a warning, as the state may stay far below it."""
+    check_regions(file, hamiltonian.chain, bond)
     if file.tables.measure.variance:
         # About ten matrices, each w times an environment. A site adds about χ rows to them.
         length = len(hamiltonian.chain)

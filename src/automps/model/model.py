@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any, Self, cast
 
 from automps.algorithms.evolution.result import Evolution
+from automps.algorithms.ring.solver import DEFAULT_BOND as RING_BOND
 from automps.api.agent import Agent
 from automps.api.dmrg import DEFAULT_BOND, finished, solving
 from automps.api.expression import Expression
@@ -29,7 +30,7 @@ from automps.model.checkpoints import Checkpoints
 from automps.model.dynamics.methods import DynamicsMethods
 from automps.model.measure import Measurements
 from automps.model.measure_infinite import InfiniteMeasurements
-from automps.model.measure_sizes import check_at_bond, require_room
+from automps.model.measure_sizes import check_at_bond, check_regions, require_room
 from automps.model.parts import chain_of, molecule_of, parts_of, total
 from automps.model.starts import prepared_state
 from automps.mps.spin_symmetry import invariant
@@ -227,6 +228,8 @@ class Model(DynamicsMethods):
         self._measurements_for(of_peps=on_peps)
         if options["ansatz"] == "mps" and not self._line:
             check_at_bond(self._file, self._checked_mpo._core, options.get("bond", DEFAULT_BOND))
+        elif options["ansatz"] == "ring" and not self._line:
+            check_regions(self._file, self.chain, options.get("bond", RING_BOND), is_ring=True)
         start: object = self._neighbour
         if earlier is not None:
             with located(str(checkpoints.resumed)):

@@ -153,7 +153,8 @@ class Scan:
         if command != "solve" and "boundary_bond" in self.axes:
             raise AutompsError(f"vary boundary_bond: this is for a PEPS, and not for `{command}`.")
         self._job, self._overwrite, self._column = job_of(file, options, command), overwrite, column
-        self.derived = derived_columns(derive, self.axes, file.tables.parameters)
+        fixed = {"length": file.tables.length} | file.tables.parameters
+        self.derived = derived_columns(derive, self.axes, fixed)
         for one in self.derived:
             with located(f"derive {one.name}"):
                 for name in dict.fromkeys(used.column for used in one.references.values()):

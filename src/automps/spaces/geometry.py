@@ -15,6 +15,7 @@ Point = tuple[float, float]
 
 MAX_BASIS = 256
 _MAX_CANDIDATES = 4_000_000
+_FARTHEST = 1e50  # so that products of lengths stay within a float
 # As shares of the shortest distance. The first lets 0.866 stand for √3/2.
 _SAME_DISTANCE, _CLOSE_DISTANCE = 1e-3, 1e-2
 
@@ -116,6 +117,10 @@ def _points(given: Any, what: str, most: int) -> tuple[Point, ...]:
         raise AutompsError(
             f"the lattice's {what} must list 1 to {most} pairs [x, y] of real numbers, "
             f"not {given!r}."
+        )
+    if (size := abs(array).max()) > _FARTHEST or (what == "vectors" and 0 < size < 1 / _FARTHEST):
+        raise AutompsError(
+            f"the lattice's {what} reach {size:g}. Use a unit of length in which they are near 1."
         )
     return tuple((float(x), float(y)) for x, y in array)
 

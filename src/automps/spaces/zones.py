@@ -1,5 +1,6 @@
 """Brillouin zones, and the momenta at which a structure factor has its distinct values."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -25,14 +26,23 @@ def periods(lattice: Lattice) -> Array | None:
     return points if is_periodic else None
 
 
-def distinct_momenta(layout: Layout) -> Array:
+def scatterers(lattice: Lattice, shell: int | None) -> Lattice:
+    """The lattice that S(q) sums over: that of the sites, or of the middles of a shell's bonds."""
+    if shell is None:
+        return lattice
+    ends = np.array([[[0, 0, a], [*offset, b]] for a, b, offset in lattice.shell(shell)])
+    return replace(lattice, basis=tuple(map(tuple, lattice.position(ends).mean(axis=1).tolist())))
+
+
+def distinct_momenta(layout: Layout, shell: int | None = None) -> Array:
     """The layout's momenta, and with a basis their copies in the further zones that differ."""
-    lattice, is_periodic = layout.lattice, periods(layout.lattice) is not None
-    steps = range(_MAX_REPEAT) if is_periodic else (0, -1)
+    lattice = scatterers(layout.lattice, shell)
+    steps = (0, -1) if periods(lattice) is None else range(_MAX_REPEAT)
     zones = np.array(list(product(steps, steps))) @ lattice.reciprocal
     phases = _phases(lattice, zones)
     first_alike = (abs(phases[:, None] - phases).max(axis=2) < 1e-9).argmax(axis=1)
-    return np.asarray(zones[np.unique(first_alike), None] + layout.momenta).reshape(-1, 2)
+    origins = (_across_legs(lattice)[:, None] + zones[np.unique(first_alike)]).reshape(-1, 2)
+    return np.asarray(origins[:, None] + layout.momenta).reshape(-1, 2)
 
 
 def zone(points: Array) -> Array:
@@ -47,6 +57,20 @@ def zone(points: Array) -> Array:
                 kept.append(corners[k] + step * here / (here - there))
         corners = np.array(kept)
     return corners
+
+
+def _across_legs(lattice: Lattice) -> Array:
+    """A ladder has no reciprocal vector across it. These are the momenta of its legs as a ring."""
+    along, other = np.array(lattice.vectors)
+    if other.any() or not along.any():
+        return np.zeros((1, 2))
+    length = np.linalg.norm(along)
+    normal = np.array([-along[1], along[0]]) / length
+    normal *= np.sign(normal[abs(normal).argmax()])
+    heights = np.sort(np.array(lattice.basis) @ normal)
+    legs = 1 + (np.diff(heights) > 1e-6 * length).sum()
+    spacing = np.ptp(heights) / (legs - 1) if legs > 1 else length
+    return np.outer(2 * np.pi * np.arange(legs) / (legs * spacing), normal)
 
 
 def _phases(lattice: Lattice, points: Array) -> Array:

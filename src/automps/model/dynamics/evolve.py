@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from automps.algorithms.evolution.result import Evolution
 from automps.algorithms.sweep.result import Result
-from automps.api.evolve import checked_times, evolving
+from automps.api.evolve import DEFAULT_BOND, checked_times, evolving
 from automps.api.expression import Expression
 from automps.automata.language.site_operators import site_operators
 from automps.base.errors import AutompsError
 from automps.files.schema import OperatorTable, as_terms
 from automps.model.dynamics.job import Interrupt, Job
+from automps.model.measure_sizes import check_regions
 from automps.model.starts import hamiltonian_at, operator_in, start_to_evolve
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Evolve(Job[Evolution]):
             name: self._pair(name, *pair) for name, pair in options.get("correlators", {}).items()
         }
         model._measurements_for(of_peps=False)
+        check_regions(self.file, model.chain, options.get("bond") or DEFAULT_BOND)
 
     def stages(
         self, earlier: Result | Evolution | None, interrupt: Interrupt

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from automps.algorithms.sweep.result import Result
 from automps.algorithms.thermal.result import Thermodynamics
+from automps.api.evolve import DEFAULT_BOND
 from automps.api.thermal import checked_betas, cooling
 from automps.base.errors import warn
 from automps.model.dynamics.job import Interrupt, Job
 from automps.model.measure import Measurements
+from automps.model.measure_sizes import check_regions
 
 if TYPE_CHECKING:
     from automps.model.model import Model
@@ -51,6 +53,7 @@ class Thermal(Job[Thermodynamics]):
         kept = type(asked).model_construct(**{k: v for k, v in asked if k not in _OF_PURE_STATES})
         file = replace(self.file, tables=self.file.tables.model_copy(update={"measure": kept}))
         self._measurements = Measurements(file, model.chain, of_peps=False)
+        check_regions(file, model.chain, options.get("bond") or DEFAULT_BOND, is_mixed=True)
 
     def stages(
         self, earlier: Result | Thermodynamics | None, interrupt: Interrupt
