@@ -41,3 +41,9 @@ def dominant(
         values, vectors = np.linalg.eig(np.reshape(images, (size, size)).T)
     order = np.argsort(-(abs(values) if by == "LM" else values.real), kind="stable")[:count]
     return values[order].astype(complex), vectors.T[order]
+
+
+def in_type(vector: Array, dtype: np.dtype) -> Array:
+    """An eigenvector comes with any phase. Without it, that of a real eigenvalue can be real."""
+    vector = np.asarray(vector / vector[abs(vector).argmax()])
+    return vector if dtype.kind == "c" else vector.real

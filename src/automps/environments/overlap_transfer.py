@@ -47,10 +47,9 @@ def _identity(
     table = np.zeros((len(spins), len(symmetry)), np.int64)
     table[:, -1:] = np.reshape(spins, (-1, 1))
     states, zeros = np.arange(len(spins)), np.zeros(len(spins), np.int64)
-    ends = (Channels(np.reshape(charge, (1, len(symmetry))), symmetry) for charge in (near, far))
-    return Edges(
-        *ends, Basis(table, symmetry, direction), zeros, zeros, states, states, 1.0 + zeros
-    )
+    first, second = (Channels(np.reshape(q, (1, len(symmetry))), symmetry) for q in (near, far))
+    basis = Basis(table, symmetry, direction)
+    return Edges(first, second, basis, zeros, zeros, states, states, 1.0 + zeros)
 
 
 def unit_vector(bond: Bond) -> Array:

@@ -141,7 +141,7 @@ def looped_sum(
 
     def conditioned(vector: Array) -> Array:
         whole = summed(vector)
-        return (step(whole) + (vector - whole)) * inner
+        return np.where(inner, step(whole) + (vector - whole), 0)
 
     operator = Function(conditioned, len(term), term.dtype)
     return summed(geometric_sum(operator, term * inner, 0 * term, enough, MAX_MATVECS))

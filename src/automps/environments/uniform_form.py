@@ -46,7 +46,8 @@ def recanonical(state: UniformMPS, *, from_left: bool = True) -> UniformMPS:
     tensors, first = state.left if from_left else state.right, state.matrices[0]
     unit = unit_vector(first.near).astype(state.dtype)
     guess = density(first if from_left else first.mirrored())
-    transfer, _ = overlap_transfer(*[mirror_image(tensors) if from_left else tensors] * 2)
+    backward = mirror_image(tensors) if from_left else tensors
+    transfer, _ = overlap_transfer(backward, backward)
     found = geometric_sum(Deflated(transfer, guess, unit), guess, guess, _ROUNDING, 2000)
     return _from_fixed_points(state.chain, tensors, *(None, found)[:: 1 if from_left else -1])
 

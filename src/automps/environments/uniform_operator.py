@@ -71,7 +71,8 @@ class CellOperator:
     @cached_property
     def reach(self) -> float:
         """The most cuts that a term crosses. Infinite if an inner channel has a loop."""
-        sites, ages = self.cell.sites, np.ones(len(self.cell.sites[0].source_charges))
+        sites = self.cell.sites
+        ages: Array = np.ones(len(sites[0].source_charges))
         for _ in range(self.channels + 1):
             before, oldest = ages, 0.0
             for site in sites:

@@ -117,7 +117,7 @@ def distance(first: UniformMPS, second: UniformMPS, tolerance: float = 1e-8) -> 
     likely, kets = Counter[Sector](), _sector_weights(ket)
     for ours, weight in _sector_weights(bra).items():
         for theirs, other in kets.items():
-            likely[_differences(bra.symmetry, ours, theirs)[0]] += (weight * other) ** 0.5  # type: ignore[assignment]
+            likely[_differences(bra.symmetry, ours, theirs)[0]] += (weight * other) ** 0.5
     largest = 0.0
     for charge, weight in likely.most_common(4):
         if weight < 0.85 * max(likely.values()):

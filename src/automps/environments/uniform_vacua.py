@@ -12,7 +12,7 @@ from automps.base.arrays import Array
 from automps.blocks.assembly import bond_of
 from automps.blocks.gauge import times
 from automps.blocks.tensor import Basis, Tensor
-from automps.environments.arnoldi import dominant
+from automps.environments.arnoldi import dominant, in_type
 from automps.environments.overlap_transfer import overlap_transfer, square_blocks
 from automps.environments.uniform_form import canonical, density
 from automps.environments.uniform_spectrum import eigenpairs
@@ -42,8 +42,10 @@ def one_vacuum(state: UniformMPS, gap: float = 1e-9) -> UniformMPS:
 def _projected(state: UniformMPS, vector: Array) -> UniformMPS | None:
     """Onto one side of the widest gap in the spectrum of a fixed point."""
     bond, symmetry = state.matrices[0].near, state.symmetry
-    blocks = square_blocks(bond, vector * np.exp(-1j * np.angle(vector[abs(vector).argmax()])))
-    choices = [[block * turn + (block * turn).conj().T for block in blocks] for turn in (1, 1j)]
+    blocks = square_blocks(bond, in_type(vector, vector.dtype))
+    choices: list[list[Array]] = [
+        [block * turn + (block * turn).conj().T for block in blocks] for turn in (1, 1j)
+    ]
     if state.dtype.kind != "c":  # stay real, unless the vacua are each other's conjugates
         choices = [[block.real for block in choice] for choice in choices] + choices
     sizes = np.array([np.linalg.norm(np.concatenate(choice, axis=None)) for choice in choices])
@@ -87,8 +89,7 @@ def folded(state: UniformMPS, length: int, charge: Sector) -> UniformMPS | None:
     if not transfer.size:
         return None
     _, (vector,) = dominant(transfer, np.linspace(1, 2, transfer.size, dtype=state.dtype), 1e-12)
-    vector = vector * np.exp(-1j * np.angle(vector[abs(vector).argmax()]))
-    vector = vector if state.dtype.kind == "c" else vector.real
+    vector = in_type(vector, state.dtype)
     # As a tensor, the eigenvector leads from the first cut to the one after these sites.
     step = Basis([shift], symmetry)
     join = Tensor(layout.ket, step, layout.bra)

@@ -64,7 +64,7 @@ class UniformMPS:
     @property
     def charge(self) -> Sector:
         """Of one cell."""
-        total = np.sum([self.offset(site) for site in range(len(self))], axis=0, dtype=np.int64)
+        total = np.array([self.offset(site) for site in range(len(self))], np.int64).sum(axis=0)
         return tuple(self.symmetry.wrapped(total).tolist())
 
     def offset(self, site: int) -> Sector:

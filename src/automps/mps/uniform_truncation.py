@@ -55,7 +55,7 @@ def _heaviest(whole: Bond, values: Array, bond: int, cutoff: float) -> Bond:
 
 def supported(cuts: Sequence[Bond], bases: Sequence[Basis]) -> list[Bond]:
     """A cell's bonds, narrowed until both neighbours of each can fill it. Empty if none is left."""
-    cuts, length, before = list(cuts), len(cuts), None
+    cuts, length, before = list(cuts), len(cuts), list[int]()
     while before != (before := [cut.dimension for cut in cuts]) and all(before):
         for site in *range(length), *reversed(range(length - 1)):
             behind = widths(cuts[site], bases[site - 1].mirrored(), cuts[site - 1])

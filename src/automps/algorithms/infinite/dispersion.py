@@ -151,7 +151,7 @@ class _Excitations:
                 parts.append(
                     sum(Effective(near, edges, ket, far).applied().data for near, ket, far in terms)
                 )
-            return self._projected(np.concatenate(parts)) - self._zero * vector
+            return np.asarray(self._projected(np.concatenate(parts)) - self._zero * vector)
 
         start = self._start.astype(dtype)
         ceiling = abs(np.vdot(start, image(start)) / np.vdot(start, start)) + 1
@@ -159,7 +159,7 @@ class _Excitations:
         def penalized(vector: Array) -> Array:
             """What is not orthogonal to `left` must not count as a level at zero."""
             inside = self._projected(vector)
-            return image(inside) + ceiling * (vector - inside)
+            return np.asarray(image(inside) + ceiling * (vector - inside))
 
         found = lowest(Function(penalized, len(start), dtype), start, _MAX_MATVECS, _RESIDUAL, 0)
         if found.matvecs == _MAX_MATVECS:

@@ -14,7 +14,7 @@ from automps.base.arrays import Array
 from automps.blocks.channels import Environment
 from automps.blocks.contract import extend
 from automps.blocks.tensor import Tensor
-from automps.environments.arnoldi import dominant
+from automps.environments.arnoldi import dominant, in_type
 from automps.environments.gmres import Deflated, geometric_sum
 from automps.environments.overlap_transfer import mirror_image, overlap_transfer
 from automps.environments.transfer import Transfer
@@ -69,7 +69,7 @@ class MovingSums:
         self._fixed = None
         if abs(value) > 1 - 1e-8:  # the ground state itself, to which B is orthogonal
             column, row = (
-                _typed(one, dtype) for one in (column, dominant(backward, start, 1e-13)[1][0])
+                in_type(one, dtype) for one in (column, dominant(backward, start, 1e-13)[1][0])
             )
             value, self._fixed = (
                 value if dtype.kind == "c" else value.real,
@@ -118,9 +118,3 @@ class MovingSums:
             carried = extend(found[-1], edges, ket, bra).data if found[-1].data.any() else 0
             found.append(source.holding(source.data + carried))
         return found
-
-
-def _typed(vector: Array, dtype: np.dtype) -> Array:
-    """An eigenvector of a real operator comes with any phase."""
-    vector = vector / vector[abs(vector).argmax()]
-    return vector if dtype.kind == "c" else vector.real

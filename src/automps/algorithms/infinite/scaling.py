@@ -18,7 +18,7 @@ from automps.environments.uniform_spectrum import decay_rates
 from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
 
-_FITTED, _SLOPED = 4, 5  # rungs, for the length and for the central charge
+_FITTED = 4  # rungs
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,25 @@ def scaling(rungs: Sequence[Rung], unit: float) -> Scaling | None:
     rates = np.array([_two_rates(state, sector) for state in states])
     with np.errstate(divide="ignore"):
         own_lengths = 1 / rates[:, 0]
-    limit = _length_limit(rates)
-    fit = _central_charge(own_lengths, entropies) if math.isinf(limit) else (None, None)
+    limit, fits = _length_limit(rates), []
+    if math.isinf(limit):
+        neutral = [
+            min(decay_rates(one, one.symmetry.neutral, 1, 1e-4), default=0) for one in states
+        ]
+        fits = [_central_charge(np.array(own), entropies) for own in (rates[:, 0], neutral)]
+    _, charge, charge_error = min(filter(None, fits), default=(0, None, None))
+    energy, error = _energy_limit(energies, variances, rungs[-1].remaining * unit)
     return Scaling(
-        tuple(rung.bond for rung in rungs),
-        *(tuple(part.tolist()) for part in (energies, variances, entropies, own_lengths)),
-        *_energy_limit(energies, variances, rungs[-1].remaining * unit),
-        limit,
-        *fit,
+        bonds=tuple(rung.bond for rung in rungs),
+        energies=tuple(energies.tolist()),
+        variances=tuple(variances.tolist()),
+        entropies=tuple(entropies.tolist()),
+        correlation_lengths=tuple(own_lengths.tolist()),
+        energy=energy,
+        energy_error=error,
+        correlation_length=limit,
+        central_charge=charge,
+        central_charge_error=charge_error,
     )
 
 
@@ -104,16 +115,16 @@ def _length_limit(rates: Array) -> float:
     return float(1 / limit) if limit > 0.4 * slowest[-1] else math.inf
 
 
-def _central_charge(lengths: Array, entropies: Array) -> tuple[float | None, float | None]:
-    """The median slope between two rungs, since a bond that closes a shell lies off the line."""
-    usable = np.isfinite(lengths) & (lengths > 0)
-    x, y = np.log(lengths[usable])[-_SLOPED:], entropies[usable][-_SLOPED:]
-    slopes = [
-        6 * (y[b] - y[a]) / (x[b] - x[a])
-        for a, b in combinations(range(len(x)), 2)
-        if x[b] > x[a] + 0.2
-    ]
+def _central_charge(rates: Array, entropies: Array) -> tuple[float, float, float] | None:
+    """The rungs' scatter about a line, by which a sector is chosen; the slope; and its error.
+
+    It is the median slope between two rungs, since a bond that closes a shell lies off the line.
+    """
+    usable = np.isfinite(rates) & (rates > 0)
+    x, y = -np.log(rates[usable]), 6 * entropies[usable]
+    pairs = combinations(range(len(x)), 2)
+    slopes = [(y[b] - y[a]) / (x[b] - x[a]) for a, b in pairs if x[b] > x[a] + 0.2]
     if len(slopes) < 3:
-        return None, None
+        return None
     low, middle, high = np.percentile(slopes, [25, 50, 75])
-    return float(middle), float(high - low)
+    return float(np.std(y - middle * x)), float(middle), float(high - low)

@@ -61,8 +61,8 @@ def mixture(search: Search) -> Generator[Candidate, None, float]:
             np.arange(len(own)) == column,
             [table[:, column] for table in stretch.charges],
         )
-        ends, sides = [sum(map(end, values)) - own[column] for end in (min, max)], []
-        for end in ends:
+        sides: list[dict[int, float]] = []
+        for end in (sum(map(extreme, values)) - own[column] for extreme in (min, max)):
             steps = range(np.sign(end) or 1, end + np.sign(end), np.sign(end) or 1)
             held = {
                 next((k for k in way if is_held(own + k * unit)), 0) for way in (steps, steps[::-1])

@@ -46,7 +46,7 @@ class Side(NamedTuple):
         guess: Environment | None = None,
     ) -> Self:
         enough = max(_ENVIRONMENT / 3**depth * min(gradient, 1e-2) ** 0.5, EXACT)
-        half = solver.solved(tensors, matrix, enough, guess and guess.data)
+        half = solver.solved(tensors, matrix, enough, guess.data if guess else None)
         return cls(solver, tensors, half.environments, half.energy.real)
 
 
