@@ -64,6 +64,11 @@ CASES = {
         lambda t: ZZ + sum(np.cos(2 * t - i) * X[i] for i in range(3)),
         [1],
     ),
+    "weights last": (
+        am.local("Z Z + X/(1 + time) + Y cos(time)"),
+        lambda t: ZZ + sum(X) / (1 + t) + np.cos(t) * Y,
+        [1],
+    ),
     "rotating": (
         am.local("Z Z + (exp(1j*time) (X - 1j Y)/2 + h.c.)"),
         lambda t: ZZ + np.cos(t) * sum(X) + np.sin(t) * Y,
@@ -93,7 +98,7 @@ def test_the_order_is_four_and_the_operator_is_built_a_few_times(monkeypatch):
     built, build = [], Expression.mpo
     monkeypatch.setattr(Expression, "mpo", lambda *given: built.append(0) or build(*given))
     start, drive = am.MPS.product(am.Chain("qubit", 2), "0"), am.local("Z Z + cos(3*time) X")
-    rough, fine = (am.evolve(drive, start, 2, tolerance=t).moments[0].steps for t in (1e-5, 1e-7))
+    rough, fine = (am.evolve(drive, start, 2, tolerance=t).moments[0].steps for t in (1e-4, 1e-6))
     assert fine < 1.5 * 100**0.25 * rough
     assert len(built) <= 12
 
@@ -122,6 +127,12 @@ def test_a_weight_without_a_value_is_refused_after_the_times_before_it(weight, m
             am.local(f"({weight}) X"), START, [0.5, 2, 3], tolerance=1e-3, progress=results.append
         )
     assert results[-1].times.tolist() == [0.5]
+
+
+def test_a_pattern_in_time_is_saved_and_loaded(tmp_path):
+    am.save(tmp_path / "drive.h5", am.pattern("I* cos(time) X I*"))
+    result = am.evolve(am.load(tmp_path / "drive.h5"), START, 1)
+    assert result.overlaps == pytest.approx([np.cos(np.sin(1)) ** 3], abs=1e-5)
 
 
 def test_time_is_a_parameter_or_an_operator_where_the_user_has_one():

@@ -128,6 +128,6 @@ def _sampled(function: Callable[[float], complex], times: Array) -> Array:
             return np.nan
         if not isinstance(result, Number | np.bool_):
             raise AutompsError(f"a weight must be a number, but at time {time:g} it is {result!r}.")
-        return complex(result)  # type: ignore[arg-type]
+        return complex(result)
 
     return np.array([value(time) for time in times.tolist()], complex)[:, None]

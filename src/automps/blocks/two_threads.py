@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from automps.blocks.crew import take_turns
 
-_First, _Second = TypeVar("_First"), TypeVar("_Second")
+_First = TypeVar("_First")
+_Second = TypeVar("_Second")
 
 
 def in_two_threads(

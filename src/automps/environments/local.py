@@ -20,6 +20,7 @@ from automps.environments.effective import Effective
 from automps.mps.elements import listed_once, matching
 from automps.mps.mpo import MPO, edges_of
 from automps.mps.tensors import RIGHTWARD
+from automps.symmetry.symmetry import Symmetry
 
 _MADE: WeakKeyDictionary[MPO, dict[object, Any]] = WeakKeyDictionary()
 
@@ -33,7 +34,9 @@ def on_bond(cache: Environments, cut: int, matrix: Tensor) -> Effective:
     """For a matrix between the sites left of the cut and those right of it, facing either way."""
     direction = matrix.basis.direction
     near, far = (cache.left(cut), cache.right(cut - 1))[::direction]
-    edges = _kept(cache.operator, _through, near.channels, far.channels, direction)
+    edges = _kept(
+        cache.operator, _through, near.channels, far.channels, matrix.basis.symmetry, direction
+    )
     return Effective(near, edges, matrix, far)
 
 
@@ -57,9 +60,9 @@ def _kept(operator: MPO, make: Callable[..., Any], *parts: object) -> Any:
     return made[parts]
 
 
-def _through(near: Channels, far: Channels, direction: int) -> Edges:
+def _through(near: Channels, far: Channels, symmetry: Symmetry, direction: int) -> Edges:
     channels, zeros = np.arange(len(near.charges)), np.zeros(len(near.charges), np.int64)
-    basis = Basis([near.symmetry.neutral], near.symmetry, direction)
+    basis = Basis([symmetry.neutral], symmetry, direction)
     return Edges(near, far, basis, channels, channels, zeros, zeros, 1.0 + zeros)
 
 

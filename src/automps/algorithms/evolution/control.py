@@ -102,7 +102,7 @@ class StepControl:
             widened = memo.widened + (not memo.trusted and memo.widened < 8)
             shorter = length * max(0.1, 0.85 * excess**-0.4)
             return replace(memo, proposed=shorter, trusted=0.0, widened=widened)
-        factor = min(0.95 * max(excess, 1e-9) ** (-1 / 3), 3.0)
+        factor = min(max(0.95 * max(excess, 1e-9) ** (-1 / 3), 1.0), 3.0)
         # A step that a mark cut short says nothing against longer ones.
         proposed = max(length * factor, memo.proposed * (factor == 3))
         trusted, error = length * min(factor, 1.15), min(error, allowed)

@@ -117,7 +117,7 @@ def _cross(values: Array) -> tuple[Indices, Indices]:
     """The pivots of Gaussian elimination. The first is the first finite row, in column 0."""
     finite = np.flatnonzero((abs(values) < _LARGEST).all(axis=1))
     rest = values[finite] / np.maximum(abs(values[finite]).max(axis=0), 1e-300)
-    rows, columns, row, column = [], [], 0, 0
+    rows, columns, row, column = list[int](), list[int](), 0, 0
     while abs(rest[row, column]) > _ROUNDING and len(rows) <= MAX_TERMS:
         rows.append(finite[row])
         columns.append(column)

@@ -32,7 +32,7 @@ _MIXING = 0.5 + np.array([[1, -1], [-1, 1]]) / math.sqrt(3)
 
 def nodes(time: float, length: float, parts: int) -> Array:
     """The times at which the weights are read, for a step that is taken in equal parts."""
-    return time + length / parts * (np.arange(parts)[:, None] + _GAUSS).ravel()
+    return np.ravel(time + length / parts * (np.arange(parts)[:, None] + _GAUSS))
 
 
 class Stepper:

@@ -186,7 +186,7 @@ class _Propagator(Center):
         site, matrix = self.site, self._truncate(updated)
         channels = self.operator.passing_over(site + self.direction, self.direction)
         if matrix.far.dimension <= _NARROW:
-            channels = self.operator.edges(site, self.direction).far.owners
+            channels = np.arange(len(self.operator.edges(site, self.direction).far.charges))
         if len(channels):
             room = max(self.accuracy.room, round(_ROOM_BEHIND * matrix.far.dimension))
             if new := first_halves(self, site, updated, channels, room):

@@ -85,7 +85,8 @@ class Timeline:
             heights.append(float(np.nan_to_num(abs(values), posinf=0).max()))
             if rough.max() <= 1e-14 * heights[-1]:
                 return (low + high) / 2
-            low, high = times[max(rough.argmax() - 1, 0)], times[min(rough.argmax() + 3, _ZOOM)]
+            peak = int(rough.argmax())
+            low, high = times[max(peak - 1, 0)], times[min(peak + 3, _ZOOM)]
         if heights[-1] > 1.05 * heights[-4:][0]:
             self.fault = min(self.fault, float(f"{low:.10g}"))
         return (low + high) / 2

@@ -8,6 +8,7 @@ operation, and `replay` repeats the recorded operations with the true parities.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from automps.automata.algebra.closing_weights import onto_last_letters
 from automps.automata.algebra.grading import Grading
 from automps.automata.algebra.minimize import minimize
 from automps.automata.algebra.products import intersect, multiply
@@ -31,6 +32,7 @@ _UNGRADED: tuple[Operation, ...] = (
     concatenate,
     intersect,
     minimize,
+    onto_last_letters,
     repeat,
     scale,
     star,

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from automps.automata.algebra.closing_weights import onto_last_letters
 from automps.automata.algebra.history import derive, reading
 from automps.automata.algebra.rational import first_edges
 from automps.automata.algebra.tidy import tidy
@@ -47,7 +48,10 @@ def _phrase(text: str, names: Names) -> Phrase:
     reader = Reader(text, names)
     with _with_advice_on(names):
         phrase = as_phrase(reader.read())
-    automaton = derive(tidy, [phrase.automaton])
+    automaton = phrase.automaton
+    if any(weight.formulas for _, weight in automaton.final):
+        automaton = derive(onto_last_letters, [automaton])
+    automaton = derive(tidy, [automaton])
     for _, weight in automaton.final:
         for formula in weight.formulas:
             raise formula.mark.error(
