@@ -29,13 +29,17 @@ class Signals:
             raise Stopped(number)
 
 
-@contextmanager
-def handling_signals() -> Iterator[Signals]:
-    signals = Signals()
+def stopping_signals() -> list[signal.Signals]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         numbers.append(signal.SIGHUP)
-    earlier = {number: signal.signal(number, signals.receive) for number in numbers}
+    return numbers
+
+
+@contextmanager
+def handling_signals() -> Iterator[Signals]:
+    signals = Signals()
+    earlier = {number: signal.signal(number, signals.receive) for number in stopping_signals()}
     try:
         yield signals
     except ImportError:

@@ -1,6 +1,7 @@
 """The effective operator between two environments."""
 
 cimport numpy as cnp
+from libc.string cimport memcpy
 
 from automps.blocks.channels cimport Edges, Environment
 from automps.blocks.dense cimport Index, bytes_of, converted, new_numbers, set_element
@@ -42,11 +43,20 @@ cdef class Effective(LocalOperator):
 
     def applied(self):
         """The product with the ket, in the environments' number type."""
+        return self.bra.holding(self.times(converted(self.ket.data, self.kind)))
+
+    def times(self, cnp.ndarray vector not None):
+        """The product with the numbers of another ket on the same bonds."""
+        if vector.size != self.size:
+            raise ValueError(f"this operator takes {self.size} numbers, not {vector.size}")
         cdef cnp.ndarray output = new_numbers(self.kind, self.bra.size)
-        cdef cnp.ndarray vector = converted(self.ket.data, self.kind)
+        vector = converted(vector, self.kind)
         self.plan.run(bytes_of(vector), bytes_of(self.near.data), bytes_of(self.far.data),
                       bytes_of(output))
-        return self.bra.holding(output)
+        return output
+
+    def own_diagonal(self):
+        return self.diagonal()
 
     cdef int apply(self, char* vector, char* output) except -1:
         if not self.is_square:
@@ -100,6 +110,33 @@ cdef class Effective(LocalOperator):
         plan.run(<char*> &one, bytes_of(self.near.data), bytes_of(self.far.data),
                  bytes_of(diagonal))
         return diagonal
+
+
+cdef class Summed(Effective):
+    """A sum of terms like this one, whose products and diagonal two functions give."""
+
+    cdef object multiply, find_diagonal
+
+    def __init__(self, Effective term not None, double flops, Tensor ket not None, multiply,
+                 find_diagonal):
+        self.ket, self.bra, self.is_square = ket, term.bra, term.is_square
+        self.kind, self.size, self.flops = term.kind, term.size, flops
+        self.multiply, self.find_diagonal = multiply, find_diagonal
+
+    def times(self, cnp.ndarray vector not None):
+        return self.multiply(vector)
+
+    cdef int apply(self, char* vector, char* output) except -1:
+        if not self.is_square:
+            raise ValueError("a Krylov method needs the same bonds on the bra and on the ket")
+        cdef cnp.ndarray array = new_numbers(self.kind, self.size)
+        memcpy(bytes_of(array), vector, array.nbytes)
+        array = self.multiply(array)
+        memcpy(output, bytes_of(array), array.nbytes)
+        return 0
+
+    cdef cnp.ndarray diagonal(self):
+        return self.find_diagonal()
 
 
 cdef Block diagonal_of(Environment env, bint is_near, Index sector, Index channel) noexcept:
