@@ -17,6 +17,7 @@ from automps.algorithms.sweep import result as core
 from automps.algorithms.sweep.records import Pass
 from automps.algorithms.sweep.run import Control, run
 from automps.api import arguments, problems
+from automps.api.collective import steps_together, together
 from automps.api.infinite_mpo import InfiniteMPO
 from automps.api.infinite_mps import InfiniteMPS
 from automps.api.infinite_problem import infinite_results
@@ -27,6 +28,7 @@ from automps.api.peps import PEPS, checked_boundary_bond
 from automps.api.result import Result
 from automps.base.errors import AutompsError, suggestion
 from automps.base.progress import report, showing
+from automps.blocks.ranks.team import require_one_rank, warn_of_waste
 from automps.blocks.threads import available_threads
 from automps.grid.solver import peps_results
 from automps.mps.spin_symmetry import invariant
@@ -67,6 +69,7 @@ def dmrg(
     resume: core.Result | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: bool | Callable[[Pass], object] | None = None,
+    comm: Any = None,
 ) -> Result:
     """Find the lowest states of a Hamiltonian.
 
@@ -109,6 +112,8 @@ def dmrg(
         Polled at each step. Once it returns true, the run ends with what it has.
     progress : bool or callable, optional
         True shows a bar. A function is called with the `Pass` of each sweep; `print` will do.
+    comm : mpi4py communicator, optional
+        Share the run between its ranks. Each makes this call, and gets rank 0's result.
 
     Returns
     -------
@@ -122,8 +127,10 @@ def dmrg(
     >>> round(result.energy, 6)
     -8.682473
     """
+    if comm is not None:
+        return together(dmrg, locals())
     options = dict(locals())
-    del options["progress"]
+    del options["progress"], options["comm"]
     return finished(solving(**options), progress, options)
 
 
@@ -166,6 +173,7 @@ def sweeps(
     search: str = "default",
     resume: core.Result | None = None,
     interrupt: Callable[[], bool] | None = None,
+    comm: Any = None,
 ) -> Iterator[Result]:
     """Solve as `dmrg` does, with the same options, and yield the result so far after each pass.
 
@@ -182,7 +190,11 @@ def sweeps(
     >>> result.converged
     False
     """
-    return solving(**locals())
+    if comm is not None:
+        return steps_together(sweeps, locals(), Result._evaluated)
+    options = dict(locals())
+    del options["comm"]
+    return solving(**options)
 
 
 def solving(
@@ -236,6 +248,7 @@ def solving(
     public: type[Result] = Result
 
     if isinstance(hamiltonian, InfiniteMPO):
+        require_one_rank("an infinite chain")
         solver: Iterator[core.Result] = infinite_results(
             hamiltonian,
             ansatz=ansatz,
@@ -260,6 +273,7 @@ def solving(
         else:
             cores = [problems.chain_start(state, operator.chain) for state in starts[:states]]
             charge = problems.charge_of(operator.chain, sector, cores)
+        warn_of_waste(max(operator.bonds, default=1))
         request = Request(
             hamiltonian=operator,
             members=None if members is operator else members,
@@ -281,6 +295,7 @@ def solving(
         )
         solver = iter(Solver(request))
     else:
+        require_one_rank(f'ansatz = "{ansatz}"')
         unused = {
             "states": states > 1,
             "sector": sector,

@@ -12,6 +12,7 @@ from automps.algorithms.dmrg.memory import budget_bytes
 from automps.algorithms.evolution.records import Settings
 from automps.algorithms.evolution.result import Evolution
 from automps.api import arguments
+from automps.api.collective import steps_together, together
 from automps.api.dmrg import MAX_THREADS
 from automps.api.expression import Expression
 from automps.api.generators import generator_of
@@ -44,6 +45,7 @@ def evolve(
     resume: Evolution | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: Callable[[Evolution], object] | None = None,
+    comm: Any = None,
 ) -> Evolution:
     """Apply exp(−iHt) to a state, from t = 0, to a stated error. There is no step to choose.
 
@@ -80,6 +82,8 @@ def evolve(
         Polled at each site. Once it returns true, the run ends with what it has.
     progress : callable, optional
         Called with the result so far after each step; `print` will do.
+    comm : mpi4py communicator, optional
+        Share the run between its ranks. Each makes this call, and gets rank 0's result.
 
     Returns
     -------
@@ -94,6 +98,8 @@ def evolve(
     >>> np.round(result.measurements, 4)
     array([0.5   , 0.3826, 0.1119])
     """
+    if comm is not None:
+        return together(evolve, locals())
     options = dict(locals())
     del options["progress"]
     for result in evolving(**options):
@@ -117,6 +123,7 @@ def evolving(
     memory: float | str | None = None,
     resume: Evolution | None = None,
     interrupt: Callable[[], bool] | None = None,
+    comm: Any = None,
 ) -> Iterator[Evolution]:
     """Evolve as `evolve` does, with the same options, and yield the result so far after each step.
 
@@ -134,6 +141,8 @@ def evolving(
     >>> result.times.round(1)
     array([0. , 0.1, 0.2, 0.3, 0.4, 0.5])
     """
+    if comm is not None:
+        return steps_together(evolving, locals())
     began = time.perf_counter()
     settings = settings_of(bond, tolerance, threads, memory, interrupt, imaginary=bool(imaginary))
     with located("times"):

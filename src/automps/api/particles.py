@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 import automps as am
 from automps.api import arguments
+from automps.api.collective import together
 from automps.base.arrays import Array
 from automps.base.errors import AutompsError
 from automps.blocks.threads import on_threads
@@ -20,7 +21,7 @@ from automps.spaces.lattice import require_same
 class Electronic:
     """The part of `MPS` that holds them. Indices count orbitals, in the order of the integrals."""
 
-    def two_particle_density(self, *, spin: bool = False) -> Array:
+    def two_particle_density(self, *, spin: bool = False, comm: Any = None) -> Array:
         """The two-particle density matrix ⟨c†(p, σ) c†(r, τ) c(s, τ) c(q, σ)⟩ of electrons.
 
         The repulsion's energy is half its sum with (pq|rs). N and Sz, or S, must be conserved.
@@ -29,6 +30,8 @@ class Electronic:
         ----------
         spin
             Keep the spins apart.
+        comm
+            An mpi4py communicator, whose ranks share the work. Each makes this call.
 
         Returns
         -------
@@ -41,11 +44,18 @@ class Electronic:
         >>> float(pair.two_particle_density()[0, 0, 0, 0].round(6))
         2.0
         """
+        if comm is not None:
+            return together(self.two_particle_density, {"spin": spin, "comm": comm})
         state = cast(am.MPS, self)
         return particle_densities(state, state, 2, by_spin=spin)[-1]
 
-    def three_particle_density(self) -> Array:
+    def three_particle_density(self, *, comm: Any = None) -> Array:
         """⟨c†(p) c†(r) c†(t) c(u) c(s) c(q)⟩ as [p, q, r, s, t, u], summed over each pair's spin.
+
+        Parameters
+        ----------
+        comm
+            As for `two_particle_density`.
 
         Examples
         --------
@@ -53,6 +63,8 @@ class Electronic:
         >>> float(np.einsum("ppqqrr", full.three_particle_density()).round(6))  # 4 × 3 × 2
         24.0
         """
+        if comm is not None:
+            return together(self.three_particle_density, {"comm": comm})
         state = cast(am.MPS, self)
         return particle_densities(state, state, 3)[-1]
 

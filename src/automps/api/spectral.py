@@ -16,6 +16,7 @@ from automps.algorithms.spectral.starts import starts
 from automps.algorithms.spectral.transform import Window
 from automps.algorithms.sweep.result import Result
 from automps.api import problems
+from automps.api.collective import together
 from automps.api.dmrg import dmrg
 from automps.api.driving import last, until_done
 from automps.api.evolve import settings_of
@@ -55,6 +56,7 @@ def spectral(
     resume: Spectrum | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: bool | Callable[[Spectrum], object] = False,
+    comm: Any = None,
 ) -> Spectrum:
     """Σₙ |⟨n|O_q|0⟩|² g(ω − Eₙ + E₀), where O_q = N^(−1/2) Σⱼ exp(iq·rⱼ) Oⱼ.
 
@@ -93,6 +95,8 @@ def spectral(
         Polled at each site of an evolution. Once it is true, the run ends with what it has.
     progress : bool or callable
         Show a bar, or call this with the result so far after each step.
+    comm : mpi4py communicator, optional
+        Share the run between its ranks. Each makes this call, and gets rank 0's result.
 
     Returns
     -------
@@ -106,6 +110,8 @@ def spectral(
     >>> found.values.round(2), found.weights.round(6)
     (array([[1.21, 1.99]]), array([0.5]))
     """
+    if comm is not None:
+        return together(spectral, locals())
     chain = problems.chain_operator(hamiltonian).chain
     question = Question(chain, operator, momenta, frequencies, width, sources, holes)
     if not (isinstance(resume, Spectrum | None) and isinstance(ground, Result | None)):

@@ -12,6 +12,7 @@ import numpy as np
 from automps.algorithms.thermal.cooling import Cooling
 from automps.algorithms.thermal.result import Thermodynamics
 from automps.api import problems
+from automps.api.collective import together
 from automps.api.driving import last, until_done
 from automps.api.evolve import settings_of
 from automps.api.mpo import MPO
@@ -47,6 +48,7 @@ def thermal(
     resume: Thermodynamics | None = None,
     interrupt: Callable[[], bool] | None = None,
     progress: bool | Callable[[Thermodynamics], object] = False,
+    comm: Any = None,
 ) -> Thermodynamics:
     """The thermodynamics at many temperatures, from one cooling.
 
@@ -80,6 +82,8 @@ def thermal(
         Polled at each site. Once it returns true, the run ends with what it has.
     progress : bool or callable
         Show a bar, or call this with the result so far after each step.
+    comm : mpi4py communicator, optional
+        Share the run between its ranks. Each makes this call, and gets rank 0's result.
 
     Returns
     -------
@@ -93,6 +97,8 @@ def thermal(
     >>> found.susceptibilities.round(4), round(float(found.measurements[1]), 4)
     (array([0.   , 0.385]), -0.1537)
     """
+    if comm is not None:
+        return together(thermal, locals())
     if (betas is None) == (temperatures is None):
         raise AutompsError("give either `betas` or `temperatures`.")
     with located("temperatures" if betas is None else "betas"):

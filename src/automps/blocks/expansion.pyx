@@ -5,11 +5,14 @@ from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
+import numpy as np
+
 from automps.blocks.dense cimport (
     Index, Kind, add, add_noise, bytes_of, converted, dot, integers_of, item_size, new_integers,
     product,
 )
 from automps.blocks.lapack cimport cholesky_rows, householder_rows
+from automps.blocks.ranks.sectors import dealt
 from automps.blocks.sectors cimport SectorJob
 from automps.blocks.tensor cimport Basis, Bond, Tensor, blank, wrapped
 
@@ -123,6 +126,7 @@ cdef class Completion(SectorJob):
     cdef Tensor wide
     cdef char* data
     cdef Index* added
+    cdef Index* number  # of each sector, for its seed
     cdef cnp.uint64_t seed
     cdef bint faint
 
@@ -149,7 +153,7 @@ cdef class Completion(SectorJob):
                 size = sqrt(dot(kind, new * width, rows, rows).real / (new * width))
                 size = size * 10.0 ** (attempt - (12 if self.faint else 6)) if size > 1e-100 else 1
                 add_noise(kind, new * width, size,
-                          self.seed + ((sector * MAX_ROUNDS + attempt) << 32), rows)
+                          self.seed + ((self.number[sector] * MAX_ROUNDS + attempt) << 32), rows)
                 if self.faint:
                     quality = 0 if householder_rows(kind, new, width, rows) else 0.5
                 else:
@@ -162,6 +166,15 @@ cdef class Completion(SectorJob):
                 return 0
         free(overlaps)
         return 1
+
+
+def complete(Tensor wide not None, cnp.ndarray added not None, cnp.ndarray numbers not None,
+             cnp.uint64_t seed, bint faint):
+    """A `Completion`, in place, of a tensor that nobody else holds yet."""
+    cdef Completion job = Completion.__new__(Completion)
+    job.wide, job.data, job.seed, job.faint = wide, bytes_of(wide.data), seed, faint
+    job.added, job.number = integers_of(added), integers_of(numbers)
+    job.run(wide.near.count, job.added, wide.width)
 
 
 def expanded(Tensor center not None, Tensor ahead not None, Tensor sketch not None,
@@ -189,10 +202,10 @@ def expanded(Tensor center not None, Tensor ahead not None, Tensor sketch not No
             integers_of(added)[sector] = sketch.near.dim[found]
             memcpy(wide.rows(sector) + size, sketch.rows(found),
                    sketch.near.dim[found] * wide.width[sector] * item)
-    cdef Completion job = Completion.__new__(Completion)
-    job.wide, job.data, job.added, job.seed = wide, bytes_of(wide.data), integers_of(added), seed
-    job.faint = faint
-    job.run(bond.count, job.added, wide.width)
+    if deal := dealt(wide, added):
+        wide.hold(deal.completed(complete, added, seed, faint))
+    else:
+        complete(wide, added, np.arange(bond.count, dtype=np.int64), seed, faint)
     wide.near_orthonormal = ahead.near_orthonormal
 
     item = item_size(center.kind)

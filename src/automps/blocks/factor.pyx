@@ -16,6 +16,7 @@ from automps.blocks.dense cimport (
     item_size, new_integers, new_numbers, product,
 )
 from automps.blocks.lapack cimport cholesky_rows, eigenvectors, gram, householder_rows
+from automps.blocks.ranks.sectors import dealt
 from automps.blocks.sectors cimport SectorJob
 from automps.blocks.tensor cimport Basis, Bond, Tensor, blank
 
@@ -38,7 +39,9 @@ cdef class Split(SectorJob):
     cdef Tensor whole, neighbour, result
     cdef Kind kind
     cdef Phase phase
-    cdef cnp.ndarray tables, vectors, weights, remainder
+    cdef readonly cnp.ndarray weights
+    cdef cnp.ndarray tables, vectors, remainder
+    cdef object deal  # if ranks share the sectors
     cdef double scale
     # For each near sector of the whole tensor:
     cdef Index* rank       # the most that it could keep
@@ -66,6 +69,25 @@ cdef class Split(SectorJob):
     cdef begin(self, Phase phase):
         self.phase = phase
         self.run(self.whole.near.count, self.rank, self.whole.width)
+
+    cdef weigh(self, str method):
+        """By "gram" or "svd". "qr" only prepares, and leaves the weights unwritten."""
+        cdef Index count = self.whole.near.count
+        if self.deal:
+            self.weights = self.deal.weights(weighed, method)
+            return
+        self.weights = new_numbers(DOUBLE, self.first_weight[count])
+        if method != "qr":
+            self.vectors = new_numbers(self.kind, self.first_vector[count])
+            self.decompose() if method == "svd" else self.begin(DIAGONALIZE)
+
+    def factors(self, kept, double scale):
+        """The numbers of the isometry and the remainder, for a choice made on another rank."""
+        for sector, count in enumerate(kept):
+            self.kept[sector] = count
+        self.scale = scale
+        self.factorize()
+        return self.isometry.data, self.remainder
 
     cdef choose(self, Index keep, double cutoff, double allowed, double steep, Index least_kept):
         """Drop the least weights, by merging the sectors' ascending lists."""
@@ -121,7 +143,13 @@ cdef class Split(SectorJob):
         self.remainder = new_numbers(self.kind, self.first_remainder[near.count])
         self.isometry = blank(near.resized(self.kept), self.whole.basis, self.whole.far, self.kind)
         self.isometry.near_orthonormal = True
-        self.begin(FACTORIZE)
+        if self.deal:
+            kept = np.array([self.kept[sector] for sector in range(near.count)])
+            rows, self.remainder = self.deal.factors(kept, self.scale)
+            self.isometry.hold(rows)
+            self.deal = None
+        else:
+            self.begin(FACTORIZE)
 
     def on_bond(self, Basis basis not None):
         """The remainder as a tensor, for a `basis` of one neutral state."""
@@ -200,6 +228,15 @@ cdef inline char* start(cnp.ndarray array) noexcept nogil:
     return <char*> cnp.PyArray_DATA(array)
 
 
+def weighed(Tensor tensor not None, str method, bint shared=False):
+    """The first half of a split."""
+    cdef Split parts = Split.__new__(Split)
+    parts.prepare(tensor)
+    parts.deal = dealt(parts.whole) if shared else None
+    parts.weigh(method)
+    return parts
+
+
 def split(Tensor tensor not None, Index keep, double cutoff=0, double allowed=0, bint by_svd=False,
           double steep=0, Index least=1):
     """Keep at most `keep` Schmidt states, with weights over `cutoff`, and scale to unit norm.
@@ -209,11 +246,7 @@ def split(Tensor tensor not None, Index keep, double cutoff=0, double allowed=0,
     1e-16. `by_svd` is slower, and makes their square roots that good. The k-th state must also weigh
     more than `steep` k³, and `least` states stay whatever they weigh.
     """
-    cdef Split parts = Split.__new__(Split)
-    parts.prepare(tensor)
-    parts.vectors = new_numbers(parts.kind, parts.first_vector[tensor.near.count])
-    parts.weights = new_numbers(DOUBLE, parts.first_weight[tensor.near.count])
-    parts.decompose() if by_svd else parts.begin(DIAGONALIZE)
+    cdef Split parts = weighed(tensor, "svd" if by_svd else "gram", True)
     parts.choose(keep, cutoff, allowed, steep, least)
     parts.factorize()
     return parts
@@ -224,10 +257,9 @@ def orthonormalize(Tensor tensor not None):
 
     A sector that is zero throughout is dropped.
     """
-    cdef Split parts = Split.__new__(Split)
+    cdef Split parts = weighed(tensor, "qr", True)
     cdef Index sector, at, each = 1 + is_complex(tensor.kind)
     cdef double* numbers
-    parts.prepare(tensor)
     for sector in range(tensor.near.count):
         numbers = <double*> parts.whole.rows(sector)
         for at in range(each * tensor.near.dim[sector] * tensor.width[sector]):

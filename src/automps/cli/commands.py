@@ -1,9 +1,11 @@
 """The command line. Each command imports its work when it runs, so that --help is quick."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import click
@@ -43,6 +45,15 @@ def _plain_warnings() -> Iterator[None]:
 
 class _Commands(click.Group):
     """Turns every failure into one message and an exit status."""
+
+    def main(self, args: Any = None, *more: Any, **options: Any) -> Any:
+        """With --mpi, only rank 0 gets as far as reading the arguments."""
+        command = partial(super().main, args, *more, **options)
+        if "--mpi" not in map(str.lower, sys.argv[1:] if args is None else args):
+            return command()
+        from automps.cli.ranks import on_ranks
+
+        return on_ranks(command)
 
     def invoke(self, ctx: click.Context) -> None:
         try:
@@ -105,8 +116,10 @@ _overwrite = click.option("--overwrite", is_flag=True, help="Replace results tha
 def _with_checkpoints(command: _Command) -> _Command:
     out = "Keep the result: .json, .csv, or .h5 with checkpoints. Repeatable."
     resume = "Continue the run in FILE, or in the .h5 file of --out."
+    mpi = "Share the run between the ranks that mpiexec or srun has started."
     decorators: tuple[Any, ...] = (
         click.pass_obj,
+        click.option("--mpi", is_flag=True, expose_value=False, help=mpi),
         click.option("-q", "--quiet", is_flag=True, help="Show no progress."),
         _plot,
         _overwrite,
@@ -210,6 +223,8 @@ def scan(**arguments: Any) -> None:
 @automps.command()
 @_with_model
 @_json
+@click.option("--ranks", type=click.IntRange(1, 4096), help="Estimate what each MPI rank needs.")
+@_with_solve_keys("bond")
 @click.option("--dense", metavar="FILE.npy", help="Write the operator as a matrix.")
 @click.option("-o", "--out", multiple=True, metavar="FILE", help="Keep it: .h5, .json or .csv.")
 @_overwrite

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from automps.base.errors import AutompsError
-from automps.cli.opening import open_model
+from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs, announce, check_file
 from automps.files.atomic import replacing
 from automps.mps.dense import require_dense_matrix
@@ -18,11 +18,13 @@ def mpo(
     model: str,
     settings: Sequence[str],
     as_json: bool,
+    ranks: int | None,
+    bond: str | None,
     dense: str | None,
     out: Sequence[str],
     overwrite: bool,
 ) -> None:
-    outputs = Outputs(out)
+    given, outputs = solve_keys({"bond": bond}), Outputs(out)
     outputs.check(overwrite=overwrite, stored_too=True)
     if dense is not None:
         if not dense.lower().endswith(".npy"):
@@ -41,6 +43,10 @@ def mpo(
         "order": problem.chain._order,
         "seconds": time.perf_counter() - start,
     }
+    if ranks or given:
+        from automps.model.rank_needs import rank_needs
+
+        report["ranks"] = rank_needs(problem, ranks or 1, given.get("bond"))
 
     if dense is not None:
         matrix, existed = operator.dense(), Path(dense).exists()

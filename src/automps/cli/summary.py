@@ -57,6 +57,11 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
         yield "MPO bonds", _bonds(report["mpo_bonds"])
     if report.get("mpo_error"):
         yield "MPO error", f"{report['mpo_error']:.2g}, relative"
+    if needs := report.get("ranks"):
+        yield "ranks", f"{needs['count']} at bond {needs['bond']}, {needs['useful']} of them useful"
+        yield "busiest rank", f"about {needs['products']:.1%} of the products"
+        yield "memory of a rank", f"up to about {needs['memory'] / 1e9:.2g} GB"
+        yield "sent by a rank", f"up to about {needs['traffic'] / 1e9:.2g} GB in a pass"
     if "passes" in report:
         yield "passes", str(len(sweeps_of(report)))
     elif "symmetries" in report:

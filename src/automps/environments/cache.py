@@ -18,6 +18,8 @@ from numpy.typing import DTypeLike
 
 from automps.blocks.channels import Environment
 from automps.blocks.contract import close, extend
+from automps.blocks.tensor import Tensor
+from automps.diagrams.transitions import Transitions
 from automps.environments.effective import Effective
 from automps.environments.spill import Latest
 from automps.mps.mpo import MPO, identity
@@ -87,9 +89,7 @@ class Environments:
             absorbed = known if direction == RIGHTWARD else last - known
             ket = self.ket.facing(absorbed, direction)
             bra = ket if self.bra is self.ket else self.bra.facing(absorbed, direction)
-            edges = self.operator.edges(absorbed, direction)
-            longer = extend(stack[known], edges, ket, bra, self.canonical)
-            stack.append(longer if self.canonical else _in_range(longer))
+            self._absorb(absorbed, direction, ket, bra)
             self.extensions += 1
         return stack[depth]
 
@@ -99,6 +99,30 @@ class Environments:
         edges = self.operator.edges(site, direction)
         return Effective(near, edges, self.ket.facing(site, direction), far)
 
+    def spanning(self, first: int, last: int, ket: Tensor, site: Transitions) -> Effective:
+        """On the sites `first` to `last`, the way that `ket` faces, whose operator is `site`.
+
+        A bond has no sites, so its `last` comes before its `first`.
+        """
+        direction = ket.basis.direction
+        near, far = self.behind(first, direction), self.behind(last, -direction)
+        edges = self.operator._forms.edges(site, ket.basis, near.channels, far.channels)
+        return Effective(near, edges, ket, far)
+
+    def sketched(self, site: int, ket: Tensor, ahead: Tensor, probes: Tensor) -> Tensor:
+        """The operator applied to this site and the next, with `probes` as this site's bra."""
+        edges, direction = self.operator.edges, ket.basis.direction
+        onward = site + direction
+        near = extend(self.behind(site, direction), edges(site, direction), ket, probes)
+        far = self.behind(onward, -direction)
+        return Effective(near, edges(onward, direction), ahead, far).applied()
+
+    def closed_by(self, near: Environment, site: int, ket: Tensor) -> Tensor:
+        """The operator on one site applied to `ket`, with another environment on its near side."""
+        direction = ket.basis.direction
+        edges, far = self.operator.edges(site, direction), self.behind(site, -direction)
+        return Effective(near, edges, ket, far).applied()
+
     def total(self) -> tuple[complex, float]:
         """The whole network, as a number and the logarithm of a factor on it. Not with shifts."""
         # Meeting at the center of a canonical state spares the identity channels on both sides.
@@ -106,10 +130,16 @@ class Environments:
         left, right = self.left(cut), self.right(cut - 1)
         return close(left, right), left.log_scale + right.log_scale
 
+    def _absorb(self, site: int, direction: int, ket: Tensor, bra: Tensor) -> None:
+        stack, edges = self._stacks[direction], self.operator.edges(site, direction)
+        longer = extend(stack[len(stack) - 1], edges, ket, bra, self.canonical)
+        if not self.canonical:
+            longer = in_range(longer, float(np.abs(longer.data).max(initial=0)))
+        stack.append(longer)
 
-def _in_range(environment: Environment) -> Environment:
-    """The same environment, with its size moved into `log_scale` if it is far from 1."""
-    largest = float(np.abs(environment.data).max(initial=0))
+
+def in_range(environment: Environment, largest: float) -> Environment:
+    """The same environment, with its `largest` size moved into `log_scale` if far from 1."""
     if environment.identity >= 0 or largest == 0 or 1e-30 < largest < 1e30:
         return environment
     return environment.holding(environment.data / largest, math.log(largest))

@@ -11,6 +11,7 @@ from typing import Any, Self, cast
 from automps.algorithms.evolution.result import Evolution
 from automps.algorithms.ring.solver import DEFAULT_BOND as RING_BOND
 from automps.api.agent import Agent
+from automps.api.collective import steps_together, together
 from automps.api.dmrg import DEFAULT_BOND, finished, solving
 from automps.api.expression import Expression
 from automps.api.infinite_mps import InfiniteMPS
@@ -128,6 +129,7 @@ class Model(DynamicsMethods):
         resume: Path | None = None,
         overwrite: bool = False,
         interrupt: Callable[[], bool] | None = None,
+        comm: Any = None,
         **options: object,
     ) -> Iterator[Result]:
         """Solve, and yield the result after each pass.
@@ -148,6 +150,10 @@ class Model(DynamicsMethods):
         **options
             These take the place of keys of `[solve]`.
         """
+        if comm is not None:
+            paths = {"out": out, "resume": resume, "overwrite": overwrite}
+            asked = options | paths | {"interrupt": interrupt, "comm": comm}
+            return steps_together(self.sweeps, asked, Result._evaluated)
         given = SolveTable.checked(options, "").model_dump(exclude_unset=True, exclude_none=True)
         checkpoints = Checkpoints(self._file, given, out=out, resume=resume, overwrite=overwrite)
         results = self._sweeps(checkpoints, interrupt)
@@ -166,6 +172,7 @@ class Model(DynamicsMethods):
         resume: Path | None = None,
         overwrite: bool = False,
         progress: bool | Callable[[Any], object] | None = None,
+        comm: Any = None,
         **options: Any,
     ) -> Result:
         """The lowest states: the last result of `sweeps`.
@@ -180,6 +187,8 @@ class Model(DynamicsMethods):
             Replace `out` if it exists.
         progress
             True shows a bar. A function is called with the `Pass` of each sweep.
+        comm
+            An mpi4py communicator, whose ranks share the run. Each makes this call.
         **options
             These take the place of keys of `[solve]`.
 
@@ -189,6 +198,9 @@ class Model(DynamicsMethods):
         >>> round(model.solve(bond=8).energy, 6)
         -4.0
         """
+        if comm is not None:
+            paths = {"out": out, "resume": resume, "overwrite": overwrite}
+            return together(self.solve, options | paths | {"progress": progress, "comm": comm})
         results = self.sweeps(out=out, resume=resume, overwrite=overwrite, **options)
         return finished(results, progress, dict(self._file.tables.solve) | options)
 

@@ -6,8 +6,7 @@ from functools import cached_property
 from automps.algorithms.dmrg.problem import Problem
 from automps.algorithms.sweep.records import Evidence
 from automps.blocks.threads import on_threads
-from automps.environments.cache import Environments
-from automps.environments.spill import Latest
+from automps.environments.choice import new_cache
 from automps.mps.mpo import MPO
 from automps.mps.mps import MPS
 from automps.mps.tensors import RIGHTWARD, Tensors
@@ -60,8 +59,7 @@ class Found:
 
         def walk() -> complex:
             dtype = self._problem.request.dtype
-            cache = Environments(operator, ket.tensors, self.tensors, dtype, new_stack=Latest)
-            value, log_scale = cache.total()
+            value, log_scale = new_cache(operator, ket.tensors, self.tensors, dtype).total()
             return value * math.exp(log_scale)
 
         self._problem.count_walk(operator, self.tensors, ket.tensors)

@@ -12,6 +12,7 @@ from automps.base.errors import AutompsError
 from automps.blocks.factor import Split, split
 from automps.blocks.tensor import Tensor
 from automps.environments.cache import Environments
+from automps.environments.choice import new_cache
 from automps.environments.effective import Effective
 from automps.environments.spill import Budget
 from automps.mps.canonical import canonical
@@ -101,8 +102,7 @@ class Center:
             cache.forget(len(self.state) - 1)
 
     def _cache(self, operator: MPO, ket: Tensors, dtype: DTypeLike) -> Environments:
-        new_stack = self.budget.new_stack
-        return Environments(operator, ket, self.state, dtype, canonical=True, new_stack=new_stack)
+        return new_cache(operator, ket, self.state, dtype, self.budget)
 
 
 def prepared(start: MPS, bond: int, dtype: DTypeLike) -> Tensors:

@@ -18,11 +18,10 @@ from automps.algorithms.sweep.parameters import SweepParameters
 from automps.base.arrays import Indices
 from automps.blocks.assembly import bond_of
 from automps.blocks.channels import Environment
-from automps.blocks.contract import extend, fused
+from automps.blocks.contract import fused
 from automps.blocks.expansion import expanded, probes, whole_bond
 from automps.blocks.factor import split
 from automps.blocks.tensor import Tensor
-from automps.environments.effective import Effective
 
 _LEAST_ROOM = 12
 
@@ -47,10 +46,7 @@ def widen_ahead(center: Center, count: int, *, faint: bool = False) -> None:
     seed = int(center.rng.integers(1 << 62))
     random = probes(tensor, ahead, count, seed)
     if random.far.count:
-        edges = center.operator.edges
-        near = extend(cache.behind(site, direction), edges(site, direction), tensor, random)
-        far = cache.behind(onward, -direction)
-        sketch = Effective(near, edges(onward, direction), ahead, far).applied()
+        sketch = cache.sketched(site, tensor, ahead, random)
         state[site], state[onward] = expanded(tensor, ahead, sketch, seed, faint)
 
 
@@ -82,17 +78,17 @@ def first_halves(
     ╰─── updated ───╯
     """
     direction = center.direction
-    isometry, edges = center.state.facing(site, -direction), center.operator.edges(site, -direction)
+    isometry, cache = center.state.facing(site, -direction), center.environments
     if isometry.near == whole_bond(isometry.basis, isometry.far):
         return None
-    reached = fused(edges.near, updated.far)
+    ahead = center.operator.channels(max(site, site + direction), -direction)
+    reached = fused(ahead, updated.far)
     shares = np.ceil(2 * room * reached.dims / reached.dimension).astype(int) + 1
     columns = bond_of(dict(zip(reached.sectors, shares, strict=True)), len(updated.basis.symmetry))
-    far = center.environments.behind(site, direction)
-    near = Environment.boundary(columns, edges.near, updated.far, far.data.dtype)
+    dtype = cache.behind(site, direction).data.dtype
+    near = Environment.boundary(columns, ahead, updated.far, dtype)
     noise = center.random(near.data.size) * np.isin(near.channel_of_each_number(), channels)
-    near = near.holding(noise.astype(far.data.dtype))
-    sketch = Effective(near, edges, updated.mirrored(), far).applied()
+    sketch = cache.closed_by(near.holding(noise.astype(dtype)), site, updated.mirrored())
 
     rounding, new = 1e-5 if center.single else 1e-7, _outside(sketch, isometry)
     rounding *= float(np.linalg.norm(sketch.data))

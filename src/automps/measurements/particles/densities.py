@@ -4,7 +4,7 @@ The states are normalized, on electron sites that conserve N and either Sz or S.
 orbitals, and alternate as PySCF's do: [p, q, r, s] is ⟨c†(p) c†(r) c(s) c(q)⟩.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import permutations, product
 
@@ -14,11 +14,13 @@ from automps.base.arrays import Array, Indices
 from automps.base.limits import require_memory
 from automps.blocks.channels import Edges, Environment
 from automps.blocks.contract import extend
+from automps.blocks.ranks.team import Team, current_team
 from automps.measurements.particles._kernels import channel_rows, contract, recouple, scatter
 from automps.measurements.particles.ladders import element_table
-from automps.measurements.particles.plan import Meeting, Plan, planned
+from automps.measurements.particles.plan import Groups, Meeting, Part, Plan, planned
 from automps.mps.mps import MPS
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
+from automps.symmetry.symmetry import Sector
 
 _BATCH = 1 << 21  # elements
 _NAMES = ("one", "two", "three", "four")
@@ -49,11 +51,7 @@ def particle_density(bra: MPS, ket: MPS, particles: int, *, by_spin: bool = Fals
     shape = (2,) * particles * by_spin + (count,) * 2 * particles
     what = f"a {_NAMES[particles - 1]}-particle density matrix of {count} orbitals"
     require_memory(2 * dtype.itemsize * np.prod(shape, dtype=float), what, "Make fewer active.")
-    density = np.zeros(shape, dtype)
-    column, block, indices = _layouts(particles, by_spin)
-    strides, start = count**indices, block[:, None] * count ** (2 * particles)
-    for left, right, elements in _batches(bra, ket, particles, by_spin):
-        scatter(density.ravel(), elements, column, start + strides @ left.T, strides @ right.T)
+    density = _on_all_ranks(_scattered, bra, ket, particles, by_spin).reshape(shape)
     if bra is ket:
         spins = particles * by_spin
         density += density.transpose(*range(spins), *spins + (np.arange(2 * particles) ^ 1)).conj()
@@ -67,13 +65,39 @@ def contracted_density(state: MPS, two_body: Array) -> Array:
     it is made (Guo, Watson, Hu, Sun and Chan, J. Chem. Theory Comput. 12, 1583, 2016).
     """
     count = len(state.sites)
+    total = _on_all_ranks(_contracted, state, two_body).reshape((count,) * 6)
+    return total + total.transpose(2, 3, 0, 1, 4, 5)
+
+
+def _on_all_ranks(part: Callable[..., Array], *arguments: object) -> Array:
+    """The sum of each rank's part, as a flat array."""
+    team = current_team()
+    total: Array = team.run(_summed, part, arguments) if team else part(None, *arguments)
+    return total
+
+
+def _summed(team: Team, part: Callable[..., Array], arguments: tuple[object, ...]) -> Array:
+    return team.add_up(part(team, *arguments))
+
+
+def _scattered(team: Team | None, bra: MPS, ket: MPS, particles: int, by_spin: bool) -> Array:
+    count, (column, block, indices) = len(ket.sites), _layouts(particles, by_spin)
+    size = count ** (2 * particles)
+    density = np.zeros(size << particles * by_spin, np.result_type(bra.dtype, ket.dtype))
+    strides, start = count**indices, block[:, None] * size
+    for left, right, elements in _batches(team, bra, ket, particles, by_spin):
+        scatter(density, elements, column, start + strides @ left.T, strides @ right.T)
+    return density
+
+
+def _contracted(team: Team | None, state: MPS, two_body: Array) -> Array:
+    count = len(state.sites)
     rows = np.ascontiguousarray(two_body.reshape(count, -1).T)
     total, (columns, powers) = np.zeros((count**5, count)), _contractions()
     strides = np.where(powers < 0, 0, count ** abs(powers)).transpose(0, 2, 1)
-    for left, right, elements in _batches(state, state, 4, by_spin=False):
+    for left, right, elements in _batches(team, state, state, 4, by_spin=False):
         contract(total, elements, columns, left @ strides, right @ strides, rows)
-    total = total.reshape((count,) * 6)
-    return total + total.transpose(2, 3, 0, 1, 4, 5)
+    return total.ravel()
 
 
 @cache
@@ -107,21 +131,29 @@ def _contractions() -> tuple[Indices, Indices]:
     return column[order], np.concatenate([summed[order[:, :1]], free[order]], axis=1)
 
 
-def _batches(bra: MPS, ket: MPS, particles: int, by_spin: bool) -> Iterator[Batch]:
+def _batches(
+    team: Team | None, bra: MPS, ket: MPS, particles: int, by_spin: bool
+) -> Iterator[Batch]:
     """If the two states are one, adding the adjoint of every element completes them."""
     chain, symmetry = ket.chain, ket.chain._symmetry
     change = symmetry.added(bra.charge, ket.charge, -1)
     if any(step and not modulus for step, modulus in zip(change, chain.moduli, strict=True)):
         return
     table = element_table(particles, not symmetry.is_abelian, by_spin)
-    for left, right, meetings in _walk(bra, ket, planned(chain, particles, change, bra is ket)):
-        for meeting in meetings:
-            yield from _closed(left, right, meeting, table)
+    place = (team.rank, team.size) if team else (0, 1)
+    plan = planned(chain, particles, change, bra is ket, *place)
+    for left, right, (ours, theirs) in _walk(bra, ket, plan):
+        if team:  # each rank's left halves meet the right halves of every rank
+            turns = team.in_turn([_with_rows(right, theirs, key) for key in theirs])
+            rights = (one for turn in turns for one in turn)
+        else:
+            rights = (_with_rows(right, theirs, key) for key in theirs if key in ours)
+        for key, words, parts in rights:
+            if key in ours:
+                yield from _closed(left, *ours[key], words, parts, table)
 
 
-def _walk(
-    bra: MPS, ket: MPS, plan: Plan
-) -> Iterator[tuple[Environment, Environment, list[Meeting]]]:
+def _walk(bra: MPS, ket: MPS, plan: Plan) -> Iterator[tuple[Environment, Environment, Meeting]]:
     kets, dtype, last = Tensors(ket.sites), np.result_type(bra.dtype, ket.dtype), len(ket.sites) - 1
     bras = Tensors(bra.sites)
 
@@ -144,23 +176,37 @@ def _walk(
     centers = {direction: stack.pop() for direction, stack in stacks.items()}
     for direction, steps in plan.outward.items():
         near = centers.pop(direction)
-        for depth, (edges, meetings) in enumerate(steps, len(plan.inward[direction])):
+        for depth, (edges, meeting) in enumerate(steps, len(plan.inward[direction])):
             near, far = extended(near, edges, depth, direction), stacks[-direction].pop()
-            yield (near, far, meetings) if direction == RIGHTWARD else (far, near, meetings)
+            yield (near, far, meeting) if direction == RIGHTWARD else (far, near, meeting)
+
+
+def _with_rows(
+    right: Environment, groups: Groups, key: Sector
+) -> tuple[Sector, Indices, dict[int, tuple[Part, Array]]]:
+    words, parts = groups[key]
+    rows = {spin: (part, channel_rows(right, part.branches)) for spin, part in parts.items()}
+    return key, words, rows
 
 
 def _closed(
-    left: Environment, right: Environment, meeting: Meeting, table: Array
+    left: Environment,
+    left_words: Indices,
+    lefts: dict[int, Part],
+    right_words: Indices,
+    rights: dict[int, tuple[Part, Array]],
+    table: Array,
 ) -> Iterator[Batch]:
-    rights = [channel_rows(right, theirs.branches).T for _, theirs in meeting.parts]
-    step = max(1, _BATCH // (len(meeting.right) * table.shape[1]))
-    for first in range(0, len(meeting.left), step):
-        words = meeting.left[first : first + step]
-        elements = np.zeros((len(words), len(meeting.right), table.shape[1]), left.data.dtype)
-        for (ours, theirs), columns in zip(meeting.parts, rights, strict=True):
+    parts = [(ours, *rights[spin]) for spin, ours in lefts.items() if spin in rights]
+    step = max(1, _BATCH // (len(right_words) * table.shape[1]))
+    for first in range(0, len(left_words), step) if parts else ():
+        words = left_words[first : first + step]
+        elements = np.zeros((len(words), len(right_words), table.shape[1]), left.data.dtype)
+        for ours, theirs, numbers in parts:
             own = slice(*ours.word.searchsorted((first, first + step)))
             if own.start < own.stop:
-                products = channel_rows(left, ours.branches[own]) @ columns * ours.share[own, None]
+                products = channel_rows(left, ours.branches[own]) @ numbers.T
+                products *= ours.share[own, None]
                 rows = ours.word[own] - first, ours.code[own]
                 recouple(elements, products, table, *rows, theirs.word, theirs.code)
-        yield words, meeting.right, elements
+        yield words, right_words, elements

@@ -3,6 +3,9 @@
 A product has its factors in the order of the sites, and each half of it is a channel. It is closed
 as near to the chain's center as leaves k factors at most on the outer side. So the environments
 with k factors span half of the chain only, and serve all the products that share them.
+
+Ranks share the halves out by the indices of their first two factors. Shorter ones, which are few,
+are held by all the ranks and counted by one.
 """
 
 from functools import lru_cache
@@ -18,6 +21,8 @@ from automps.mps.tensors import LEFTWARD, RIGHTWARD
 from automps.spaces.lattice import Chain
 from automps.symmetry.symmetry import Sector
 
+_MIXING = 1009  # a prime, so that any number of ranks get equal shares
+
 
 class Halves(NamedTuple):
     """The channels of one side of a cut. `orbitals` and `code` add up with the other side's."""
@@ -27,6 +32,7 @@ class Halves(NamedTuple):
     creators: Indices
     annihilators: Indices
     share: Array  # ½ where the adjoint is listed too, if adjoints are to be added
+    opening: Indices  # a number made of the sites of the first two factors
     channels: Channels
 
 
@@ -39,12 +45,15 @@ class Part(NamedTuple):
     share: Array
 
 
-class Meeting(NamedTuple):
-    """Left and right words that make whole products. A word is a half without its steps."""
+Groups = dict[Sector, tuple[Indices, dict[int, Part]]]
+"""Words [word, orbital], and their part for each spin. A word is a half without its steps."""
 
-    left: Indices  # [word, orbital]
-    right: Indices
-    parts: list[tuple[Part, Part]]
+
+class Meeting(NamedTuple):
+    """A left and a right group of the same key make whole products."""
+
+    left: Groups
+    right: Groups
 
 
 class Plan(NamedTuple):
@@ -52,36 +61,39 @@ class Plan(NamedTuple):
 
     ends: dict[int, Channels]
     inward: dict[int, list[Edges]]
-    center: list[Meeting]
-    outward: dict[int, list[tuple[Edges, list[Meeting]]]]
+    center: Meeting
+    outward: dict[int, list[tuple[Edges, Meeting]]]
 
 
 @lru_cache(4)  # CASSCF asks for the same one at every step
-def planned(chain: Chain, particles: int, change: Sector, halved: bool) -> Plan:
+def planned(
+    chain: Chain, particles: int, change: Sector, halved: bool, rank: int, ranks: int
+) -> Plan:
     """`change` is the bra's charge less the ket's. If `halved`, adjoints are left out."""
-    planner, length = _Planner(chain, particles, halved), len(chain)
+    planner, length = _Planner(chain, particles, halved, rank, ranks), len(chain)
     sites = {RIGHTWARD: range(length), LEFTWARD: range(length)[::-1]}
     depths = {RIGHTWARD: length // 2, LEFTWARD: length - length // 2}
     sides = {RIGHTWARD: [planner.end(chain._symmetry.neutral)], LEFTWARD: [planner.end(change)]}
-    plan = Plan({way: side[0].channels for way, side in sides.items()}, {}, [], {})
+    inward: dict[int, list[Edges]] = {RIGHTWARD: [], LEFTWARD: []}
     for direction, side in sides.items():
-        plan.inward[direction] = []
         for site in sites[direction][: depths[direction]]:
             edges, grown = planner.grown(side[-1], site, direction, is_inward=True)
-            plan.inward[direction].append(edges)
+            inward[direction].append(edges)
             side.append(grown)
-    plan.center.extend(planner.meetings(sides[RIGHTWARD][-1], sides[LEFTWARD][-1]))
+    center = planner.meeting(sides[RIGHTWARD][-1], sides[LEFTWARD][-1])
+    plan = Plan({way: side[0].channels for way, side in sides.items()}, inward, center, {})
     for direction, (*_, near) in sides.items():
         plan.outward[direction] = []
         beyond = sites[direction][depths[direction] :]
         for site, far in zip(beyond, sides[-direction][-2::-1], strict=True):
             edges, near = planner.grown(near, site, direction, is_inward=False)
-            plan.outward[direction].append((edges, planner.meetings(*(near, far)[::direction])))
+            plan.outward[direction].append((edges, planner.meeting(*(near, far)[::direction])))
     return plan
 
 
 class _Planner:
-    def __init__(self, chain: Chain, particles: int, halved: bool) -> None:
+    def __init__(self, chain: Chain, particles: int, halved: bool, rank: int, ranks: int) -> None:
+        self.rank, self.ranks = rank, ranks
         self.chain, self.particles, self.halved = chain, particles, halved
         self.symmetry, self.bases = chain._symmetry, bases(chain)
         self.orbitals = chain.orbitals or chain.order.tolist()
@@ -92,7 +104,7 @@ class _Planner:
     def end(self, charge: Sector) -> Halves:
         zero, orbitals = np.zeros(1, np.int64), np.zeros((1, 2 * self.particles), np.int64)
         channels = Channels([charge], self.symmetry)
-        return Halves(orbitals, zero, zero, zero, np.full(1, 0.5), channels)
+        return Halves(orbitals, zero, zero, zero, np.full(1, 0.5), zero, channels)
 
     def grown(
         self, near: Halves, site: int, direction: int, *, is_inward: bool
@@ -111,6 +123,9 @@ class _Planner:
         after, ahead = totals.sum(axis=0), (len(self.chain) - 1 - site, site)[direction < 0]
         can_end = ((totals <= most) & (totals + 2 * ahead >= most)).all(axis=0)
         can_end &= exit_[move] <= 2 * most - after
+        opening, goes_on = near.opening[source], (before[source] < 2) & (added[move] > 0)
+        opening = np.where(goes_on, _MIXING * opening + site + 1, opening)
+        can_end &= (after < 2) | (opening % self.ranks == self.rank)
         source, move, after = source[can_end], move[can_end], after[can_end]
         counts, totals = counts.T[can_end, :, None], totals.T[can_end, :, None]
 
@@ -130,6 +145,7 @@ class _Planner:
             totals[:, 0, 0],
             totals[:, 1, 0],
             np.where(opens, 1.0, near.share[source]),
+            opening[can_end],
             Channels(self.symmetry.wrapped(charges), self.symmetry),
         )
         target, at = ranges(first, moves.first[move + 1] - first)
@@ -137,27 +153,20 @@ class _Planner:
         elements = moves.bra[at], moves.ket[at], moves.value[at], moves.rank[at]
         return Edges(near.channels, far.channels, basis, source[target], target, *elements), far
 
-    def meetings(self, left: Halves, right: Halves) -> list[Meeting]:
+    def meeting(self, left: Halves, right: Halves) -> Meeting:
         """Of the halves that have 2k factors between them."""
-        ours, theirs = self._groups(left, is_left=True), self._groups(right, is_left=False)
-        found = []
-        for key in sorted(ours.keys() & theirs.keys()):
-            (first, lefts), (second, rights) = ours[key], theirs[key]
-            if parts := [(lefts[spin], rights[spin]) for spin in lefts if spin in rights]:
-                found.append(Meeting(first, second, parts))
-        return found
+        return Meeting(self._groups(left, is_left=True), self._groups(right, is_left=False))
 
-    def _groups(
-        self, side: Halves, *, is_left: bool
-    ) -> dict[Sector, tuple[Indices, dict[int, Part]]]:
+    def _groups(self, side: Halves, *, is_left: bool) -> Groups:
         """By the factors on the left and the charges but spin: the words, and a part by spin."""
         charges, counts = side.channels.charges, np.array([side.creators, side.annihilators]).T
         counts = counts if is_left else self.particles - counts
         keys, spins = np.hstack([counts, np.delete(charges, self.spin, 1)]), charges[:, self.spin]
         order = np.lexsort([*side.orbitals.T, *keys.T])
+        order = order[side.opening[order] % self.ranks == self.rank]
         starts = np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1
         first_branch = offsets(spins * self.coupled + 1)
-        groups: dict[Sector, tuple[Indices, dict[int, Part]]] = {}
+        groups: Groups = {}
         for members in np.split(order, starts) if len(order) else ():
             orbitals, parts = side.orbitals[members], {}
             is_new = np.append(True, (orbitals[1:] != orbitals[:-1]).any(axis=1))

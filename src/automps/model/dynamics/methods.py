@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
 
 from automps.algorithms.evolution.result import Evolution
 from automps.algorithms.spectral.result import Spectrum
 from automps.algorithms.thermal.result import Thermodynamics
+from automps.api.collective import together
 
 if TYPE_CHECKING:
     from automps.model.model import Model
@@ -25,6 +27,7 @@ class DynamicsMethods:
         overwrite: bool = False,
         interrupt: Callable[[], bool] | None = None,
         progress: bool = False,
+        comm: Any = None,
         **options: Any,
     ) -> Evolution:
         """Evolve `[state]`, with what `[measure]` asks for at each time.
@@ -41,6 +44,8 @@ class DynamicsMethods:
             Polled at each step. Once it is true, the run ends with what it has.
         progress
             Show a bar.
+        comm
+            An mpi4py communicator, whose ranks share the run. Each makes this call.
         **options
             These take the place of keys of `[evolve]`.
 
@@ -61,13 +66,14 @@ class DynamicsMethods:
         overwrite: bool = False,
         interrupt: Callable[[], bool] | None = None,
         progress: bool = False,
+        comm: Any = None,
         **options: Any,
     ) -> Thermodynamics:
         """Cool from infinite temperature, with what `[measure]` asks for at each β.
 
         Parameters
         ----------
-        out, resume, overwrite, interrupt, progress
+        out, resume, overwrite, interrupt, progress, comm
             As for `evolve`.
         **options
             These take the place of keys of `[thermal]`.
@@ -88,13 +94,14 @@ class DynamicsMethods:
         overwrite: bool = False,
         interrupt: Callable[[], bool] | None = None,
         progress: bool = False,
+        comm: Any = None,
         **options: Any,
     ) -> Spectrum:
         """The ground state's spectral function. `[solve]` says how to find that state.
 
         Parameters
         ----------
-        out, resume, overwrite, interrupt, progress
+        out, resume, overwrite, interrupt, progress, comm
             As for `evolve`.
         **options
             These take the place of keys of `[spectral]`.
@@ -115,8 +122,12 @@ def _finished(
     interrupt: Callable[[], bool] | None,
     progress: bool,
     options: dict[str, Any],
+    comm: Any,
     **paths: Any,
 ) -> object:
+    if comm is not None:
+        asked = {"self": self, "interrupt": interrupt, "progress": progress, "options": options}
+        return together(partial(_finished, table), asked | paths | {"comm": comm})
     from automps.model.dynamics.running import finished  # `solve` is spared these imports
 
     return finished(table, self, options, interrupt, progress, paths)
