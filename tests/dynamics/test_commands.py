@@ -196,7 +196,16 @@ def test_nothing_is_lost_to_sigkill():
 
 
 def test_a_run_that_is_stopped_in_the_solve_for_its_ground_state_goes_on():
-    problem = am.Model(model(PATTERN, "ground = true", "length = 4", "length = 20"), d=6)
+    problem = am.Model(
+        model(
+            PATTERN,
+            "ground = true",
+            "length = 4",
+            "length = 20",
+            "Sx Sx + Sy Sy + d Sz Sz",
+            "(-1)^i Sz",
+        )
+    )
     with pytest.raises(am.AutompsError, match="before it had found the ground state"):
         problem.evolve(out="run.h5", interrupt=lambda: True)
     assert am.load("run.h5").interrupted
