@@ -197,7 +197,7 @@ def test_every_state_of_a_degenerate_level_is_found():
 
 @pytest.mark.parametrize("bond", [64, 128])
 def test_a_start_that_wins_only_at_a_wider_bond_is_kept(bond):
-    """A fully frustrated ladder conserves each rung's spin. With all triplets it is a spin-1 chain."""
+    """A fully frustrated ladder conserves each rung's spin. All triplets make a spin-1 chain."""
     rungs = 1.2 + 0.4 * np.random.default_rng(1).uniform(-1, 1, 10)
     bonds = [(J, 2 * i, 2 * i + 1) for i, J in enumerate(rungs)]
     bonds += [(1, 2 * i + a, 2 * i + 2 + b) for i in range(9) for a in (0, 1) for b in (0, 1)]

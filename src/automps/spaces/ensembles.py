@@ -6,10 +6,10 @@ from automps.base.errors import AutompsError
 from automps.spaces.lattice import Chain
 from automps.spaces.sectors import (
     _given,
-    whole_charge,
     multiplet_charge,
     require_states,
     sector_charge,
+    whole_charge,
 )
 
 
