@@ -97,7 +97,8 @@ class CellOperator:
         """Each site's tensor, traced over its basis and divided by the dimension."""
         traces = []
         for site, table in zip(self.cell.sites, self.chain.charges, strict=True):
-            members, diagonal = np.ones(len(table)), site.bra == site.ket
+            members: Array = np.ones(len(table))
+            diagonal = site.bra == site.ket
             if isinstance(site, SpinTransitions):
                 members, diagonal = table[:, -1] + 1.0, diagonal & (site.rank == 0)
             trace = np.zeros((len(site.source_charges), len(site.target_charges)), site.value.dtype)
