@@ -20,7 +20,7 @@ from automps.mps.mpo import MPO
 from automps.mps.tensors import LEFTWARD, RIGHTWARD, Tensors
 
 # The channels' costs are read from the state once its bond is this wide, and as it grows.
-FIRST_FIT, _GROWTH = 48, 3
+FIRST_FIT, _GROWTH = 100, 1.5
 
 
 class SharedEnvironments(Environments):
@@ -81,13 +81,17 @@ class SharedEnvironments(Environments):
         return value, self.left(site).log_scale + self.right(site).log_scale
 
     def _absorb(self, site: int, direction: int, ket: Tensor, bra: Tensor) -> None:
-        layout, bond = self._layout.value, ket.far.dimension
+        if len(self._stacks[direction]) == 1:
+            self._refit()
+        tensors = self._sent(ket), None if bra is ket else self._sent(bra)
+        self._team.run(jobs.lengthen, self._share, site, direction, *tensors, self.canonical)
+
+    def _refit(self) -> None:
+        layout, bond = self._layout.value, self.ket.widest_bond()
         if bond >= max(FIRST_FIT, _GROWTH * layout.fitted_bond):
             layout.fitted_bond, state = bond, (self.ket[at] for at in range(len(self.ket)))
             pairs = [(one.near, one.far)[:: one.basis.direction] for one in state]
             self._team.run(jobs.refit, self._layout, [pairs[0][0], *(pair[1] for pair in pairs)])
-        tensors = self._sent(ket), None if bra is ket else self._sent(bra)
-        self._team.run(jobs.lengthen, self._share, site, direction, *tensors, self.canonical)
 
     def _summed(self, division: Held | None, first: int, last: int, ket: Tensor) -> Effective:
         team, direction = self._team, ket.basis.direction

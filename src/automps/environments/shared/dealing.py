@@ -24,9 +24,10 @@ from automps.mps.mps import bases
 from automps.mps.tensors import LEFTWARD, RIGHTWARD
 
 # Where the products of a neutral channel cost 1: adding along an edge, and holding the channel.
-_ADDING, _HOLDING = 0.008, 0.1
+_ADDING, _HOLDING = 0.004, 0.1
 _BISECTIONS = 12
 _MOVES, _MOST_MOVES = 12, 400  # for each channel: on each rank, and on all
+_HEAT = 0.25
 _WORTH_MOVING = 0.98  # of the busiest rank's cost
 
 
@@ -121,7 +122,7 @@ class _Links:
         better = ranks.copy()
         annealing = Annealing(needs, links, prices.ravel(), self._adding, better, size)
         heaviest = annealing.heaviest
-        annealing.run(self._ends, len(self._costs) * min(_MOVES * size, _MOST_MOVES))
+        annealing.run(self._ends, len(self._costs) * min(_MOVES * size, _MOST_MOVES), _HEAT)
         return better if annealing.heaviest < _WORTH_MOVING * heaviest else ranks
 
     def _lined_up(self, places: Array) -> Indices:

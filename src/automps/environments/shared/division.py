@@ -24,7 +24,7 @@ from automps.mps.tensors import LEFTWARD, RIGHTWARD
 from automps.symmetry.symmetry import Sector, Symmetry
 
 _COST_PER_CHARGE = 0.9  # a charged channel joins fewer sectors, and smaller ones
-_POWER = 1.3  # of a sector's dimension: 1.5 for large blocks, and less for small ones
+_POWER = 1.4  # of a sector's dimension: 1.5 for large blocks, and less for small ones
 _LEAST_COST = 0.01
 
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from automps.blocks.dense cimport Index
 
-cdef double FIRST_HEAT = 0.25  # in mean costs of a need
-
 
 cdef class Annealing:
     """A rank pays `adding` for each of its links, and `prices` once for each need that they have.
@@ -35,11 +33,14 @@ cdef class Annealing:
     def heaviest(self):
         return max(self.loads)
 
-    def run(self, const Index[:, ::1] ends, Index moves):
-        """`ends` is [side, link]. The sum of the loads' cubes is what falls."""
+    def run(self, const Index[:, ::1] ends, Index moves, double heat):
+        """`ends` is [side, link]. The sum of the loads' cubes is what falls.
+
+        The temperature begins at `heat` times the mean price.
+        """
         cdef Index size = self.loads.shape[0], move, link, end, source, target, count, at
         cdef double mean = np.mean(self.loads), before
-        cdef double heat = 3 * mean * mean * FIRST_HEAT * np.mean(self.prices)
+        heat *= 3 * mean * mean * np.mean(self.prices)
         for move in range(moves):
             link = self.below(self.ranks.shape[0])
             end, source = ends[self.below(2), link], self.ranks[link]
