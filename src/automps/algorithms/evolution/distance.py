@@ -30,27 +30,20 @@ def local_distance(first: MPS, second: MPS) -> float:
 
 def typical_distance(first: MPS, second: MPS) -> float:
     """That in the worst operator of norm 1 on one site, or in a random one on two neighbours."""
-    return max(
-        max(
-            _trace_norm(np.einsum("stut->su", change)),
-            float(np.linalg.norm(change)) / change.size**0.25,
-        )
-        for change in _changes(first, second)
-    )
+    return max(map(_typical, _changes(first, second)))
 
 
 def physical_distance(first: MPS, second: MPS) -> float:
-    """`local_distance` for purifications, whose operators leave the ancillas alone.
+    """`typical_distance` for purifications, whose operators leave the ancillas alone.
 
-    Multiplets do not factor into site and ancilla, so under SU(2) this is `typical_distance`.
+    Multiplets do not factor into site and ancilla, so under SU(2) the ancillas count too.
     """
     if not first.chain._symmetry.is_abelian:
         return typical_distance(first, second)
     worst = 0.0
     for change in _changes(first, second, _LARGEST_PURIFIED_PAIR):
         d, e = map(math.isqrt, change.shape[:2])
-        physical = np.einsum("satbuavb->stuv", change.reshape((d, d, e, e) * 2))
-        worst = max(worst, _trace_norm(physical.reshape(d * e, -1)))
+        worst = max(worst, _typical(np.einsum("satbuavb->stuv", change.reshape((d, d, e, e) * 2))))
     return worst
 
 
@@ -84,6 +77,11 @@ def departures(first: MPS, second: MPS) -> tuple[Array, complex]:
             outside[site] += np.vdot(rows, rows).real
         carried = Tensor(theirs.far, basis, ours.near, np.concatenate(inside))
     return outside, complex(carried.data.sum())
+
+
+def _typical(change: Array) -> float:
+    on_both = float(np.linalg.norm(change) / change.size**0.25)
+    return max(_trace_norm(np.einsum("stut->su", change)), on_both)
 
 
 def _trace_norm(matrix: Array) -> float:

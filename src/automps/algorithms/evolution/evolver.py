@@ -71,7 +71,7 @@ class _Evolver:
                 now = self._advanced(now)
             is_mark = self.timeline.is_same(abs(now.time), mark)
             shown = self._judged(now, is_mark)
-            if self._excess(shown) > 1 and self._can_do_better(shown):
+            if self._fails(shown, is_mark) and self._can_do_better(shown):
                 now = self._begun_again(shown)
                 continue
             if is_mark:
@@ -218,15 +218,19 @@ class _Evolver:
             distance = max(distance, settings.at_marks(state, companion))
         error = self.control.error(distance, now)
         judged = replace(now, state=state, companion=companion, error=error)
-        if self._excess(judged) <= 1 and not memo.has_failed:
-            return replace(judged, held_until=now.time)
-        return replace(judged, memo=replace(memo, has_failed=True))
+        if memo.has_failed or self._fails(judged, is_mark):
+            return replace(judged, memo=replace(memo, has_failed=True))
+        return replace(judged, held_until=now.time) if self._excess(judged) <= 1 else judged
 
     def _within_cap(self, state: MPS) -> MPS:
         if max(state.bonds, default=1) <= self.settings.bond:
             return state
         narrow = Tensors(state.sites).narrowed(self.settings.bond)
         return replace(canonical(MPS(state.chain, narrow.as_stored())), log_scale=state.log_scale)
+
+    def _fails(self, moment: Moment, is_mark: bool) -> bool:
+        """Imaginary time damps errors, so one between the marks may yet go away."""
+        return self._excess(moment) > 1 and (is_mark or not self.settings.imaginary)
 
     def _excess(self, moment: Moment) -> float:
         return moment.error / self._aim(abs(moment.time))

@@ -32,4 +32,7 @@ class Rules:
 
 
 # Most of a step's error in a purification is in its ancillas, and cooling damps the rest.
-COOLING = Rules(step=60, unseen=1, early_step=20, truncation=6, cutoff=0.3, krylov=3)
+# That leaves the companion only about twice as far off as the state, at any bond.
+COOLING = Rules(
+    step=40, unseen=1, early_step=15, truncation=5, cutoff=0.2, krylov=2, shares=(1.2, 1.2)
+)
