@@ -68,7 +68,8 @@ def _python():
         members = _members(item) if inspect.isclass(item) else {}
         for key, member in members.items():
             yield f"{name}.{key}", _signature(member) if callable(member) else None
-        for kind in _named_classes(item, *members.values()):
+        ancestors = item.__mro__ if inspect.isclass(item) else [item]
+        for kind in _named_classes(*ancestors, *members.values()):
             classes = filter(inspect.isclass, items.values())
             if not any(issubclass(known, kind) for known in classes):
                 assert kind.__name__ not in items, f"two public classes are named {kind.__name__}"

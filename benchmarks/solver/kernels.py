@@ -14,7 +14,7 @@ from common import THREADS, Targets, model_file
 from threadpoolctl import threadpool_limits
 
 import automps as am
-from automps.algorithms.dmrg.scaled import Scaled
+from automps.algorithms.sweep.scaled import Scaled
 from automps.blocks.threads import on_threads
 from automps.environments.cache import Environments
 from automps.environments.effective import Effective

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import automps as am
 from automps.algorithms.dmrg import exact
-from automps.algorithms.dmrg.scaled import Scaled
 from automps.algorithms.dmrg.search.symmetries import Symmetries
+from automps.algorithms.sweep.scaled import Scaled
 
 PAULI = {
     "I": np.eye(2),

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from automps.algorithms.dmrg.request import Request
-from automps.algorithms.dmrg.scaled import Scaled
 from automps.algorithms.dmrg.search.symmetries import Symmetries
+from automps.algorithms.sweep.scaled import Scaled
 from automps.blocks.tensor import Tensor
 from automps.environments.spill import Budget
 from automps.mps.mpo import MPO

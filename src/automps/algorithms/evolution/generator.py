@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from automps.algorithms.dmrg.scaled import Scaled
+from automps.algorithms.sweep.scaled import Scaled
 from automps.base.arrays import Array, Indices, real_if_exact
 from automps.base.errors import AutompsError
 from automps.diagrams.transitions import Identities, SpinTransitions, Transitions
