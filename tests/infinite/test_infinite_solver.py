@@ -155,7 +155,7 @@ def test_a_multiple_of_the_cell_fits():
 def test_a_filling_that_separates_is_not_converged():
     result = solved("-(Sx Sx + Sy Sy) - 2 Sz Sz", "spin-1/2", {"Sz": 0})
     assert not result.converged and result.energy_error == math.inf
-    assert result.mixture == pytest.approx(-0.5)
+    assert result.coexistence_energy == pytest.approx(-0.5)
     assert "separates" in result.verdict
 
 

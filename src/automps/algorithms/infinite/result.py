@@ -23,11 +23,11 @@ class InfiniteResult(Result):
         If the cell that was given does not fit the state, the one to try. Otherwise None.
     broken
         The symmetries of H that the state lacks, by an order that stays as the bond grows.
-    fading
+    broken_by_bond
         Those that it lacks by an order that shrinks as the bond grows, as at a critical point.
-    rival
+    competing_energy
         The energy of another vacuum that the error bars cannot tell from this one, or None.
-    mixture
+    coexistence_energy
         The lower energy of two phases side by side, if the filling separates. Otherwise None.
     """
 
@@ -35,9 +35,9 @@ class InfiniteResult(Result):
     cells: tuple[int, ...] = field(default=(), repr=False)
     suggested_cell: int | None = None
     broken: tuple[str, ...] = ()
-    fading: tuple[str, ...] = ()
-    rival: float | None = None
-    mixture: float | None = None
+    broken_by_bond: tuple[str, ...] = ()
+    competing_energy: float | None = None
+    coexistence_energy: float | None = None
     _lengths: Sequence[float] = field(default=(math.nan,), repr=False, compare=False)
     _scalings: Sequence[Scaling | None] = field(default=(None,), repr=False, compare=False)
 
@@ -59,11 +59,11 @@ class InfiniteResult(Result):
                 f"Not converged: a cell of {_sites(self.cell)} does not fit the state. "
                 f"Try cell = {self.suggested_cell}, or leave `cell` out."
             )
-        if self.mixture is not None:
+        if self.coexistence_energy is not None:
             return (
                 "Not converged: at this filling the chain separates into two phases, which side "
-                f"by side reach {self.mixture:.12g}. Solve at their fillings, or remove `conserve` "
-                "and add a field or a chemical potential."
+                f"by side reach {self.coexistence_energy:.12g}. Solve at their fillings, or remove "
+                "`conserve` and add a field or a chemical potential."
             )
         sentences = [_convergence(self)]
         if not (self.converged or self.interrupted or self.target_reached):
@@ -75,15 +75,15 @@ class InfiniteResult(Result):
         sentences.append(f"The cell has {_sites(self.cell)}{tried}.")
         if self.broken:
             sentences.append(f"This is one of several vacua. It breaks: {'; '.join(self.broken)}.")
-        if self.fading:
+        if self.broken_by_bond:
             sentences.append(
-                f"At this bond the state also breaks: {'; '.join(self.fading)}. That order shrinks "
-                "as the bond grows."
+                f"At this bond the state also breaks: {'; '.join(self.broken_by_bond)}. That "
+                "order shrinks as the bond grows."
             )
-        if self.rival is not None:
+        if self.competing_energy is not None:
             sentences.append(
-                f"Another vacuum, at {self.rival:.12g}, is within the error bars, as at a "
-                "first-order transition."
+                f"Another vacuum, at {self.competing_energy:.12g}, is within the error bars, as at "
+                "a first-order transition."
             )
         if self.rugged:
             sentences.append(

@@ -24,7 +24,7 @@ RANDOM, OPPOSITE, PRODUCT = "random start", "opposite start", "product state"
 _FIRST_BOND, _WIDEST_FIRST_BOND = 8, 32
 _LEAST_MULTIPLES, _LEAST_ROWS, _MOST_ROWS = 3, 4, 8
 _LARGE_CELL = 72  # sites: multiples are tried up to here
-_MAX_CHARGES, _MAX_OPPOSITES, _MAX_RIVALS = 8, 3, 2
+_MAX_CHARGES, _MAX_OPPOSITES, _MAX_COMPETING = 8, 3, 2
 _MAX_CLIMBS, _PASSES, _SHARE = 5, 40, 0.3
 
 
@@ -190,7 +190,7 @@ class Search:
     def narrow_down(self) -> None:
         """Keep the leaders, and the other vacua that a larger bond could still bring under them."""
         kept = list(dict.fromkeys([self.leader(self.problem.request.cell), self.leader()]))
-        leader, room = kept[-1], len(kept) + _MAX_RIVALS * (1 + self.is_thorough)
+        leader, room = kept[-1], len(kept) + _MAX_COMPETING * (1 + self.is_thorough)
         for one in sorted(self.candidates, key=lambda one: one.energy):
             could_win = (
                 one.energy - min(one.error, leader.scale / 4)

@@ -142,18 +142,20 @@ class Solver:
         misfits = best is not leader and best.top.settled and (is_lower or not leader.top.settled)
         suggested = None if separates else ladder.longer_cell or (best.cell if misfits else None)
         converged = leader.top.settled and not (suggested or separates)
-        rivals = [one.energy * unit for one in others if one is not best and converged]
+        competing = [one.energy * unit for one in others if one is not best and converged]
         self.outcome = replace(
             self.outcome,
             energy_errors=(error * unit if converged else math.inf,),
             converged=converged,
             bond_limited=leader.reached >= request.bond and error > 3 * leader.threshold,
             suggested_cell=suggested,
-            mixture=ladder.mixture * unit if ladder.mixture is not None and separates else None,
+            coexistence_energy=ladder.mixture * unit
+            if ladder.mixture is not None and separates
+            else None,
             broken=ladder.order.broken,
-            fading=ladder.order.fading,
-            degenerate=bool(ladder.order.broken or rivals),
-            rival=min(rivals, default=None),
+            broken_by_bond=ladder.order.broken_by_bond,
+            degenerate=bool(ladder.order.broken or competing),
+            competing_energy=min(competing, default=None),
             rugged=search.rugged
             or (
                 leader.cell == max(search.cells, default=0) > self.problem.least_cell

@@ -31,12 +31,12 @@ class Order(NamedTuple):
     """The names of the symmetries that a state lacks, or else an image of it that is `lower`."""
 
     broken: tuple[str, ...]
-    fading: tuple[str, ...]  # by an order that shrinks as the bond grows
+    broken_by_bond: tuple[str, ...]  # by an order that shrinks as the bond grows
     lower: UniformMPS | None
 
 
 def order_of(candidate: Candidate) -> Order:
-    top, broken, fading = candidate.top, list[str](), list[str]()
+    top, broken, by_bond = candidate.top, list[str](), list[str]()
     for name, image_of in _maps(top.state):
         image, rise = image_of(top.state), 0.0
         if name != _TRANSLATION:
@@ -53,8 +53,8 @@ def order_of(candidate: Candidate) -> Order:
             apart > _PERSISTS * distance(rung.state, image_of(rung.state), 1e-4)
             for rung in candidate.rungs[-2:-4:-1]
         )
-        (broken if lasts else fading).append(name)
-    return Order(tuple(broken), tuple(fading), None)
+        (broken if lasts else by_bond).append(name)
+    return Order(tuple(broken), tuple(by_bond), None)
 
 
 def _maps(state: UniformMPS) -> Iterator[tuple[str, Map]]:
