@@ -41,12 +41,13 @@ docs: tools
 # About a quarter of an hour, on an idle machine. A miss does not stop the later scripts.
 # RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
 bench: tools
-	@status=0; for script in 'race.py $(RACE)' spin_race.py infinite.py molecule_costs.py growth.py kernels.py threads.py memory.py; do \
+	@status=0; for script in 'race.py $(RACE)' spin_race.py dynamics.py infinite.py molecule_costs.py growth.py kernels.py threads.py memory.py; do \
 		echo "== $$script"; $(BIN)/python benchmarks/solver/$$script || status=1; \
 	done; echo "== search"; $(BIN)/python benchmarks/search/run.py --jobs 2 || status=1; \
 	echo "== measurements.py"; $(BIN)/python benchmarks/measurements.py || status=1; \
 	echo "== lattices.py"; $(BIN)/python benchmarks/lattices.py || status=1; \
 	echo "== dynamics_errors.py"; $(BIN)/python benchmarks/dynamics_errors.py || status=1; \
+	echo "== evolution_errors.py"; $(BIN)/python benchmarks/evolution_errors.py || status=1; \
 	echo "== scan.py"; $(BIN)/python benchmarks/scan.py && exit $$status
 
 # The pictures in docs/ are what its snippets and these commands draw.

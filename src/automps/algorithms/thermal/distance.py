@@ -14,11 +14,13 @@ def thermal_distance(hamiltonian: MPO, unit: float, first: MPS, second: MPS) -> 
     """The largest difference in a local operator, or in ln Z or ⟨H⟩ / `unit` for each site.
 
     The last two see terms of any range, which the density matrices of neighbours may not.
+    ln Z grows with β, so above 1 for each site it counts by its relative error.
     """
     ours, theirs = [
         (2 * state.log_scale, energy_of(state, hamiltonian) / unit) for state in (first, second)
     ]
-    extensive = float(abs(np.subtract(ours, theirs)).max()) / len(first.sites)
+    sizes = max(len(first.sites), abs(ours[0])), len(first.sites)
+    extensive = float((abs(np.subtract(ours, theirs)) / sizes).max())
     return max(extensive, physical_distance(first, second))
 
 
