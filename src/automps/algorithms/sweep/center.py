@@ -12,7 +12,7 @@ from automps.base.errors import AutompsError
 from automps.blocks.factor import Split, split
 from automps.blocks.tensor import Tensor
 from automps.environments.cache import Environments
-from automps.environments.choice import new_cache
+from automps.environments.choice import is_outgrown, new_cache
 from automps.environments.effective import Effective
 from automps.environments.spill import Budget
 from automps.mps.canonical import canonical
@@ -68,7 +68,8 @@ class Center:
             self.site += self.direction
 
     def use_precision(self, single: bool) -> None:
-        if single != self.single:
+        """Before each pass. The environments are begun again if they no longer suit it."""
+        if single != self.single or is_outgrown(self.environments):
             halved = np.complex64 if self.dtype.kind == "c" else np.float32
             dtype = halved if single else self.dtype
             self.environments, self.single = self._cache(self.operator, self.state, dtype), single
