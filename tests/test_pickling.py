@@ -137,6 +137,7 @@ CASES = {
         lambda: am.dmrg(am.local("Z Z + X").mpo(am.Chain("qubit", 4)), ansatz="ring", bond=2),
     ),
     "Thermodynamics": (lambda t: (t.verdict, t.entropies), lambda: am.thermal(hamiltonian(), 0.1)),
+    "CentralCharge": (tuple, lambda: am.MPS.random(am.Chain("qubit", 24), 8).central_charge()),
     "Evolution": (
         lambda found: (found.verdict, found.energies, found.state.dense()),
         lambda: am.evolve(hamiltonian(), am.MPS.product(hamiltonian().chain, [0, 1]), [0.5]),

@@ -1,5 +1,7 @@
 """Evolving a state in time."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
