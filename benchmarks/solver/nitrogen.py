@@ -31,8 +31,8 @@ def main() -> None:
         minutes, report = (time.perf_counter() - began) / 60, json.loads(output)
     above, error = 1000 * (report["energy"] - LIMIT), 1000 * report["energy_error"]
     print(f"{report['energy']:.6f} after {len(report['passes'])} passes. {report['verdict']}")
-    targets.at_most("above the limit", above, MILLIHARTREE, " mEh")
-    targets.at_least("error bar", error, above, " mEh")
+    targets.at_most("distance from the limit", abs(above), MILLIHARTREE, " mEh")
+    targets.at_least("error bar", error, abs(above), " mEh")
     targets.at_most("time", minutes, MINUTES, " min")
     targets.at_most("memory", memory, GIGABYTES, " GB")
     targets.exit()

@@ -32,6 +32,7 @@ from automps.base.errors import AutompsError
 from automps.blocks.threads import on_threads
 from automps.interop.active_space import ActiveSpace
 from automps.interop.linear_groups import has_momentum, turning
+from automps.interop.pyscf_callers import is_iterating
 from automps.mps.spin_symmetry import invariant
 from automps.spaces.multiplets import multiplet_chain
 from automps.spaces.sectors import even_paths, multiplet_charge, require_states, sector_charge
@@ -98,9 +99,12 @@ class Solution:
         return [again.energy_errors[k] + max(float(above[k]), 0) for k in self.roots]
 
     def goes_on_to(self, space: ActiveSpace, settings: Settings, *, is_step: bool) -> bool:
-        """Whether its states need only follow. After a step of CASSCF they always do."""
+        """Whether its states need only follow. After a step of CASSCF they always do.
+
+        Outside CASSCF any change needs the search, since a scan crosses levels in small steps too.
+        """
         distance = self.searched.distance(space)
-        is_near = distance < (math.inf if is_step else _NEAR)
+        is_near = not distance or distance < (math.inf if is_step else _NEAR * is_iterating())
         return is_near and self.result.converged and settings == self.settings
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
+from numbers import Real
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,15 +14,16 @@ import numpy as np
 from automps.algorithms.sweep.result import Result
 from automps.api import arguments
 from automps.api.active_solve import Settings, Solution, continued, solved, stepped
+from automps.api.ci_densities import full_ci
 from automps.api.ci_methods import StateMethods
 from automps.api.ci_state import Origin, ci_state, origin_of
 from automps.api.dmrg import DEFAULT_BOND
 from automps.api.mps import MPS
-from automps.base.errors import AutompsError
+from automps.base.errors import AutompsError, suggestion, warn
 from automps.base.extras import optional_module
 from automps.interop.active_space import ActiveSpace, active_space, with_symmetry
 from automps.interop.ci_vectors import require_expandable, vector_shape
-from automps.interop.pyscf_callers import use_of_vectors
+from automps.interop.pyscf_callers import needs_every_root, use_of_vectors
 
 _Solver = TypeVar("_Solver")
 _WRONG_SPIN = 0.5  # two values of S(S + 1) differ by at least 2
@@ -115,12 +117,17 @@ class CASCISolver(StateMethods):
         space, settings = self._problem(h1e, eri, norb, nelec, options)
         if use := use_of_vectors():
             require_expandable(vector_shape(norb, space.up, space.down), use)
-        guess, earlier = self._guess(ci0)
+        guess, earlier = self._guess(ci0, settings.reorder)
         if earlier and earlier.goes_on_to(space, settings, is_step=isinstance(guess, bool)):
             solution = continued(earlier, space)
         else:
             start = guess if isinstance(guess, MPS) else None
             solution = solved(space, settings, earlier.result if earlier else start)
+        if len(solution.roots) < settings.roots and needs_every_root():
+            raise AutompsError(
+                f"{settings.roots} roots are needed, but the active space holds only "
+                f"{len(solution.roots)} of this spin and symmetry."
+            )
         self.result = result = solution.wanted()
         self.converged = result.converged
         # CASSCF never reads `converged`, and nothing in PySCF reads `bond_limited`.
@@ -133,7 +140,7 @@ class CASCISolver(StateMethods):
     ) -> tuple[Any, Any]:
         """As `kernel`, but by one pass from `ci0`. CASSCF takes such steps between its solves."""
         space, settings = self._problem(h1e, eri, norb, nelec, options)
-        _, earlier = self._guess(ci0)
+        _, earlier = self._guess(ci0, settings.reorder)
         if earlier and earlier.goes_on_to(space, settings, is_step=True):
             return self._answer(stepped(earlier, space))
         return CASCISolver.kernel(self, h1e, eri, norb, nelec, ci0, **options)
@@ -155,6 +162,10 @@ class CASCISolver(StateMethods):
 
     def set(self, **settings: Any) -> Self:
         """Change attributes, as in `set(bond=256, nroots=2)`, and return the solver."""
+        for name in settings:
+            if not (hasattr(self, name) or hasattr(full_ci().FCISolver(), name)):
+                ours = sorted({"conv_tol", *vars(self)} - {"_last"})
+                warn(f'the solver has no setting "{name}". {suggestion(name, ours)}')
         vars(self).update(settings)
         return self
 
@@ -186,12 +197,13 @@ class CASCISolver(StateMethods):
         )
         space = active_space(h1e, eri, options.get("ecore", 0), norb, nelec, self.spin)
         space = with_symmetry(space, orbsym, wfnsym, getattr(self.mol, "groupname", None))
-        if not (isinstance(self.conv_tol, int | float) and 0 <= self.conv_tol < math.inf):
+        if not (isinstance(self.conv_tol, Real) and 0 <= self.conv_tol < math.inf):
             raise AutompsError(f"conv_tol must be an energy of 0 or more, not {self.conv_tol!r}.")
         tolerance = self.tolerance and arguments.truncation(None, self.tolerance)[1]
+        is_list = isinstance(self.reorder, Iterable) and not isinstance(self.reorder, str)
         return space, Settings(
             arguments.whole_number(self.bond, "bond", 1),
-            tuple(self.reorder) if np.ndim(self.reorder) else self.reorder,  # type: ignore[arg-type]
+            tuple(self.reorder) if is_list else self.reorder,
             self._fixed_spin(abs(space.up - space.down) / 2),
             arguments.whole_number(nroots, "nroots", 1),
             tolerance,
@@ -221,15 +233,24 @@ class CASCISolver(StateMethods):
             )
         return spin
 
-    def _guess(self, given: Any) -> tuple[Any, Solution | None]:
+    def _guess(self, given: Any, reorder: Any) -> tuple[Any, Solution | None]:
         """The first state given, and the solve to go on from.
 
         Between its steps, CASSCF replaces the states by truth values, and `newton()` by arrays.
+        A guess brings its order with it, so one that would overrule a new `reorder` is dropped.
         """
         first = given[0] if isinstance(given, list | tuple) and given else given
         if (origin := origin_of(first)) and origin.rotation is None:
-            return first, origin.solution
-        return first, self._last if isinstance(first, bool | np.ndarray) else None
+            earlier: Solution | None = origin.solution
+        else:
+            earlier = self._last if isinstance(first, bool | np.ndarray) else None
+        if isinstance(reorder, tuple):
+            state = earlier.result.state if earlier else first
+            fits = not isinstance(state, MPS) or state.chain.orbitals == reorder
+        else:
+            source = origin.solution if origin else earlier
+            fits = source is None or source.settings.reorder == reorder
+        return (first, earlier) if fits else (None, None)
 
     def _answer(self, solution: Solution) -> tuple[Any, Any]:
         self._last = solution

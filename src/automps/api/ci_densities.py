@@ -17,7 +17,7 @@ from automps.base.extras import optional_module
 from automps.base.limits import require_memory
 from automps.blocks.threads import on_threads
 from automps.interop.active_space import electrons_by_spin, rotated
-from automps.interop.ci_vectors import MAX_DETERMINANTS
+from automps.interop.ci_vectors import MAX_DETERMINANTS, vector_shape
 from automps.interop.pyscf_callers import nevpt2_integrals, wants_compressed_perturbers
 from automps.measurements.particles.densities import contracted_density
 from automps.measurements.particles.excitations import contracted_products, excitation_product
@@ -195,8 +195,15 @@ class Densities:
         return [rotated(matrix, rotation, 2 * k) for k, matrix in enumerate(found, 1)]
 
     def _of_vectors(self, name: str, states: list[Any], norb: int, nelec: Any, *more: Any) -> Any:
-        method = getattr(full_ci(), name)
-        return method(*map(as_vector, states), norb, self._electrons(nelec), *more)
+        method, electrons = getattr(full_ci(), name), self._electrons(nelec)
+        vectors, size = list(map(as_vector, states)), math.prod(vector_shape(norb, *electrons))
+        for vector in vectors:
+            if vector.size != size:
+                raise AutompsError(
+                    f"{electrons} electrons in {norb} orbitals have {size:,} determinants, but "
+                    f"this CI vector has {vector.size:,}."
+                )
+        return method(*vectors, norb, electrons, *more)
 
     def _electrons(self, nelec: Any) -> tuple[int, int]:
         return electrons_by_spin(nelec, self.spin)

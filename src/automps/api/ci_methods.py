@@ -66,6 +66,7 @@ class StateMethods(Densities):
         ones, (up, mixed, down) = self._by_spin("make_rdm12s", [fcivec], norb, nelec, 2)
         return space.energy(np.swapaxes(ones, 1, 2), np.array([[up, mixed], [mixed, down]]))
 
+    # Beside a `transform_ci_for_orbital_rotation`, PySCF would ignore this one and solve again.
     def states_transform_ci_for_orbital_rotation(
         self, fcivec: Any, norb: int, nelec: Any, u: Array
     ) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from automps.interop.ci_vectors import (
     state_of_vector,
     vector_shape,
 )
-from automps.interop.pyscf_callers import takes_state_for_list
+from automps.interop.pyscf_callers import takes_state_for_list, takes_state_for_roots
 from automps.mps import mps
 from automps.spaces.sectors import multiplet_charge, sector_charge
 
@@ -122,6 +122,11 @@ class _AsVector(MPS):
         return getattr(ufunc, method)(*arrays, **options)
 
     def __getitem__(self, index: Any) -> Any:
+        if takes_state_for_roots():
+            raise AutompsError(
+                "PySCF's NEVPT2 cannot follow state_specific_. Run a CASCI with several roots in "
+                "these orbitals, and choose one with NEVPT(casci, root=...)."
+            )
         return self if is_integer(index) and takes_state_for_list() else self._vector[index].copy()
 
     def __getattr__(self, name: str) -> Any:
@@ -131,6 +136,13 @@ class _AsVector(MPS):
 
     def __repr__(self) -> str:
         return repr(self._plain())
+
+    def __copy__(self) -> Self:
+        """A state never changes, and a plain copy would no longer expand itself."""
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._plain().__reduce__()

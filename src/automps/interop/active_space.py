@@ -163,6 +163,8 @@ def with_symmetry(space: ActiveSpace, orbsym: Any, wfnsym: Any, group: str | Non
                 "Build the molecule with symmetry."
             )
         return space
+    if not all(is_integer(label) and label >= 0 for label in np.array(orbsym, object).flat):
+        raise AutompsError(f"orbsym must list PySCF's IDs of irreps, not {orbsym!r}.")
     labels = np.array(orbsym, np.int64)
     if labels.shape != space.one_body.shape[:-1]:
         each = " of each spin" * space.is_unrestricted
@@ -213,7 +215,7 @@ def _open_shells(space: ActiveSpace, labels: Indices) -> list[int]:
 
 
 def _id(irrep: object, group: str | None) -> int:
-    if is_integer(irrep):
+    if is_integer(irrep) and irrep >= 0:
         return int(irrep)
     if not isinstance(irrep, str):
         raise AutompsError(f"an irrep is a name or PySCF's ID for it, not {irrep!r}.")

@@ -7,14 +7,31 @@ of NEVPT2. Such facts are read off the calling frames. Outside PySCF's calls the
 import inspect
 from typing import Any
 
+_DRIVERS = [f"pyscf.mcscf.{kind}mc{steps}step" for kind in ("", "u") for steps in (1, 2)]
+_NEWTON = "pyscf.mcscf.newton_casscf"
+
 
 def use_of_vectors() -> str | None:
     """What, in the CASSCF that is running, will need a true CI vector."""
-    if _locals("kernel", "pyscf.mcscf.newton_casscf"):
+    if _locals("kernel", _NEWTON):
         return "newton()"
-    drivers = (f"pyscf.mcscf.{kind}mc{steps}step" for kind in ("", "u") for steps in (1, 2))
-    casscf = _locals("kernel", *drivers).get("casscf")
+    casscf = _locals("kernel", *_DRIVERS).get("casscf")
     return "chk_ci = True" if casscf and casscf.chkfile and casscf.chk_ci else None
+
+
+def is_iterating() -> bool:
+    """Whether a CASSCF is running, and is past its first solve."""
+    return "imacro" in _locals("kernel", *_DRIVERS, _NEWTON)
+
+
+def needs_every_root() -> bool:
+    """A state average, a mix and `state_specific_` count on getting all of their roots."""
+    return bool(_locals("kernel", "pyscf.mcscf.addons"))
+
+
+def takes_state_for_roots() -> bool:
+    """After `state_specific_`, NEVPT2 indexes the one state as if it were the list of roots."""
+    return bool(_locals("load_ci", "pyscf.mrpt.nevpt2"))
 
 
 def nevpt2_integrals() -> tuple[Any, Any] | None:
