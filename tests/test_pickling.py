@@ -81,6 +81,10 @@ def extrapolation():
 
 
 # By public class: ways to make one, and what to ask of it.
+def kagome():
+    return am.Grid("qubit", (2, 2), lattice="kagome")
+
+
 def infinite_ising():
     return am.local("-Z Z - 1.2 X").mpo(am.Chain("qubit", "infinite"))
 
@@ -138,6 +142,8 @@ CASES = {
     ),
     "Thermodynamics": (lambda t: (t.verdict, t.entropies), lambda: am.thermal(hamiltonian(), 0.1)),
     "CentralCharge": (tuple, lambda: am.MPS.random(am.Chain("qubit", 24), 8).central_charge()),
+    "Lattice": (lambda lattice: lattice.shell(2), lambda: kagome().lattice),
+    "Link": (tuple, lambda: kagome().lattice.shell(1)[0]),
     "Evolution": (
         lambda found: (found.verdict, found.energies, found.state.dense()),
         lambda: am.evolve(hamiltonian(), am.MPS.product(hamiltonian().chain, [0, 1]), [0.5]),
