@@ -1,5 +1,6 @@
 """What `comm=` does. All ranks make the same call, rank 0 works it out, and all get the answer."""
 
+import pickle
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -65,7 +66,9 @@ def _outcome(team: Team, work: Callable[[], _T]) -> _T:
 def _led(team: Team, work: Callable[[], object]) -> Outcome:
     try:
         with team.led():
-            parcel = packed(outcome := Outcome(work()))
+            text, arrays = parcel = packed(Outcome(work()))
+        # The same copy as the others get, so that what each computes from it rounds alike.
+        outcome: Outcome = pickle.loads(text, buffers=arrays)
     except BaseException as error:
         if team.is_broken:  # the others are halfway through a job, and cannot be told
             traceback.print_exception(error)
