@@ -41,7 +41,7 @@ docs: tools
 # About a quarter of an hour, on an idle machine. A miss does not stop the later scripts.
 # RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
 bench: tools
-	@status=0; for script in 'race.py $(RACE)' spin_race.py dynamics.py infinite.py molecule_costs.py growth.py kernels.py threads.py memory.py; do \
+	@status=0; for script in 'race.py $(RACE)' spin_race.py dynamics.py infinite.py molecule_costs.py growth.py kernels.py threads.py ranks.py memory.py; do \
 		echo "== $$script"; $(BIN)/python benchmarks/solver/$$script || status=1; \
 	done; echo "== search"; $(BIN)/python benchmarks/search/run.py --jobs 2 || status=1; \
 	echo "== measurements.py"; $(BIN)/python benchmarks/measurements.py || status=1; \

@@ -60,8 +60,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     if needs := report.get("ranks"):
         yield "ranks", f"{needs['count']} at bond {needs['bond']}, {needs['useful']} of them useful"
         yield "busiest rank", f"about {needs['products']:.1%} of the products"
-        yield "memory of a rank", f"up to about {needs['memory'] / 1e9:.2g} GB"
-        yield "sent by a rank", f"up to about {needs['traffic'] / 1e9:.2g} GB in a pass"
+        yield "memory of a rank", f"about {needs['memory'] / 1e9:.2g} GB"
+        yield "sent by a rank", f"about {needs['traffic'] / 1e9:.2g} GB in a pass"
     if "passes" in report:
         yield "passes", str(len(sweeps_of(report)))
     elif "symmetries" in report:

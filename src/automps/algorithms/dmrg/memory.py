@@ -13,6 +13,7 @@ from automps.mps.mpo import MPO
 from automps.mps.mps import bases
 
 _FILL_FOR_EACH_U1 = 0.28  # the share of a block-sparse matrix that is stored, typically
+_LEAST_FILL = 0.05  # however many charges there are, a state keeps to a few of their sectors
 _PREFIXES = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -32,7 +33,7 @@ def typical_sizes(hamiltonian: MPO, bond: int) -> tuple[Array, Array]:
     fill = math.prod(
         1 / modulus if modulus else _FILL_FOR_EACH_U1 for modulus in chain._symmetry.moduli
     )
-    each = fill * (16 if hamiltonian.is_complex else 8)
+    each = max(fill, _LEAST_FILL) * (16 if hamiltonian.is_complex else 8)
     return each * bonds**2, each * dimensions * bonds[:-1] * bonds[1:]
 
 
