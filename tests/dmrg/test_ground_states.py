@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import automps as am
-from automps.algorithms.sweep import center
 from automps.blocks.lapack import force_fallback
 from automps.environments.cache import Environments
 
@@ -99,7 +98,7 @@ def test_environment_updates_for_each_step_do_not_grow_with_the_length(monkeypat
             super().__init__(*arguments, **options)
             caches.append(self)
 
-    monkeypatch.setattr(center, "Environments", Counted)
+    monkeypatch.setattr("automps.environments.choice.Environments", Counted)
     rates = []
     for length in 50, 500:
         counts = []
