@@ -2,7 +2,7 @@
 
 from numpy.typing import DTypeLike
 
-from automps.blocks.ranks.team import Team, current_team
+from automps.blocks.ranks.team import Team, current_team, warn_of_waste
 from automps.environments.cache import Environments
 from automps.environments.spill import Budget, Latest
 from automps.mps.mpo import MPO
@@ -30,8 +30,9 @@ def is_outgrown(cache: Environments) -> bool:
 
 
 def _team_for(operator: MPO, state: Tensors) -> Team | None:
-    if (team := current_team()) is None or max(operator.bonds, default=1) == 1:
+    if (team := current_team()) is None or (channels := max(operator.bonds, default=1)) == 1:
         return None
+    warn_of_waste(channels - 1)  # the identity takes no products
     for index, site in enumerate(operator.sites):
         tensor = state[index]
         products = 4 * len(site.source_charges) * tensor.data.size * int(tensor.near.dims.max())
