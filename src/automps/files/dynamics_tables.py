@@ -82,9 +82,7 @@ class SpectralTable(DynamicsTable):
         default=None, description="As 0:pi:9. By default all of the lattice's."
     )
     frequencies: _List | None = Field(default=None, description="As 0:4:101.")
-    width: Numbers | None = Field(
-        default=None, description="The standard deviation of each line."
-    )
+    width: Numbers | None = Field(default=None, description="The standard deviation of each line.")
     sources: Annotated[_List, _Inline] | None = Field(
         default=None, description="The short cut for long systems: middle, or some sites."
     )
