@@ -2,18 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import combinations, cycle
 
 import numpy as np
 
 from automps.base.arrays import Array
+from automps.blocks.tensor import Tensor
 from automps.environments.arnoldi import dominant
 from automps.environments.gmres import Deflated
 from automps.environments.overlap_transfer import overlap_transfer, unit_vector
 from automps.environments.uniform_form import density
 from automps.krylov.operator import LocalOperator
 from automps.mps.uniform_charges import conserving_only
-from automps.mps.uniform_mps import UniformMPS
+from automps.mps.uniform_mps import UniformMPS, acted_on
 from automps.symmetry.symmetry import Sector, Symmetry
 
 _HEAVY_SECTORS = 4
@@ -41,29 +43,59 @@ def decay_rates(
     """The slowest inverse lengths in a sector, ascending, for each site."""
     # In a Majorana chain the parity has an eigenvalue of 1, which no local operator can reach.
     spare = is_odd(state, charge) and not state.symmetry.additive.all()
-    moduli = abs(eigenpairs(state, charge, count + spare, tolerance)[0])
-    rates = -np.log(moduli[moduli > 1e-14].clip(max=1)) / len(state)
-    is_zero_mode = spare and len(rates) and rates[0] < _ISOLATED * min([1, *rates[1:]])
-    return np.asarray(rates[int(is_zero_mode) :][:count])
+    values = eigenpairs(state, charge, count + spare, tolerance)[0]
+    return _rates(values, len(state), spare)[:count]
+
+
+def _rates(values: Array, sites: int, may_have_zero_mode: bool) -> Array:
+    rates = -np.log(abs(values[abs(values) > 1e-14]).clip(max=1)) / sites
+    if may_have_zero_mode and len(rates) and rates[0] < _ISOLATED * min([1, *rates[1:]]):
+        rates = rates[1:]
+    return np.asarray(rates)
+
+
+def with_string(state: UniformMPS, tensors: Sequence[Tensor]) -> list[Tensor]:
+    """Tensors of its cell, under the Jordan–Wigner string that a fermion drags."""
+    signs = [np.diag(1.0 - 2 * site.parity) for site in state.chain.sites]
+    return list(map(acted_on, tensors, cycle(signs)))
+
+
+def slowest_rates(
+    state: UniformMPS, charge: Sector, count: int = 1, tolerance: float = 1e-7
+) -> Array:
+    """The `decay_rates`, or those of single fermions if they share the sector and are slower."""
+    plain = decay_rates(state, charge, count, tolerance)
+    if parity_columns(state) is not None:
+        return plain
+    transfer, layout = overlap_transfer(with_string(state, state.left), state.left, charge)
+    values = dominant(transfer, _generic(layout.data), min(tolerance, 1e-7), count + 1)[0]
+    odd = _rates(values, len(state), True)[:count]
+    return min(plain, odd, key=lambda rates: min(rates, default=math.inf))
 
 
 def is_odd(state: UniformMPS, charge: Sector) -> bool:
     """Whether a conserved charge shows that what carries `charge` is a fermion."""
-    chain = state.chain
-    for column in np.flatnonzero(state.symmetry.shows_parity) if chain.has_fermions else ():
-        pairs = zip(chain.sites, chain.charges, strict=True)
-        if all(np.array_equal(site.parity, table[:, column] % 2) for site, table in pairs):
-            return bool(charge[column] % 2)
-    return False
+    return bool(sum(charge[column] for column in parity_columns(state) or ()) % 2)
+
+
+def parity_columns(state: UniformMPS) -> tuple[int, ...] | None:
+    """The conserved charges whose sum is odd for just the fermions. None if there are no such."""
+    chain, columns = state.chain, np.flatnonzero(state.symmetry.shows_parity).tolist()
+    table, parity = np.concatenate(chain.charges), np.concatenate([s.parity for s in chain.sites])
+    choices = (one for count in range(len(columns) + 1) for one in combinations(columns, count))
+    return next(
+        (one for one in choices if np.array_equal(table[:, list(one)].sum(axis=1) % 2, parity)),
+        None,
+    )
 
 
 def correlation_lengths(
     state: UniformMPS, charges: Iterable[Sector] | None = None
 ) -> dict[Sector, float]:
     """In sites. By default for the sectors that can hold the longest, each without its opposite."""
-    lengths = {}
+    lengths, rates = {}, slowest_rates if charges is None else decay_rates
     for charge in likely_sectors(state) if charges is None else charges:
-        rate = min(decay_rates(state, charge), default=math.inf)
+        rate = min(rates(state, charge), default=math.inf)
         lengths[charge] = float(1 / rate) if rate > _NO_DECAY else math.inf
     return lengths
 

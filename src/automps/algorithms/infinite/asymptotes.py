@@ -11,13 +11,13 @@ from automps.blocks.assembly import bond_of
 from automps.blocks.gauge import factored, known_orthonormal
 from automps.blocks.rows import stacked, widths, with_dims
 from automps.blocks.tensor import Bond, Tensor
-from automps.environments.uniform_spectrum import eigenpairs, is_odd, opposite
+from automps.environments.uniform_spectrum import eigenpairs, is_odd, opposite, with_string
 from automps.environments.uniform_vacua import one_vacuum
 from automps.mps.uniform_charges import conserving_only, relabelled, with_spectator
-from automps.mps.uniform_mps import UniformMPS, acted_on, matrix_basis
+from automps.mps.uniform_mps import UniformMPS, matrix_basis
 from automps.symmetry.symmetry import Sector
 
-_ROOMY = 2048  # the product of an excitation's two bonds, up to which it takes in more sites
+ROOMY = 2048  # the product of an excitation's two bonds, up to which it takes in more sites
 _ROOMY_BOND = 128
 _A_SUM = 1e-5
 
@@ -58,8 +58,7 @@ def left_vacuum(state: UniformMPS, spectator: Sector, is_fermion: bool) -> list[
     """Its left tensors with the spectator, and with the string that a fermion drags."""
     left = [with_spectator(tensor, spectator) for tensor in state.left]
     if is_fermion:
-        signs = [np.diag(1.0 - 2 * site.parity) for site in state.chain.sites]
-        left = list(map(acted_on, left, signs * (len(state) // len(signs))))
+        left = with_string(state, left)
     return [known_orthonormal(tensor, near=False) for tensor in left]
 
 
@@ -82,7 +81,7 @@ def right_vacua(state: UniformMPS, period: int) -> Iterator[tuple[int, UniformMP
             yield shift, relabelled(moved, state.chain, bases, labels)
 
 
-def roomy_right(state: UniformMPS) -> list[Tensor]:
+def roomy_right(state: UniformMPS, room: int) -> list[Tensor]:
     """Its right tensors, with all the states of the next few sites where the bond is small.
 
     An excitation can then cover those sites. On one site alone, AKLT's gap would be 6% too high.
@@ -91,7 +90,7 @@ def roomy_right(state: UniformMPS) -> list[Tensor]:
     for _ in range(_ROOMY_BOND.bit_length()):
         bonds = list(map(_whole, right))
         widest = max(bond.dimension for bond in bonds)
-        if widest > _ROOMY_BOND or widest * max(state.bonds) > _ROOMY:
+        if widest > _ROOMY_BOND or widest * max(state.bonds) > room:
             break
         for site, (old, bond) in enumerate(zip(right, bonds, strict=True)):
             layout = Tensor(bond, old.basis, old.far)

@@ -7,12 +7,13 @@ balanced by a spectator at the far left, so B is a tensor like any other, under 
 """
 
 import cmath
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from automps.algorithms.infinite.asymptotes import (
+    ROOMY,
     in_least_cell,
     left_vacuum,
     right_vacua,
@@ -34,11 +35,9 @@ from automps.environments.overlap_transfer import mirror_image
 from automps.environments.uniform_cache import EXACT, HalfChain, expectation
 from automps.environments.uniform_form import density
 from automps.environments.uniform_operator import CellOperator
-from automps.environments.uniform_spectrum import is_odd, opposite
+from automps.environments.uniform_spectrum import is_odd, opposite, parity_columns
 from automps.krylov.davidson import lowest
-from automps.mps.uniform_charges import (
-    matrix_with_spectator,
-)
+from automps.mps.uniform_charges import matrix_with_spectator
 from automps.mps.uniform_mpo import UniformMPO
 from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
@@ -58,6 +57,11 @@ def dispersion(
     A charge that no local operator adds, such as a spinon's, is that of a wall between the state
     and its translation.
     """
+    if parity_columns(state) is None:
+        raise AutompsError(
+            "the dispersion of fermions needs a conserved charge that tells one fermion from a "
+            'pair. Add "parity" or "N" to `conserve`, and name its change in `sector`.'
+        )
     named = hamiltonian.chain if charge and len(charge) > len(state.symmetry) else state.chain
     changes = dict(zip(named.conserved, charge or named._symmetry.neutral, strict=True))
 
@@ -66,19 +70,37 @@ def dispersion(
         is_fermion = is_odd(vacuum, tuple(map(changes.__getitem__, vacuum.chain.conserved)))
         vacuum = without_zero_mode(vacuum)
         change = tuple(map(changes.__getitem__, vacuum.chain.conserved))
-        space = _Excitations(vacuum, hamiltonian, change, is_fermion)
-        return [space.lowest(momentum) for momentum in momenta]
+        vacuum = vacuum.astype(
+            np.result_type(vacuum.dtype, complex if hamiltonian.is_complex else float)
+        )
+        others = right_vacua(vacuum, len(hamiltonian.sites))
+        space, found = Excitations(vacuum, others, hamiltonian, change, is_fermion), []
+        for momentum in momenta:
+            energy, converged = space.lowest(momentum, _MAX_MATVECS, _RESIDUAL)
+            if not converged:
+                warn(f"the excitation at momentum {momentum:g} has not converged.")
+            found.append(energy)
+        return found
 
     return on_threads(threads, energies)
 
 
-class _Excitations:
+class NoExcitationError(AutompsError):
+    """The charges allow none."""
+
+
+class Excitations:
+    """Between `state` and the first of `others` that fits. Each comes with its translation."""
+
     def __init__(
-        self, state: UniformMPS, hamiltonian: UniformMPO, charge: Sector, is_fermion: bool
+        self,
+        state: UniformMPS,
+        others: Iterable[tuple[int, UniformMPS]],
+        hamiltonian: UniformMPO,
+        charge: Sector,
+        is_fermion: bool = False,
+        room: int = ROOMY,
     ) -> None:
-        state = state.astype(
-            np.result_type(state.dtype, complex if hamiltonian.is_complex else float)
-        )
         energy, tables = expectation(state, hamiltonian).real, hamiltonian.chain.charges
         sites = (
             _less(site, len(table), energy)
@@ -89,7 +111,7 @@ class _Excitations:
         )
         spectator = opposite(state.symmetry, charge)
         self._left = left_vacuum(state, spectator, is_fermion)
-        shift, beyond = self._choose_right_vacuum(state)
+        shift, beyond = self._choose_right_vacuum(others, room)
 
         solver = HalfChain(operator, self._left)
         matrices = [matrix_with_spectator(state.matrices[cut], spectator) for cut in (0, shift)]
@@ -110,10 +132,11 @@ class _Excitations:
         left_out = density(matrices[1]) @ self._nears[shift].data[solver.finished[shift]]
         self._zero = (np.vdot(center.data, image.data) + left_out).real
 
-    def _choose_right_vacuum(self, state: UniformMPS) -> tuple[int, UniformMPS]:
-        """The least translation of the state that can follow an excitation of this charge."""
-        for shift, beyond in right_vacua(state, self._operator.period):
-            self._right = roomy_right(beyond)
+    def _choose_right_vacuum(
+        self, others: Iterable[tuple[int, UniformMPS]], room: int
+    ) -> tuple[int, UniformMPS]:
+        for shift, beyond in others:
+            self._right = roomy_right(beyond, room)
             self._layouts = [
                 Tensor(a.near, a.basis, b.far) for a, b in zip(self._left, self._right, strict=True)
             ]
@@ -121,12 +144,13 @@ class _Excitations:
             self._start = self._projected(np.random.default_rng(0).normal(size=size))
             if np.linalg.norm(self._start) > 1e-8:
                 return shift, beyond
-        raise AutompsError(
+        raise NoExcitationError(
             "this state has no excitation with that change of charge on a few sites. Check the "
             "sector."
         )
 
-    def lowest(self, momentum: float) -> float:
+    def lowest(self, momentum: float, matvecs: int, residual: float) -> tuple[float, bool]:
+        """The energy, and whether it has converged. If not, it is too high."""
         phase = cmath.exp(1j * momentum * len(self._left))
         is_real = abs(phase.imag) < 1e-12 and self._nears[0].data.dtype.kind != "c"
         dtype, factor = (float, phase.real) if is_real else (complex, phase)
@@ -161,10 +185,8 @@ class _Excitations:
             inside = self._projected(vector)
             return np.asarray(image(inside) + ceiling * (vector - inside))
 
-        found = lowest(Function(penalized, len(start), dtype), start, _MAX_MATVECS, _RESIDUAL, 0)
-        if found.matvecs == _MAX_MATVECS:
-            warn(f"the excitation at momentum {momentum:g} has not converged.")
-        return float(found.value * self._operator.unit)
+        found = lowest(Function(penalized, len(start), dtype), start, matvecs, residual, 0)
+        return float(found.value * self._operator.unit), found.matvecs < matvecs
 
     def _tensors(self, vector: Array) -> list[Tensor]:
         ends = np.cumsum([layout.data.size for layout in self._layouts])

@@ -29,6 +29,8 @@ class InfiniteResult(Result):
         The energy of another vacuum that the error bars cannot tell from this one, or None.
     coexistence_energy
         The lower energy of two phases side by side, if the filling separates. Otherwise None.
+    wall_energy
+        The energy of a wall between two vacua of this order, if it is negative. Otherwise None.
     """
 
     cell: int = 1
@@ -38,6 +40,7 @@ class InfiniteResult(Result):
     broken_by_bond: tuple[str, ...] = ()
     competing_energy: float | None = None
     coexistence_energy: float | None = None
+    wall_energy: float | None = None
     _lengths: Sequence[float] = field(default=(math.nan,), repr=False, compare=False)
     _scalings: Sequence[Scaling | None] = field(default=(None,), repr=False, compare=False)
 
@@ -64,6 +67,13 @@ class InfiniteResult(Result):
                 "Not converged: at this filling the chain separates into two phases, which side "
                 f"by side reach {self.coexistence_energy:.12g}. Solve at their fillings, or remove "
                 "`conserve` and add a field or a chemical potential."
+            )
+        if self.wall_energy is not None:
+            return (
+                f"Not converged: this order, with a cell of {_sites(self.cell)}, is only a local "
+                f"minimum. A wall between two of its vacua has the energy {self.wall_energy:.2g}, "
+                "so the ground state has a longer period, or none. Try a longer `cell`, or a "
+                "finite chain."
             )
         sentences = [_convergence(self)]
         if not (self.converged or self.interrupted or self.target_reached):

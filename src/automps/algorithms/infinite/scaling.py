@@ -14,7 +14,7 @@ import numpy as np
 
 from automps.algorithms.infinite.candidate import Rung
 from automps.base.arrays import Array
-from automps.environments.uniform_spectrum import decay_rates
+from automps.environments.uniform_spectrum import decay_rates, slowest_rates
 from automps.mps.uniform_mps import UniformMPS
 from automps.symmetry.symmetry import Sector
 
@@ -92,7 +92,7 @@ def scaling(rungs: Sequence[Rung], unit: float) -> Scaling | None:
 
 def _two_rates(state: UniformMPS, sector: Sector) -> tuple[float, float]:
     """The slowest rate of decay, and the next that is not the same level again."""
-    rates = [*decay_rates(state, sector, 4, 1e-4).tolist(), math.inf]
+    rates = [*slowest_rates(state, sector, 4, 1e-4).tolist(), math.inf]
     return rates[0], next((rate for rate in rates if rate > 1.02 * rates[0]), math.inf)
 
 

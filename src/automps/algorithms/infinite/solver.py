@@ -12,7 +12,9 @@ from automps.algorithms.infinite.result import InfiniteResult
 from automps.algorithms.infinite.scaling import scaling
 from automps.algorithms.infinite.search import Search
 from automps.algorithms.infinite.starts import adopted
+from automps.algorithms.infinite.symmetries import order_of
 from automps.algorithms.infinite.vumps import Vumps
+from automps.algorithms.infinite.walls import negative_wall
 from automps.algorithms.sweep.records import Pass
 from automps.algorithms.sweep.result import Deferred
 from automps.base.errors import AutompsError
@@ -122,6 +124,7 @@ class Solver:
             yield from _trimmed(leader)
             floor = leader.energy - leader.error
         is_exact = leader.is_exact and leader.top.bond <= request.bond
+        climbed = len(leader.rungs)
         while (
             len(leader.rungs) < _SCALED_RUNGS
             and leader.rungs[0].bond > 3
@@ -132,6 +135,9 @@ class Solver:
             goal := leader.goal(leader.truncation_error)
         ):
             yield from leader.relax(goal)
+        # A short climb could not show whether an order shrinks as the bond grows.
+        if ladder.order.broken and climbed < len(leader.rungs):
+            ladder.order = order if not (order := order_of(leader)).lower else ladder.order
 
         # Two rungs that were added for the scaling say less than the climb that ended by itself.
         floor = min(
@@ -142,6 +148,9 @@ class Solver:
         misfits = best is not leader and best.top.settled and (is_lower or not leader.top.settled)
         suggested = None if separates else ladder.longer_cell or (best.cell if misfits else None)
         converged = leader.top.settled and not (suggested or separates)
+        lacking = ladder.order.broken + ladder.order.broken_by_bond
+        wall = negative_wall(leader, lacking) if converged else None
+        converged = converged and wall is None
         competing = [one.energy * unit for one in others if one is not best and converged]
         self.outcome = replace(
             self.outcome,
@@ -152,6 +161,7 @@ class Solver:
             coexistence_energy=ladder.mixture * unit
             if ladder.mixture is not None and separates
             else None,
+            wall_energy=wall,
             broken=ladder.order.broken,
             broken_by_bond=ladder.order.broken_by_bond,
             degenerate=bool(ladder.order.broken or competing),

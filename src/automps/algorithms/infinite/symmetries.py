@@ -21,7 +21,7 @@ from automps.spaces.site import Site
 
 Map = Callable[[UniformMPS], UniformMPS]
 
-_TRANSLATION = "translation"
+TRANSLATION = "translation"
 _DISTINCT, _PLAIN = 1e-7, 0.05  # distances between a state and its image
 _PERSISTS, _ROUNDING = 0.7, 1e-12
 _ORDERED = 1e3  # a correlation length, in cells
@@ -37,9 +37,9 @@ class Order(NamedTuple):
 
 def order_of(candidate: Candidate) -> Order:
     top, broken, by_bond = candidate.top, list[str](), list[str]()
-    for name, image_of in _maps(top.state):
+    for name, image_of in maps(top.state):
         image, rise = image_of(top.state), 0.0
-        if name != _TRANSLATION:
+        if name != TRANSLATION:
             rise = energy_of(image, top.vumps.operator).real - top.exact_energy
         if rise < -candidate.threshold - _ROUNDING:
             return Order((), (), image)
@@ -57,11 +57,11 @@ def order_of(candidate: Candidate) -> Order:
     return Order(tuple(broken), tuple(by_bond), None)
 
 
-def _maps(state: UniformMPS) -> Iterator[tuple[str, Map]]:
+def maps(state: UniformMPS) -> Iterator[tuple[str, Map]]:
     """Each with its name. Those that cannot change the state are left out."""
     chain = state.chain
     if len(state) > len(chain):
-        yield _TRANSLATION, partial(UniformMPS.translated, sites=len(chain))
+        yield TRANSLATION, partial(UniformMPS.translated, sites=len(chain))
     if len(chain) > 1 and chain.shape[0] == 1 and len(set(chain.sites)) == 1:
         yield "translation by one site", partial(UniformMPS.translated, sites=1)
     if state.dtype.kind == "c":

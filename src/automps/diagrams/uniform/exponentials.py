@@ -85,9 +85,9 @@ def _beyond_the_samples(distances: Indices, sizes: Array) -> float:
     )
     if last > 0.9 * earlier or not np.isfinite(sizes.sum()):
         raise AutompsError(
-            "the sum of this coupling over all distances diverges, so the energy is not "
-            "extensive. On an infinite chain it must fall faster than 1/r: use 1/r^2 or 1/r^3, or "
-            "screen it, as in exp(-r/20)/r."
+            "the sum of |coupling| over all distances diverges, so the energy is not extensive "
+            "in a state whose order follows the coupling's signs. On an infinite chain it must "
+            "fall faster than 1/r: use 1/r^2 or 1/r^3, or screen it, as in exp(-r/20)/r."
         )
     return float(last**2 / (earlier - last)) if last else 0.0
 
