@@ -16,6 +16,7 @@ _FIRST_BOND = 14
 _CHEAP_BOND = 100  # passes under this cost little, so a run can afford to be careful
 # On free fermions from chains to cylinders, at bonds of 4 to 500, the true factors were 0.4 to 10.
 _ERROR_FOR_EACH_LOSS, _ERROR_FOR_EACH_LONG_LOSS = 12, 7
+_ERROR_FOR_EACH_FLAT_CUT = 12
 _NOISE = (1e-3, 1e-4, 1e-5)
 _MAX_WARM_UPS = 10
 _MAX_PASSES_ON_A_RUNG = 3
@@ -195,7 +196,8 @@ class Schedule:
         spectrum, only a doubled bond would gain, and then as much as a whole term.
         """
         factor = _ERROR_FOR_EACH_LONG_LOSS if self.long_terms else _ERROR_FOR_EACH_LOSS
-        cap = factor * max(self.truncation, 0) + 8 * self.flatness * self.bond_limited
+        flat = _ERROR_FOR_EACH_FLAT_CUT * self.flatness * self.bond_limited
+        cap = math.hypot(factor * max(self.truncation, 0), flat)  # two estimates of one cost
         return cap + 3 * self.remaining + 10 * self.threshold()
 
     def accuracy(self) -> float:
