@@ -9,11 +9,11 @@ import automps as am
 from automps.algorithms.infinite.starts import random_tensors
 from automps.blocks.gauge import times
 from automps.blocks.rows import singular
-from automps.environments.gmres import Function, geometric_sum
-from automps.environments.newton import correction
 from automps.environments.uniform_form import canonical
 from automps.environments.uniform_spectrum import distance, eigenpairs
 from automps.environments.uniform_vacua import folded
+from automps.krylov.gmres import Function, geometric_sum
+from automps.krylov.newton import correction
 from automps.mps.uniform_mps import matrix_basis
 
 SEEDS = st.integers(0, 10**6)

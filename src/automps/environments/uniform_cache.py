@@ -14,11 +14,11 @@ import numpy as np
 from automps.base.arrays import Array, Indices
 from automps.blocks.channels import Environment
 from automps.blocks.tensor import Tensor
-from automps.environments.gmres import Deflated, Function, geometric_sum
 from automps.environments.overlap_transfer import overlap_transfer, unit_vector
 from automps.environments.transfer import Transfer
 from automps.environments.uniform_form import density
 from automps.environments.uniform_operator import CellOperator
+from automps.krylov.gmres import Deflated, Function, geometric_sum
 from automps.mps.uniform_mpo import UniformMPO
 from automps.mps.uniform_mps import UniformMPS
 

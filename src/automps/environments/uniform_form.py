@@ -13,13 +13,13 @@ from automps.base.errors import AutompsError
 from automps.blocks.gauge import times
 from automps.blocks.rows import singular
 from automps.blocks.tensor import Tensor
-from automps.environments.arnoldi import dominant
-from automps.environments.gmres import Deflated, geometric_sum
 from automps.environments.overlap_transfer import (
     mirror_image,
     overlap_transfer,
     unit_vector,
 )
+from automps.krylov.arnoldi import dominant
+from automps.krylov.gmres import Deflated, geometric_sum
 from automps.krylov.operator import Sum
 from automps.mps.uniform_mps import UniformMPS, between, matrix_basis, scaled_rows
 from automps.mps.uniform_truncation import in_schmidt_basis

@@ -9,10 +9,10 @@ import numpy as np
 
 from automps.base.arrays import Array
 from automps.blocks.tensor import Tensor
-from automps.environments.arnoldi import dominant
-from automps.environments.gmres import Deflated
 from automps.environments.overlap_transfer import overlap_transfer, unit_vector
 from automps.environments.uniform_form import density
+from automps.krylov.arnoldi import dominant
+from automps.krylov.gmres import Deflated
 from automps.krylov.operator import LocalOperator
 from automps.mps.uniform_charges import conserving_only
 from automps.mps.uniform_mps import UniformMPS, acted_on

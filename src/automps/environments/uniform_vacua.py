@@ -12,10 +12,10 @@ from automps.base.arrays import Array
 from automps.blocks.assembly import bond_of
 from automps.blocks.gauge import times
 from automps.blocks.tensor import Basis, Tensor
-from automps.environments.arnoldi import dominant, in_type
 from automps.environments.overlap_transfer import overlap_transfer, square_blocks
 from automps.environments.uniform_form import canonical, density
 from automps.environments.uniform_spectrum import eigenpairs
+from automps.krylov.arnoldi import dominant, in_type
 from automps.mps.uniform_mps import UniformMPS, bond_matrix
 from automps.symmetry.symmetry import Sector
 

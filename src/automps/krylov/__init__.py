@@ -1,1 +1,1 @@
-"""Eigensolvers for the operator on one tensor, whatever network it comes from."""
+"""Iterative solvers for a linear operator, whatever network it comes from."""

@@ -30,13 +30,13 @@ from automps.blocks.tensor import Tensor
 from automps.blocks.threads import on_threads
 from automps.diagrams.transitions import SpinTransitions, Transitions
 from automps.environments.effective import Effective
-from automps.environments.gmres import Function
 from automps.environments.overlap_transfer import mirror_image
 from automps.environments.uniform_cache import EXACT, HalfChain, expectation
 from automps.environments.uniform_form import density
 from automps.environments.uniform_operator import CellOperator
 from automps.environments.uniform_spectrum import is_odd, opposite, parity_columns
 from automps.krylov.davidson import lowest
+from automps.krylov.gmres import Function
 from automps.mps.uniform_charges import matrix_with_spectator
 from automps.mps.uniform_mpo import UniformMPO
 from automps.mps.uniform_mps import UniformMPS

@@ -7,8 +7,8 @@ import numpy as np
 from automps.blocks.channels import Edges, Environment
 from automps.blocks.tensor import Tensor
 from automps.environments.effective import Effective
-from automps.environments.newton import correction
 from automps.krylov.davidson import lowest
+from automps.krylov.newton import correction
 
 _WORTH_CONVERTING = 400  # numbers in a tensor
 _SINGLE_GRADIENT = 1e-11  # the least squared gradient that single precision can measure

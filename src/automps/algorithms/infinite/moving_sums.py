@@ -14,12 +14,12 @@ from automps.base.arrays import Array
 from automps.blocks.channels import Environment
 from automps.blocks.contract import extend
 from automps.blocks.tensor import Tensor
-from automps.environments.arnoldi import dominant, in_type
-from automps.environments.gmres import Deflated, geometric_sum
 from automps.environments.overlap_transfer import mirror_image, overlap_transfer
 from automps.environments.transfer import Transfer
 from automps.environments.uniform_cache import MAX_MATVECS, looped_sum
 from automps.environments.uniform_operator import CellOperator
+from automps.krylov.arnoldi import dominant, in_type
+from automps.krylov.gmres import Deflated, geometric_sum
 from automps.krylov.operator import LocalOperator, Sum
 
 _RESIDUAL = 1e-10
