@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -16,6 +17,7 @@ from automps.algorithms.evolution.result import Evolution
 from automps.api import arguments
 from automps.api.collective import steps_together, together
 from automps.api.dmrg import MAX_THREADS
+from automps.api.driving import last, require_functions, share_evolved
 from automps.api.expression import Expression
 from automps.api.generators import generator_of
 from automps.api.mpo import MPO
@@ -46,7 +48,7 @@ def evolve(
     memory: float | str | None = None,
     resume: Evolution | None = None,
     interrupt: Callable[[], bool] | None = None,
-    progress: Callable[[Evolution], object] | None = None,
+    progress: bool | Callable[[Evolution], object] | None = None,
     comm: Any = None,
 ) -> Evolution:
     """Apply exp(−iHt) to a state, from t = 0, to a stated error. There is no step to choose.
@@ -71,7 +73,8 @@ def evolve(
         tolerance and the errors cover the floats that it returns.
     correlators : dict, optional
         Pairs of operators (A, B) by name, for ⟨start|A(t) B|start⟩. A may be the name of a
-        one-site operator, to give that for every site.
+        one-site operator, to give that for every site. If the norm changes, they are divided by
+        the squared norm of the state at that time.
     keep_states : bool
         Keep the state at each time, and not just the last.
     threads : int, optional
@@ -82,8 +85,8 @@ def evolve(
         An earlier result to continue, whose times these must begin with. `start` may be None.
     interrupt : callable, optional
         Polled at each site. Once it returns true, the run ends with what it has.
-    progress : callable, optional
-        Called with the result so far after each step; `print` will do.
+    progress : bool or callable, optional
+        Show a bar, or call this with the result so far after each step; `print` will do.
     comm : mpi4py communicator, optional
         Share the run between its ranks. Each makes this call, and gets rank 0's result.
 
@@ -104,10 +107,10 @@ def evolve(
         return together(evolve, locals())
     options = dict(locals())
     del options["progress"]
-    for result in evolving(**options):
-        if progress:
-            progress(result)
-    return result
+    require_functions(progress=progress)
+    with located("times"):
+        options["times"] = marks = checked_times(times)
+    return last(evolving(**options), progress, "Evolving", partial(share_evolved, times=marks))
 
 
 def evolving(
@@ -149,8 +152,7 @@ def evolving(
     settings = settings_of(bond, tolerance, threads, memory, interrupt, imaginary=bool(imaginary))
     with located("times"):
         times = checked_times(times)
-    if measure is not None and not callable(measure):
-        raise AutompsError(f"measure must be a function of the state, not {type_name(measure)}.")
+    require_functions(measure=measure)
     if resume is not None:
         _require_continuation(resume, times, measure, correlators or {}, keep_states)
     start = resume.start if resume else _state(start, hamiltonian)
@@ -175,6 +177,7 @@ def settings_of(
     imaginary: bool = False,
 ) -> Settings:
     """The options that every evolution takes, checked and with their defaults."""
+    require_functions(interrupt=interrupt)
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     if not (isinstance(tolerance, Real) and LEAST_TOLERANCE <= float(tolerance) < 1):
         raise AutompsError(

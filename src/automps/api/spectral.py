@@ -18,7 +18,7 @@ from automps.algorithms.sweep.result import Result
 from automps.api import problems
 from automps.api.collective import together
 from automps.api.dmrg import dmrg
-from automps.api.driving import last, until_done
+from automps.api.driving import last, require_functions, until_done
 from automps.api.evolve import settings_of
 from automps.api.momenta import momenta_of, phases_of
 from automps.api.mpo import MPO
@@ -117,8 +117,10 @@ def spectral(
     if not (isinstance(resume, Spectrum | None) and isinstance(ground, Result | None)):
         raise AutompsError("resume takes a result of `spectral`, and ground one of `dmrg`.")
     limits: dict[str, Any] = {"bond": bond, "threads": threads, "memory": memory}
-    settings_of(tolerance=tolerance, interrupt=None, **limits)  # refused before the solve
-    ground = resume.ground if resume else ground or dmrg(hamiltonian, sector=sector, **limits)
+    settings_of(tolerance=tolerance, interrupt=interrupt, **limits)  # refused before the solve
+    require_functions(progress=progress)
+    ground = resume.ground if resume else ground
+    ground = ground or dmrg(hamiltonian, sector=sector, progress=progress is True, **limits)
     limits |= {"tolerance": tolerance, "interrupt": interrupt}
     return last(question.spectra(hamiltonian, ground, resume, **limits), progress, "Evolving")
 

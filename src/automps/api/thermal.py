@@ -13,7 +13,7 @@ from automps.algorithms.thermal.cooling import Cooling
 from automps.algorithms.thermal.result import Thermodynamics
 from automps.api import problems
 from automps.api.collective import together
-from automps.api.driving import last, until_done
+from automps.api.driving import last, require_functions, until_done
 from automps.api.evolve import settings_of
 from automps.api.mpo import MPO
 from automps.api.mps import MPS
@@ -99,6 +99,7 @@ def thermal(
     """
     if comm is not None:
         return together(thermal, locals())
+    require_functions(measure=measure, progress=progress)
     if (betas is None) == (temperatures is None):
         raise AutompsError("give either `betas` or `temperatures`.")
     with located("temperatures" if betas is None else "betas"):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _Report = Mapping[str, Any]
 _Axis = tuple[str, Array]
 _FEW_CURVES = 6
+_FAINT = 1e-4  # a larger signal fills its scale, however large the error
 
 
 def plot_dynamics(report: _Report, chain: Chain, path: PurePath) -> bytes:
@@ -46,10 +47,11 @@ def _at_the_end(report: _Report, chain: Chain) -> Iterator[Panel]:
 
 def _evolution(report: _Report) -> Iterator[Panel]:
     times = "time", report["times"]
-    yield from _measured(report["measurements"], times, slice(None))
+    yield from _above_noise(_measured(report["measurements"], times, slice(None)), report)
     for name, values in report["correlators"].items():
         yield from _by_kind(f"Correlator {clipped(name)}", np.asarray(values), times, "site", 0)
-    yield from _by_kind("Energy", report["energies"], times)
+    size = abs(report["energies"]).max(initial=0)
+    yield from _above_noise(_by_kind("Energy", report["energies"], times), report, size)
     yield partial(_curves, "|⟨start|state⟩|", times, {"": abs(report["overlaps"])})
     yield partial(_errors, times, report["errors"])
 
@@ -67,7 +69,26 @@ def _cooling(report: _Report) -> Iterator[Panel]:
         if report[values] is not None:
             bars = {"": report[errors][order]} if errors else None
             yield partial(_curves, clipped(title), axis, {"": report[values][order]}, bands=bars)
-    yield from _measured(report["measurements"], axis, order)
+    yield from _above_noise(_measured(report["measurements"], axis, order), report)
+
+
+def _above_noise(panels: Iterator[Panel], report: _Report, size: float = 1) -> Iterator[Panel]:
+    """A quantity that is constant or zero should look so, and not show its magnified error."""
+    least = size * min(20 * report["errors"].max(initial=0), _FAINT)
+
+    def widened(low: float, high: float) -> tuple[float, float]:
+        more = max(least - (high - low) / 2, 0)
+        return low - more, high + more
+
+    def draw(panel: Panel, axes: "Axes") -> None:
+        panel(axes)
+        if axes.lines:
+            axes.set_ylim(*widened(*axes.get_ylim()))
+            axes.ticklabel_format(axis="y", useOffset=False)
+        else:
+            axes.collections[0].set_clim(*widened(*axes.collections[0].get_clim()))
+
+    return (partial(draw, panel) for panel in panels)
 
 
 def _spectrum(report: _Report) -> Iterator[Panel]:

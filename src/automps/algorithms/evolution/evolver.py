@@ -15,6 +15,7 @@ import numpy as np
 
 from automps.algorithms.evolution.control import ROUNDING, StepControl
 from automps.algorithms.evolution.generator import Generator
+from automps.algorithms.evolution.reach import Reach
 from automps.algorithms.evolution.records import Memo, Moment, Settings
 from automps.algorithms.evolution.stepper import Job, Stepper
 from automps.algorithms.evolution.tdvp import Accuracy, Interrupted, Outcome
@@ -27,7 +28,7 @@ from automps.mps.mps import MPS
 from automps.mps.tensors import Tensors
 
 _MAX_REDONE = 3
-_LARGEST_PHASE = 1e9
+_MILDEST = 0.35  # the least strictness of a run that is redone
 
 
 def evolution(
@@ -60,15 +61,17 @@ class _Evolver:
         self.timeline = timeline = Timeline(generator, times[-1])
         self.control = StepControl(timeline, settings.bond, settings.rules)
         self.stepper = Stepper(generator, settings)
+        self.reach = Reach(generator, timeline, times, settings.imaginary)
         is_real = settings.imaginary and not (generator.is_complex or timeline.is_complex)
         self.dtype = np.result_type(start.dtype, float if is_real else complex)
 
     def moments(self, resume: Moment | None) -> Iterator[Moment]:
         now = self._resumed(resume) if resume else self._begun(Memo())
         while (finished := now.memo.finished) < len(self.marks):
-            self._require_reachable(mark := self.marks[finished])
+            self.reach.require(mark := self.marks[finished])
             if not self.timeline.is_same(abs(now.time), mark):
                 now = self._advanced(now)
+                self.reach.warn_if_far(now)
             is_mark = self.timeline.is_same(abs(now.time), mark)
             shown = self._judged(now, is_mark)
             if self._fails(shown, is_mark) and self._can_do_better(shown):
@@ -77,18 +80,8 @@ class _Evolver:
             if is_mark:
                 memo = replace(shown.memo, finished=finished + 1)
                 shown = replace(shown, mark=finished, time=self.sign * mark + 0.0, memo=memo)
-            now = replace(shown, state=now.state, companion=now.companion, mark=None)
+            now = replace(self._eased(shown), state=now.state, companion=now.companion, mark=None)
             yield shown
-
-    def _require_reachable(self, mark: float) -> None:
-        if self.timeline.fault <= mark:
-            self.generator.refuse(self.sign * self.timeline.fault + 0.0)
-        is_cooling = self.settings.imaginary and self.generator.is_constant
-        if (phase := self.timeline.phase(mark)) > _LARGEST_PHASE and not is_cooling:
-            raise AutompsError(
-                f"by time {self.sign * mark:g} a term has turned by {phase:.0e} radians, which is "
-                "too many oscillations to follow. Check the weights and the units of the times."
-            )
 
     def _begun(self, memo: Memo) -> Moment:
         tolerance = self._tolerance(0, memo)
@@ -128,9 +121,23 @@ class _Evolver:
     def _begun_again(self, moment: Moment) -> Moment:
         """An error shows long after it was made, so only a new start can remove it."""
         memo, passed = moment.memo, max(abs(moment.time) / self.timeline.span, 0.1)
-        strictness = memo.strictness * min(max(0.5 * passed / self._excess(moment), 0.01), 0.35)
-        again = Memo(strictness=strictness, redone=memo.redone + 1, finished=memo.finished)
+        factor = min(max(0.5 * passed / self._excess(moment), 0.01), _MILDEST)
+        again = Memo(
+            strictness=memo.strictness * factor,
+            redone=memo.redone + 1,
+            redone_at=abs(moment.time),
+            wasted=moment.steps,
+            finished=memo.finished,
+        )
         return replace(self._begun(again), steps=moment.steps)
+
+    def _eased(self, moment: Moment) -> Moment:
+        """A new start expects the error to grow in step with the time. Often it levels off."""
+        memo, time = moment.memo, abs(moment.time)
+        is_past = memo.redone == 1 and 0 < 2 * memo.redone_at < time
+        if not is_past or self._excess(moment) > 0.25 * time / self.timeline.span:
+            return moment
+        return replace(moment, memo=replace(memo, strictness=min(1.3 * memo.strictness, _MILDEST)))
 
     def _advanced(self, now: Moment) -> Moment:
         """One step, shortened until it passes its test."""

@@ -42,6 +42,8 @@ class Memo:
     widened: int = 0  # how often the expansion has been doubled
     strictness: float = 1.0  # a factor on the tolerance, lowered each time that the run is redone
     redone: int = 0
+    redone_at: float = 0.0  # the time that the run had reached then
+    wasted: int = 0  # steps before the latest start
     has_failed: bool = False  # the error has been over the tolerance
     finished: int = 0  # marks
     shared_error: float = 0.0  # of the steps that both states took alike

@@ -30,6 +30,8 @@ from automps.mps.spin_operator import scalar_part
 from automps.mps.spin_symmetry import invariant
 
 _SAFETY = 2  # at a binding cap or with long steps, the companion is not much rougher
+_SPREADS = 10  # fitted on random spin chains, as is the next
+_SHARED = 0.1  # of the tolerance: what both states may lose alike, once they have cooled a little
 _STEPS = 10  # typical of a cooling, beside one for each β. They grow on the way.
 _VALUES = ("energies", "heat_capacities", "log_z", "susceptibilities")
 _ERRORS = ("energy_errors", "heat_capacity_errors", "log_z_errors", "susceptibility_errors")
@@ -106,6 +108,11 @@ class Cooling:
         return self.purification.hottest()
 
     @cached_property
+    def _hot_variances(self) -> Array:
+        """Of H and of Q at infinite temperature."""
+        return self._quantities(self._hottest, 1)[1::2]
+
+    @cached_property
     def _energy_unit(self) -> float:
         """The typical size of a site's terms, which a constant's rounding must not pass."""
         hottest = self._hottest
@@ -128,13 +135,23 @@ class Cooling:
         response = beta * max(powers[1] - powers[0] ** 2, 0) if powers else 0
         return np.array([energy, heat, 2 * state.log_scale, response])
 
+    def _least_errors(self, moment: Moment, values: Array) -> Array:
+        """The companion may agree in one quantity by chance, but hardly in all that `error` holds.
+
+        A variance errs by the state's spread times that of its error, which is taken to be hot.
+        """
+        beta, length = 2 * moment.time, len(moment.state.sites)
+        shared = _SHARED * self.settings.tolerance * min(beta * self._energy_unit, 1) ** 2
+        error, hot = moment.error + shared, self._hot_variances * [beta**2, beta]
+        heat, response = _SPREADS * np.sqrt(hot * (values[1::2] + error * hot))
+        log_z = max(length, abs(values[2]) / 2)  # `error` counts a large one by its relative error
+        return np.asarray(error * np.array([length * self._energy_unit, heat, log_z, response]))
+
     def _row(self, moment: Moment) -> dict[str, Any]:
         values, rougher = (
             self._quantities(state, 2 * moment.time) for state in (moment.state, moment.companion)
         )
-        # The companion may agree in one quantity by chance, but hardly in all that `error` holds.
-        least = len(moment.state.sites) * moment.error * np.array([self._energy_unit, 0, 1, 0]) / 2
-        errors = np.maximum(_SAFETY * abs(values - rougher), least)
+        errors = np.maximum(_SAFETY * abs(values - rougher), self._least_errors(moment, values))
         row = dict(zip((*_VALUES, *_ERRORS), (*values, *errors), strict=True))
         measured = self.measure(moment.state) if self.measure else None
         return row | {"errors": moment.error, "measurements": measured}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from automps.algorithms.evolution.result import Evolution
 from automps.algorithms.sweep.result import Result
+from automps.api.driving import share_evolved
 from automps.api.evolve import DEFAULT_BOND, checked_times, evolving
 from automps.api.expression import Expression
 from automps.automata.language.site_operators import site_operators
@@ -74,10 +75,7 @@ class Evolve(Job[Evolution]):
             )
 
     def done(self, found: Evolution) -> float:
-        if len(found.times) == len(self._times):
-            return 1.0
-        reached = [moment.time for moment in found.moments] or [0.0]
-        return min(sum(reached) / len(reached) / (self._times[-1] or 1), 0.999)
+        return share_evolved(found, self._times)
 
     def place(self, found: Evolution) -> str:
         error = max((moment.error for moment in found.moments), default=0)
