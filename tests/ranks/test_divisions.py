@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import automps as am
 from automps.blocks.ranks import messages
+from automps.cli.summary import gigabytes
 from automps.environments.shared.dealing import divisions, fitted
 from automps.environments.shared.routes import journeys
 
@@ -60,6 +61,11 @@ def test_the_estimate_falls_with_the_ranks(tmp_path):
     assert 1 / 3 <= three["products"] < 0.5 and three["traffic"] > 0
     assert 10**6 < three["memory"] < 0.6 * one["memory"]
     assert three["useful"] == 3 and many["useful"] < 20
+
+
+def test_large_sizes_have_no_exponent():
+    sizes = [gigabytes(size) for size in (0, 1.84e7, 2.04e11)]
+    assert sizes == ["0 GB", "0.018 GB", "200 GB"]
 
 
 def test_what_cannot_be_shared_is_refused(tmp_path):

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +16,16 @@ import pytest
 from commands import HEISENBERG, answer
 
 import automps as am
+from automps.cli.signals import Signals, Stopped
 
 FOLDER = Path(__file__).parent
+PROBLEMS = runpy.run_path(str(FOLDER / "problems.py"))
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent)
 pytestmark = pytest.mark.skipif(not MPIEXEC, reason="needs the mpich package")
 
 # The command, sharing all that it can. Rank 1 meets the fault once there is a checkpoint.
 COMMAND = """
-import os, signal, sys
+import os, signal, sys, threading, time
 from automps.cli.main import main
 from automps.environments import choice
 from automps.environments.shared import jobs
@@ -37,8 +40,16 @@ def faulty(*arguments):
         os.kill(os.getpid(), getattr(signal, fault))
     return extend(*arguments)
 
+def terminate():
+    while not os.path.exists("run.h5"):
+        time.sleep(0.002)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+if fault == "idle":  # rank 1 gets no job at all
+    choice.LEAST_FLOPS = float("inf")
 if os.environ["PMI_RANK"] == "1":
     jobs.extend = faulty
+    threading.Thread(target=terminate if fault == "idle" else None, daemon=True).start()
 main()
 """
 
@@ -75,25 +86,33 @@ def energy(tmp_path, monkeypatch):
     return pytest.approx(answer("solve", "model.toml")["energy"], abs=1e-9)
 
 
-def test_every_rank_gets_the_numbers_of_one_process(tmp_path):
-    status, _, err = ended(started(5, FOLDER / "problems.py", tmp_path))
+@cache
+def alone(name):
+    return PROBLEMS[name](None)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 5])
+def test_every_rank_gets_the_numbers_of_one_process(tmp_path, ranks):
+    status, _, err = ended(started(ranks, "-m", "mpi4py", FOLDER / "problems.py", tmp_path))
     assert status == 0, err
-    problems, found = runpy.run_path(str(FOLDER / "problems.py")), {}
-    for path in tmp_path.iterdir():
-        for key, value in json.loads(path.read_text(encoding="utf-8")).items():
-            found.setdefault(key, []).append(value)
-    assert len(found) == sum(map(len, problems["BY_RANKS"].values()))
+    found = [json.loads(path.read_text(encoding="utf-8")) for path in tmp_path.iterdir()]
+    assert len(found) == ranks
 
-    (bad_bond, ring), _ = found["refusals 5"][0]
+    for name in (problem.__name__ for problem in PROBLEMS["BY_RANKS"][ranks]):
+        values = [one[name] for one in found]
+        if name == "refusals":
+            check_refusals(values)
+        else:
+            assert all(value == values[0] for value in values), name
+            np.testing.assert_allclose(values[0], alone(name), 0, 1e-9, err_msg=name)
+
+
+def check_refusals(by_rank):
+    (bad_bond, ring), _ = by_rank[0]
     assert "bond must be" in bad_bond and '"ring" cannot be shared' in ring
-    assert all(said == [bad_bond, ring] for said, _ in found["refusals 5"])
-    (warned,) = [line for _, lines in found.pop("refusals 5") for line in lines]
-    assert "too few channels for 5 ranks" in warned and "wasted" in warned
-
-    alone = {name: problems[name](None) for name in {key.split()[0] for key in found}}
-    for key, values in found.items():
-        assert all(value == values[0] for value in values), key
-        np.testing.assert_allclose(values[0], alone[key.split()[0]], 0, 1e-9, err_msg=key)
+    assert all(said == [bad_bond, ring] for said, _ in by_rank)
+    (warned,) = [line for _, lines in by_rank for line in lines]
+    assert f"too few channels for {len(by_rank)} ranks: those beyond 2 are wasted" in warned
 
 
 def test_bad_input_is_refused_once():
@@ -103,7 +122,12 @@ def test_bad_input_is_refused_once():
 
 @pytest.mark.parametrize(
     ("fault", "status", "words"),
-    [("error", 2, "out of memory"), ("SIGTERM", 143, "state is kept"), ("SIGKILL", None, "")],
+    [
+        ("error", 2, "out of memory"),
+        ("SIGTERM", 143, "state is kept"),
+        ("idle", 143, "state is kept"),
+        ("SIGKILL", None, ""),
+    ],
 )
 def test_a_fault_on_one_rank_ends_all_and_leaves_a_checkpoint(energy, fault, status, words):
     found, _, err = ended(solving(2, "--out", "run.h5", fault=fault))
@@ -123,6 +147,15 @@ def test_sigterm_keeps_the_state_for_another_number_of_ranks(energy):
     status, out, err = ended(solving(3, "--resume", "run.h5", "--json"))
     assert status == 0, err
     assert json.loads(out)["energy"] == energy
+
+
+def test_a_ctrl_c_that_another_rank_had_first_is_no_second_one():
+    signals = Signals()
+    signals.received = signal.SIGINT
+    assert signals.should_stop()
+    signals.receive(signal.SIGINT, None)
+    with pytest.raises(Stopped):
+        signals.receive(signal.SIGINT, None)
 
 
 def test_a_run_without_the_flag_does_not_import_mpi(energy):

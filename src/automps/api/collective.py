@@ -11,15 +11,18 @@ from typing import Any, TypeVar
 from automps.base.errors import AutompsError, type_name
 from automps.blocks.ranks.messages import packed
 from automps.blocks.ranks.serving import Outcome, serve
-from automps.blocks.ranks.team import Team
+from automps.blocks.ranks.team import Team, current_team
 
 _T = TypeVar("_T")
 
 
 def together(function: Callable[..., _T], arguments: Mapping[str, Any]) -> _T:
     """Call it again without its `comm`, with those ranks at its service."""
+    work = partial(function, **{**arguments, "comm": None})
+    if _is_at_service(arguments["comm"]):
+        return work()
     with closing(_team(arguments["comm"])) as team:
-        return _outcome(team, partial(function, **{**arguments, "comm": None}))
+        return _outcome(team, work)
 
 
 def steps_together(
@@ -28,6 +31,8 @@ def steps_together(
     evaluated: Callable[[_T], _T] = lambda result: result,
 ) -> Iterator[_T]:
     """The same for a function that yields. Between two steps, each rank is on its own."""
+    if _is_at_service(arguments["comm"]):
+        return function(**{**arguments, "comm": None})
     team, started = _team(arguments["comm"]), list[Iterator[_T]]()
 
     def start() -> None:
@@ -44,6 +49,11 @@ def steps_together(
         team.close()
         raise
     return steps()
+
+
+def _is_at_service(comm: object) -> bool:
+    """So it is within a callback such as `measure`, where the other ranks could not join a call."""
+    return (team := current_team()) is not None and team.users_comm == comm
 
 
 def _team(comm: object) -> Team:

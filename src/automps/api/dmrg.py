@@ -273,7 +273,7 @@ def solving(
         else:
             cores = [problems.chain_start(state, operator.chain) for state in starts[:states]]
             charge = problems.charge_of(operator.chain, sector, cores)
-        warn_of_waste(max(operator.bonds, default=1))
+        warn_of_waste(max((2, *operator.bonds)) - 1)  # the identity takes no products
         request = Request(
             hamiltonian=operator,
             members=None if members is operator else members,

@@ -70,17 +70,16 @@ def _world() -> Team:
 
 def _follow(team: Team) -> NoReturn:
     """A signal is left to rank 0, which needs this rank until it has kept the state."""
-    received: set[int] = set()
     for number in stopping_signals():
-        signal.signal(number, lambda number, _: received.add(number))
+        signal.signal(number, lambda number, _: team.unsent_signals.add(number))
     import_module("automps.environments.shared.jobs")  # while rank 0 builds the operator
-    serve(team, lambda: received.pop() if received else None)
+    serve(team)
     team.close()
     sys.exit(0)
 
 
 def _pass_on(number: int) -> None:
-    """Another rank's signal. If rank 0 has had one too, this is no second Ctrl-C."""
+    """Another rank's signal, which counts at the solver's next step."""
     context = click.get_current_context(silent=True)
     if (signals := context and context.find_object(Signals)) and signals.received is None:
         signals.received = number

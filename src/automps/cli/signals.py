@@ -16,15 +16,20 @@ class Signals:
     def __init__(self) -> None:
         self.received: int | None = None
         self.deferring = False
+        self._has_come_here = False  # `received` may be another MPI rank's
 
     def should_stop(self) -> bool:
+        from automps.blocks.ranks.team import current_team
+
+        if team := current_team():
+            team.listen()  # a pass on rank 0 alone awaits no message, and so would hear none
         self.deferring = True
         return self.received is not None
 
     def receive(self, number: int, _frame: object) -> None:
         # A scheduler may send SIGTERM both to a process and to its group, so only Ctrl-C insists.
-        insisted = self.received is not None and number == signal.SIGINT
-        repeated, self.received = self.received is not None, number
+        repeated, self._has_come_here, self.received = self._has_come_here, True, number
+        insisted = repeated and number == signal.SIGINT
         if insisted or not (self.deferring or repeated):
             raise Stopped(number)
 

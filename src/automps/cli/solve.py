@@ -12,12 +12,14 @@ from automps.algorithms.dmrg.memory import budget_bytes, estimated_bytes
 from automps.api.dmrg import with_defaults
 from automps.api.infinite_result import InfiniteResult, findings
 from automps.api.result import Result
+from automps.blocks.ranks.team import current_team
 from automps.blocks.threads import available_threads
 from automps.cli.ending import conclude
 from automps.cli.opening import open_model, solve_keys
 from automps.cli.outputs import Outputs
 from automps.cli.progress import Progress
 from automps.cli.signals import Signals, Stopped
+from automps.cli.summary import gigabytes
 from automps.files.lock import InUseError, locked
 from automps.model.advice import faster_conserve
 from automps.model.checkpoints import Checkpoints
@@ -105,9 +107,12 @@ def _estimate_memory(model: Model, options: dict[str, Any], progress: Progress) 
     bond, states = options["bond"], options["states"]
     need = int(estimated_bytes(model._checked_mpo._as_solved, bond, states))
     if need > _WORTH_A_MENTION:
-        budget = budget_bytes(options.get("memory"))
+        ranks = team.size if (team := current_team()) else 1
+        budget, where = ranks * budget_bytes(options.get("memory")), f" on {ranks} ranks together"
         spilled = f" What passes {budget / 1e9:.3g} GB goes to disk." if need > budget else ""
-        progress.say(f"At bond {bond} this needs up to {need / 1e9:.2g} GB.{spilled}")
+        progress.say(
+            f"At bond {bond} this needs up to {gigabytes(need)}{where * (ranks > 1)}.{spilled}"
+        )
     return need
 
 

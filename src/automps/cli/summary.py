@@ -27,6 +27,11 @@ def summary(report: Report) -> str:
     return "\n".join(lines)
 
 
+def gigabytes(size: float) -> str:
+    """A rough number of bytes, to two digits and without an exponent."""
+    return np.format_float_positional(size / 1e9, 2, fractional=False, trim="-") + " GB"
+
+
 def _rows(report: Report) -> Iterator[tuple[str, str]]:
     energies = report.get("energies") or [report.get("energy")]
     each_site = " per site" * ("cell" in report)
@@ -60,8 +65,8 @@ def _rows(report: Report) -> Iterator[tuple[str, str]]:
     if needs := report.get("ranks"):
         yield "ranks", f"{needs['count']} at bond {needs['bond']}, {needs['useful']} of them useful"
         yield "busiest rank", f"about {needs['products']:.1%} of the products"
-        yield "memory of a rank", f"about {needs['memory'] / 1e9:.2g} GB"
-        yield "sent by a rank", f"about {needs['traffic'] / 1e9:.2g} GB in a pass"
+        yield "memory of a rank", f"about {gigabytes(needs['memory'])}"
+        yield "sent by a rank", f"about {gigabytes(needs['traffic'])} in a pass"
     if "passes" in report:
         yield "passes", str(len(sweeps_of(report)))
     elif "symmetries" in report:

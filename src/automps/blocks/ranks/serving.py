@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
@@ -21,14 +20,8 @@ class Outcome(NamedTuple):
     error: BaseException | None = None
 
 
-def serve(team: Team, signal: Callable[[], int | None] = lambda: None) -> Outcome:
-    """`signal` gives the number of one that has come since it was last asked."""
-
-    def next_order() -> Order | Outcome:
-        order: Order | Outcome = team.hear(idle=True)
-        if isinstance(order, Order) and (number := signal()):
-            team.comm.send(number, 0, NOTICE)
-        return order
+def serve(team: Team) -> Outcome:
+    next_order = partial(team.hear, idle=True)
 
     def obey(order: Order | Outcome, threads: int) -> Order | Outcome:
         while isinstance(order, Order) and order.threads == threads:
@@ -42,7 +35,7 @@ def serve(team: Team, signal: Callable[[], int | None] = lambda: None) -> Outcom
         return order
 
     try:
-        order = next_order()
+        order: Order | Outcome = next_order()
         while isinstance(order, Order):
             order = on_threads(order.threads, partial(obey, order, order.threads))
     except BaseException as error:

@@ -53,6 +53,8 @@ def warn_of_waste(useful: int) -> None:
 
 
 class Key(NamedTuple):
+    """Stands for a `Held` in a message. Each rank looks its own version up in `Team.held`."""
+
     number: int
 
 
@@ -79,7 +81,9 @@ class Team(Messages):
 
     def __init__(self, comm: Any) -> None:
         self.is_broken, self.has_warned, self.threads = False, False, 1
-        self.on_signal: Callable[[int], object] = lambda _: None
+        self.users_comm = comm
+        self.on_signal: Callable[[int], object] = lambda _: None  # on rank 0
+        self.unsent_signals: set[int] = set()  # on the others
         self.held: dict[int, Any] = {}
         self._mirrors: weakref.WeakKeyDictionary[Any, Held] = weakref.WeakKeyDictionary()
         self._earlier: list[tuple[Job, tuple[Any, ...]]] = []
@@ -135,8 +139,12 @@ class Team(Messages):
 
     def listen(self) -> None:
         """The other ranks tell rank 0 of their signals and their failures."""
-        if self.rank == 0 and self.comm.Iprobe(tag=NOTICE):
+        if self.rank:
+            if self.unsent_signals:
+                self.comm.send(self.unsent_signals.pop(), 0, NOTICE)
+        elif self.comm.Iprobe(tag=NOTICE):
             if isinstance(notice := self.comm.recv(tag=NOTICE), BaseException):
+                self.is_broken = True
                 raise notice
             self.on_signal(notice)
 
