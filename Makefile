@@ -42,7 +42,7 @@ lint: tools
 docs: tools
 	$(BIN)/mkdocs build --strict
 
-# About a quarter of an hour, on an idle machine. A miss does not stop the later scripts.
+# Run it on an idle machine. A miss does not stop the later scripts.
 # RACE holds flags for race.py, as in: make bench RACE='--cases ising --peers block2'
 bench: tools
 	@status=0; for script in 'race.py $(RACE)' spin_race.py dynamics.py infinite.py molecule_costs.py growth.py kernels.py threads.py ranks.py memory.py; do \
