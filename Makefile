@@ -20,17 +20,13 @@ BUILD_INPUTS := pyproject.toml setup.py \
 export PIP_COMPILE := 0
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint docs bench pictures installs clean base tools
+.PHONY: run test lint docs bench pictures installs clean base tools
 
 run: base
 	$(BIN)/automps solve $(MODEL)
 
 test: tools
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
-
-# Run these too after a change to the search.
-test-slow: tools
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 -m slow
 
 lint: tools
 	$(BIN)/ruff check .

@@ -169,7 +169,7 @@ def test_excited_states_whose_particle_and_hole_are_far_apart():
     assert am.dmrg(H, bond=32, states=3).energies == pytest.approx(exact, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(6, marks=pytest.mark.slow), 13, 19])
+@pytest.mark.parametrize("seed", [6, 13, 19])
 def test_an_odd_parity_finds_the_weakest_field(seed):
     rng = np.random.default_rng(seed)
     field, coupling = rng.uniform(1, 3, 60), rng.uniform(0.2, 1, 60)
@@ -192,7 +192,6 @@ def dimerized_with_two_soft_spots(length):
     return am.local("t[i] (Cdag C + h.c.)", t=hopping).mpo(chain), levels
 
 
-@pytest.mark.slow
 def test_charge_that_is_stuck_behind_an_entangled_insulator():
     H, levels = dimerized_with_two_soft_spots(200)
     ground = levels[:100].sum()
@@ -200,7 +199,7 @@ def test_charge_that_is_stuck_behind_an_entangled_insulator():
     assert am.dmrg(H, states=2).energies == pytest.approx(exact, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [2, 3])
 def test_a_domain_wall_finds_the_weakest_stretch(seed):
     coupling, field = np.random.default_rng(seed).uniform(0.5, 1.5, 149), np.full(150, 0.4)
     pattern = am.local("-J[i] Z Z - 0.4 X", J=coupling) + am.terms("-3 Z0 \n 3 Z149")

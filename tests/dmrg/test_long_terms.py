@@ -43,9 +43,7 @@ def test_a_haldane_ring_that_fills_its_bond():
     assert result.energy / 100 == pytest.approx(-1.401484039, abs=2e-4)  # White and Huse
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(0, marks=pytest.mark.slow), pytest.param(1, marks=pytest.mark.slow), 9]
-)
+@pytest.mark.parametrize("seed", [0, 1, 9])
 def test_a_disordered_ring(seed):
     one_body = ring_of(np.random.default_rng(seed).uniform(-6, 6, 80))
     assert abs(error_of(one_body, 40)) < 1e-7

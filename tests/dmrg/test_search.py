@@ -69,7 +69,7 @@ def test_a_glass_along_turned_axes(seed):
     assert result.degenerate
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1, 2])
+@pytest.mark.parametrize("seed", range(3))
 def test_the_kink_of_a_frustrated_ring_finds_the_weakest_bond(seed):
     strengths = np.random.default_rng(seed).uniform(0.5, 1.5, 41)
     terms = [f"{weight} X{k} X{(k + 1) % 41}" for k, weight in enumerate(strengths)]
