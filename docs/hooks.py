@@ -33,7 +33,7 @@ def on_files(files, config):
     files.append(File.generated(config, "index.md", content=README.replace("](docs/", "](")))
     for name, path in REFERENCE.items():
         files.append(File.generated(config, path, content=f"::: automps.{name}\n"))
-    for path in [ROOT / "CITATION.cff", *sorted(ROOT.glob("examples/*.py"))]:
+    for path in [ROOT / "CITATION.cff", *sorted(ROOT.glob("examples/*.*"))]:
         address = path.relative_to(ROOT).as_posix()
         files.append(File.generated(config, address, abs_src_path=str(path)))
 
